@@ -1,24 +1,30 @@
 """Het-QR: learn which covariates matter at which quantiles. Importing this does not start R."""
 
-from hetqr_r._analysis.comparison import compare
-from hetqr_r._analysis.stability import StabilitySelection
-from hetqr_r._analysis.traits import fit_traits
-from hetqr_r._estimators.methods import FAL, FAS, QR, HetQR, QRAdaptiveLasso, QRLasso
-from hetqr_r._io.model_file import load
-from hetqr_r._io.tables import read_table
+import importlib
+from typing import TYPE_CHECKING
+
 from hetqr_r._version import __version__
 
 __all__ = [
-    "FAL",
-    "FAS",
-    "QR",
-    "HetQR",
-    "QRAdaptiveLasso",
-    "QRLasso",
-    "StabilitySelection",
-    "__version__",
-    "compare",
-    "fit_traits",
-    "load",
-    "read_table",
-]
+    "FAL", "FAS", "QR", "HetQR", "QRAdaptiveLasso", "QRLasso", "StabilitySelection",
+    "__version__", "compare", "fit_traits", "load", "read_table",
+]  # fmt: skip
+_HOMES = ("tables", "methods", "stability", "loading", "traits", "comparison")  # lightest first
+
+if TYPE_CHECKING:
+    from hetqr_r._api.comparison import compare
+    from hetqr_r._api.loading import load
+    from hetqr_r._api.methods import FAL, FAS, QR, HetQR, QRAdaptiveLasso, QRLasso
+    from hetqr_r._api.stability import StabilitySelection
+    from hetqr_r._api.tables import read_table
+    from hetqr_r._api.traits import fit_traits
+else:
+    # On first use, so that the command line never waits for scikit-learn.
+    def __getattr__(name: str) -> object:
+        for home in _HOMES if name in __all__ else ():
+            if name in vars(module := importlib.import_module(f"hetqr_r._api.{home}")):
+                return getattr(module, name)
+        raise AttributeError(f"module 'hetqr_r' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return [*__all__, *globals()]

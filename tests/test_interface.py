@@ -1,6 +1,5 @@
 """The public surface, which only ever grows, and the layers beneath it."""
 
-import ast
 import inspect
 import pkgutil
 from pathlib import Path
@@ -12,18 +11,6 @@ from hetqr_r import paper, plots
 from hetqr_r._cli.main import app
 
 PROMISED = Path(__file__).parent / "stored" / "interface.txt"
-LAYERS = (
-    "_cli",
-    "paper",
-    "_report",
-    "plots",
-    "_io",
-    "_analysis",
-    "_estimators",
-    "_method",
-    "_lp",
-    "_r",
-)
 
 
 def interface():
@@ -62,19 +49,3 @@ def test_all_that_was_promised_is_still_there_and_nothing_is_public_unawares():
     assert {name: set(parts) for name, parts in interface()} == promised
     modules = {module.name for module in pkgutil.iter_modules(hetqr_r.__path__)}
     assert {name for name in modules if not name.startswith("_")} == {"paper", "plots"}
-
-
-def test_imports_point_down_the_layers_and_only_one_knows_rpy2():
-    package = Path(hetqr_r.__file__).parent
-    for depth, layer in enumerate(LAYERS):
-        for path in (package / layer).glob("*.py"):
-            tree = ast.parse(path.read_text())
-            modules = [node.module for node in tree.body if isinstance(node, ast.ImportFrom)]
-            used = {module.split(".")[1] for module in modules if module.startswith("hetqr_r.")}
-            assert used.isdisjoint(LAYERS[:depth]), path
-            imports = [
-                ast.unparse(node)
-                for node in ast.walk(tree)
-                if isinstance(node, ast.Import | ast.ImportFrom)
-            ]
-            assert layer == "_r" or not any("rpy2" in line for line in imports), path

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from hetqr_r import _parallel, _spread
 from hetqr_r._analysis import subsets
 from hetqr_r._analysis.refit import Refit, narrowed
 from hetqr_r._method.inputs import Sample
 from hetqr_r._method.loss import check_loss
+from hetqr_r._runtime import parallel, spread
 from hetqr_r._types import Floats, Mask
 
 _Setting = tuple[Sample, Floats, dict[str, Mask], int]
@@ -27,14 +27,10 @@ def half_split_losses(
     if not feasible:
         return {}
     used = np.flatnonzero(np.vstack(list(feasible.values())).any(axis=0))
-    setting = (
-        narrowed(sample, used),
-        taus,
-        {name: mask[:, used] for name, mask in feasible.items()},
-        seed,
-    )
+    masks = {name: mask[:, used] for name, mask in feasible.items()}
+    setting = narrowed(sample, used), taus, masks, seed
     label = "External splits" if verbose else None
-    losses = _spread.in_order(_one_split, setting, range(splits), n_jobs, label)
+    losses = spread.in_order(_one_split, setting, range(splits), n_jobs, label)
     return dict(zip(feasible, np.mean(losses, axis=0).tolist(), strict=True))
 
 
@@ -42,7 +38,7 @@ def _one_split(setting: _Setting, split: int) -> list[float]:
     sample, taus, supports, seed = setting
     rng = np.random.RandomState([seed, split])
     first, second = map(sample.subset, subsets.divide(sample, None, 0.5, rng))
-    with _parallel.one_blas_thread:
+    with parallel.one_blas_thread:
         return [
             (_loss(first, second, taus, mask) + _loss(second, first, taus, mask)) / 2
             for mask in supports.values()

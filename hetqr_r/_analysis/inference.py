@@ -2,24 +2,23 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from html import escape
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import stats
-from sklearn.utils import check_random_state
 
-from hetqr_r import _parallel, _text
+from hetqr_r import _checks, _text
 from hetqr_r._analysis import covariance, subsets
 from hetqr_r._analysis.refit import narrowed
-from hetqr_r._estimators import arguments, summary
-from hetqr_r._estimators.base import QuantileEstimator
-from hetqr_r._estimators.encoding import Name
-from hetqr_r._estimators.rows import Observations
+from hetqr_r._data.encoding import Name
+from hetqr_r._data.rows import Observations
+from hetqr_r._fitting import fit
+from hetqr_r._fitting.record import INTERCEPT, Record
 from hetqr_r._method.inputs import Sample
-from hetqr_r._types import Floats, Indices, Mask
+from hetqr_r._runtime import parallel
+from hetqr_r._types import Floats, Indices, Mask, Seed
 
+METHODS = ("sandwich", "split", "bootstrap")
 _RESAMPLES = 200
 _ASSUMES_SELECTION = (
     "These intervals and p-values assume that the selection was right. They do not allow for "
@@ -28,75 +27,35 @@ _ASSUMES_SELECTION = (
 Covariance = Callable[[list[Indices]], Floats]
 
 
-@dataclass(frozen=True, repr=False, eq=False)
+@dataclass(frozen=True)
+class InferenceSpec:
+    method: str | None = None
+    level: float = 0.95
+    n_resamples: int | None = None
+    random_state: Seed = None
+
+
+@dataclass(frozen=True, eq=False)
 class Inference:
-    """The result of `model.infer`.
-
-    Attributes
-    ----------
-    heterogeneity : DataFrame
-        For each selected covariate, the Wald test that its slope is equal at all τ.
-    covariance : DataFrame
-        Of all the estimates in `tidy()`, across levels too.
-    method, level
-        As asked for, or as defaulted.
-    notes : list of str
-        What the numbers assume, and why any is missing.
-    """
-
-    _table: pd.DataFrame
+    table: pd.DataFrame
     heterogeneity: pd.DataFrame
     covariance: pd.DataFrame
     method: str
     level: float
     notes: list[str]
 
-    def tidy(self) -> pd.DataFrame:
-        """The unpenalised refit: term, tau, estimate, std_error, conf_low, conf_high, p_value."""
-        return self._table.copy()
 
-    def summary(self) -> str:
-        blocks = [f"{title}\n{summary.aligned(table)}" for title, table in self._tables()]
-        return "\n\n".join([*blocks, "\n".join(self.notes)])
-
-    def __repr__(self) -> str:
-        return self.summary()
-
-    def _repr_html_(self) -> str:
-        tables = [
-            f"<p>{escape(title)}</p>{table.to_html(border=0)}" for title, table in self._tables()
-        ]
-        return "".join([*tables, *(f"<p>{escape(note)}</p>" for note in self.notes)])
-
-    def _tables(self) -> list[tuple[str, pd.DataFrame]]:
-        slopes = self._table.set_index("term").rename_axis(None)
-        tests = self.heterogeneity.rename_axis(None)
-        tables = [
-            (f"Unpenalised refit with {100 * self.level:g}% intervals ({self.method})", slopes)
-        ]
-        if len(tests):
-            tables.append(("Is the slope equal at all τ?", tests))
-        return [(title, summary.formatted(table)) for title, table in tables]
-
-
-def infer(
-    model: QuantileEstimator,
-    seen: Observations,
-    method: str | None,
-    level: float,
-    n_resamples: int | None,
-    seed: Any,
-) -> Inference:
-    record, sample, groups = model._record, seen.sample, seen.groups
-    method = _method(method, seen, n_resamples)
-    arguments.require_share("level", level)
-    arguments.check_seed(seed)
-    rng = check_random_state(seed)
+def infer(spec: InferenceSpec, record: Record, seen: Observations) -> Inference:
+    sample, groups, level = seen.sample, seen.groups, spec.level
+    method = _method(spec.method, seen, spec.n_resamples)
+    _checks.require_share("level", level)
+    _checks.check_seed(spec.random_state)
+    rng = _checks.generator(spec.random_state)
 
     slopes, notes = record.slopes.T, [_ASSUMES_SELECTION]
     if method == "split":
         selecting, inferring = subsets.divide(sample, groups, 0.5, rng)
-        outcome = model._job(record.encoding, seen, rng).on(selecting).run()
+        outcome = fit.job(record.spec, seen, rng).on(selecting).run()
         slopes, sample = outcome.coefficients.dense(len(record.slopes)), sample.subset(inferring)
         notes = [
             f"Covariates were selected anew on {len(selecting):,} rows, and refitted and "
@@ -114,17 +73,17 @@ def infer(
             "Select fewer, with tuning='cv1se' or a larger lam."
         )
 
-    count = 0 if method == "sandwich" else n_resamples or _RESAMPLES
+    count = 0 if method == "sandwich" else spec.n_resamples or _RESAMPLES
     resamples = [covariance.resampled(sample, groups, rng) for _ in range(count)]
 
-    def spread(supports: list[Indices]) -> Floats:
+    def covariance_of(supports: list[Indices]) -> Floats:
         if resamples:
             return covariance.bootstrap(resamples, record.taus, supports)
         return covariance.sandwich(sample, record.taus, supports)
 
-    with _parallel.one_blas_thread:
-        table, joint = _intervals(sample, record.taus, support, names, spread, level)
-        tests = _heterogeneity(sample, record.taus, names, spread)
+    with parallel.one_blas_thread:
+        table, joint = _intervals(sample, record.taus, support, names, covariance_of, level)
+        tests = _heterogeneity(sample, record.taus, names, covariance_of)
     return Inference(
         table, tests, joint, method, level, [*notes, *seen.notes, *_gaps(table, tests)]
     )
@@ -135,13 +94,13 @@ def _method(method: str | None, seen: Observations, n_resamples: int | None) -> 
         method = "split"
     elif method is None:
         method = "sandwich" if seen.groups is None else "bootstrap"
-    arguments.require_choice("method", method, ("sandwich", "split", "bootstrap"))
+    _checks.require_choice("method", method, METHODS)
     if method == "sandwich" and seen.groups is not None:
         raise ValueError(
             "The sandwich treats rows as independent. With groups, use method='bootstrap'."
         )
     if n_resamples is not None:
-        arguments.require_count("n_resamples", n_resamples, least=10)
+        _checks.require_count("n_resamples", n_resamples, least=10)
         if method == "sandwich":
             raise ValueError(
                 "n_resamples would be ignored by the sandwich. Use method='bootstrap'."
@@ -164,7 +123,7 @@ def _intervals(
     position = np.concatenate([np.append(0, covariates + 1) for covariates in supports])
     table = pd.DataFrame(
         {
-            "term": np.array([summary.INTERCEPT, *names], dtype=object)[position],
+            "term": np.array([INTERCEPT, *names], dtype=object)[position],
             "tau": np.repeat(taus, sizes),
             "estimate": estimate,
             "std_error": error,

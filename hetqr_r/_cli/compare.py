@@ -1,105 +1,51 @@
 from dataclasses import replace
-from typing import Annotated, Any
 
-from typer import Option
+from hetqr_r import _text
+from hetqr_r._analysis.comparison import compare
+from hetqr_r._cli import console, files, flags
+from hetqr_r._data.rows import Frames, gather_pair
+from hetqr_r._fitting.fit import observe
+from hetqr_r._fitting.spec import Spec
+from hetqr_r._read.dataset import Dataset, spelled_as
+from hetqr_r._report import analyses
+from hetqr_r._runtime import spread
+from hetqr_r._store import output, results
 
-from hetqr_r import _spread, _text
-from hetqr_r._analysis import comparison
-from hetqr_r._analysis.traits import rows_with
-from hetqr_r._cli import console, files
-from hetqr_r._cli import options as o
-from hetqr_r._io import output, results
-from hetqr_r._io.dataset import Dataset, Roles, spelled_as
-from hetqr_r._io.tables import Options
 
-
-def compare(
-    file: o.File,
-    target: Annotated[str | None, Option(metavar="COL", help="The trait.")] = None,
-    external: Annotated[
-        str | None, Option(metavar="FILE", help="Validate each support on this second data set.")
-    ] = None,
-    splits: Annotated[
-        int | None, Option(metavar="N", help="Random half splits of --external, if not 400.")
-    ] = None,
-    phenotypes: o.Phenotypes = None,
-    id_column: o.Id = None,
-    adjust: o.Adjust = None,
-    covariates: o.Covariates = None,
-    exclude: o.Exclude = None,
-    groups: o.Groups = None,
-    weights: o.Weights = None,
-    formula: o.Formula = None,
-    missing: o.Missing = "error",
-    taus: o.Taus = o.TAUS,
-    transpose: o.Transpose = False,
-    sheet: o.Sheet = None,
-    encoding: o.Encoding = None,
-    decimal: o.Decimal = None,
-    na: o.Na = None,
-    seed: o.Seed = 0,
-    jobs: o.Jobs = -1,
-    scheduler: o.Scheduler = None,
-    out: o.Out = None,
-    quiet: o.Quiet = False,
-) -> None:
-    """Fit the paper's seven models to one trait, side by side."""
-    if out:
-        output.check_folder(out)
-    reading = Options(id_column, True, transpose, sheet, encoding, decimal, na or ())
-    roles = Roles(
-        [target] if target else [],
-        False,
-        formula,
-        adjust or (),
-        covariates or (),
-        exclude or (),
-        groups,
-        weights,
-    )
-    data = files.load(file, phenotypes, reading, roles)
+def run(given: flags.Compare) -> None:
+    if given.out:
+        output.check_folder(given.out)
+    data = files.load(given)
     if data.traits.shape[1] != 1:
         raise ValueError("compare takes one trait. Give --target one column.")
-    notes = list(data.notes)
-    X, y, sample_weight, members = _present(data, file, notes)
-    outside = None
-    if external is not None:
-        same = Roles(roles.targets, formula=formula, covariates=list(data.X.columns))
-        other = files.load(external, None, replace(reading, id_required=False), same)
+    taus, notes = flags.numbers(given.taus, "--taus") or (), list(data.notes)
+    spec = Spec(taus=taus, missing=given.missing, n_jobs=given.jobs, random_state=given.seed)
+    spec = files.with_data(replace(spec, verbose=not given.quiet), data)
+    seen, outside = observe(spec, _present(data, given.file, notes)), None
+    if given.external is not None:
+        names = list(data.frames.X.columns)
+        same = replace(given, file=given.external, phenotypes=None, covariates=names)
+        same = replace(same, adjust=None, exclude=None, groups=None, weights=None)
+        other = files.load(same, id_required=False)
         notes += other.notes
-        their_X, their_y, *_ = _present(other, external, notes)
-        outside = spelled_as(their_X, X.columns.tolist()), their_y
+        theirs = _present(other, given.external, notes)
+        outside = gather_pair(seen, (spelled_as(theirs.X, names), theirs.y), "external")
 
-    with _spread.cluster(scheduler):
-        result = comparison.compare(
-            X,
-            y,
-            sample_weight,
-            groups=members,
-            external=outside,
-            n_splits=splits,
-            n_jobs=jobs,
-            random_state=seed,
-            verbose=not quiet,
-            taus=o.numbers(taus, "--taus"),
-            unpenalized=data.unpenalized or None,
-            formula=data.formula,
-            missing=missing,
-        )
-    if out:
+    with spread.cluster(given.scheduler):
+        result = compare(spec, seen, outside, given.splits)
+    if given.out:
         from hetqr_r._report import reports  # matplotlib is slow to import.
 
-        made = results.of_comparison(result) | {
-            "report.html": reports.of_comparison(result, notes, console.command_line())
-        }
-        output.write_all(out, made)
-        console.wrote(out, made)
-    print(result.summary(), flush=True)
+        page = reports.of_comparison(result, notes, console.command_line())
+        made = results.of_comparison(result) | {"report.html": page}
+        output.write_all(given.out, made)
+        console.wrote(given.out, made)
+    print(analyses.comparison_text(result), flush=True)
 
 
-def _present(data: Dataset, file: str, notes: list[str]) -> list[Any]:
+def _present(data: Dataset, file: str, notes: list[str]) -> Frames:
     trait = data.traits.iloc[:, 0]
     if absent := int(trait.isna().sum()):
         notes.append(f"Left out {_text.counted(absent, 'row')} of {file} without {trait.name}.")
         console.say(notes[-1])
-    return rows_with(trait, data.X, data.weights, data.groups)
+    return data.frames.with_trait(trait)

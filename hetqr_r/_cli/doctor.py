@@ -3,13 +3,13 @@ import platform
 import numpy as np
 from typer import Exit
 
+from hetqr_r._cli import flags
 from hetqr_r._errors import SetupError, SolverError
 from hetqr_r._r import diagnosis, installation, quantreg
 from hetqr_r._version import __version__
 
 
-def doctor() -> None:
-    """Check R, quantreg, rpy2 and the BLAS, and say how to mend what is wrong."""
+def run(given: flags.Doctor) -> None:
     _row("hetqr-r", __version__)
     _row("Python", platform.python_version())
     try:

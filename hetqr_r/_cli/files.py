@@ -2,12 +2,20 @@
 
 from dataclasses import replace
 
-from hetqr_r._cli import console
-from hetqr_r._io import dataset, tables
-from hetqr_r._io.tables import Options, Table
+from hetqr_r._cli import console, flags
+from hetqr_r._fitting.spec import Spec
+from hetqr_r._read import dataset, tables
+from hetqr_r._read.tables import Options, Table
 
 
-def read(file: str, phenotypes: str | None, options: Options) -> tuple[Table, Table | None]:
+def options_of(given: flags.Reading) -> Options:
+    return Options(
+        given.id, True, given.transpose, given.sheet, given.encoding, given.decimal, given.na or ()
+    )
+
+
+def read(given: flags.Reading, options: Options) -> tuple[Table, Table | None]:
+    file, phenotypes = given.file, given.phenotypes
     if file == phenotypes == "-":
         raise ValueError("Only one file can come from standard input.")
     # --sheet is meant for the phenotypes, if they are a workbook.
@@ -28,10 +36,19 @@ def read(file: str, phenotypes: str | None, options: Options) -> tuple[Table, Ta
     return main, tables.read(phenotypes, theirs)
 
 
-def load(
-    file: str, phenotypes: str | None, options: Options, roles: dataset.Roles
-) -> dataset.Dataset:
-    text = [*options.text, *([roles.groups] if roles.groups else [])]
-    data = dataset.assemble(*read(file, phenotypes, replace(options, text=text)), roles)
+def load(given: flags.Data, all_targets: bool = False, id_required: bool = True) -> dataset.Dataset:
+    named = (given.adjust or (), given.covariates or (), given.exclude or ())
+    roles = dataset.Roles(
+        given.target or (), all_targets, given.formula, *named, given.groups, given.weights
+    )
+    text = [given.groups] if given.groups else []
+    options = replace(options_of(given), text=text, id_required=id_required)
+    data = dataset.assemble(*read(given, options), roles)
     console.say(*data.notes)
     return data
+
+
+def with_data(spec: Spec, data: dataset.Dataset) -> Spec:
+    """`spec` with the formula and the adjustments as the file spells them."""
+    adjust = data.unpenalized if spec.method.penalised else None  # QR penalises nothing anyway.
+    return replace(spec, formula=data.formula, unpenalized=adjust or None)

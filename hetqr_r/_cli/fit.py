@@ -1,222 +1,129 @@
-from dataclasses import dataclass
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
 
-from typer import Exit, Option
+from typer import Exit
 
-from hetqr_r import _spread
-from hetqr_r._analysis.stability import StabilitySelection
-from hetqr_r._analysis.traits import Common, fit_present, fit_traits, rows_with
-from hetqr_r._cli import console, files
-from hetqr_r._cli import options as o
-from hetqr_r._estimators import arguments
-from hetqr_r._estimators.base import QuantileEstimator
-from hetqr_r._estimators.methods import ESTIMATORS
-from hetqr_r._io import output, results
-from hetqr_r._io.dataset import Dataset, Roles
-from hetqr_r._io.tables import Options
+from hetqr_r import _checks
+from hetqr_r._analysis import inference, stability, traits
+from hetqr_r._analysis.tally import StabilitySpec
+from hetqr_r._cli import console, files, flags
+from hetqr_r._fitting import fit
+from hetqr_r._fitting.methods import METHODS
+from hetqr_r._fitting.spec import Spec
+from hetqr_r._read.dataset import Dataset
+from hetqr_r._report import analyses, summary
+from hetqr_r._runtime import spread
+from hetqr_r._store import output, results, trait_folder
 
 _OPTIONAL_FILES = ("inference.csv", "heterogeneity.csv", "stability.csv", "stability.json")
 
 
-@dataclass(frozen=True)
-class Extras:
-    infer: bool = False
-    infer_method: str | None = None
-    stability: StabilitySelection | None = None
-
-
-def fit(
-    file: o.File,
-    target: Annotated[
-        list[str] | None, Option(metavar="COL", help="The trait. Repeat it for several.")
-    ] = None,
-    all_targets: Annotated[
-        bool, Option("--all-targets", help="Fit every numeric column of --phenotypes.")
-    ] = False,
-    phenotypes: o.Phenotypes = None,
-    id_column: o.Id = None,
-    adjust: o.Adjust = None,
-    covariates: o.Covariates = None,
-    exclude: o.Exclude = None,
-    groups: o.Groups = None,
-    weights: o.Weights = None,
-    formula: o.Formula = None,
-    missing: o.Missing = "error",
-    taus: o.Taus = o.TAUS,
-    method: Annotated[
-        str, Option(metavar="NAME", help=f"One of {', '.join(ESTIMATORS)}.")
-    ] = "het-qr",
-    lam: Annotated[float | None, Option(metavar="X", help="Fix λ instead of tuning it.")] = None,
-    lambdas: Annotated[
-        str | None, Option(metavar="LIST", help="Tune over these values of λ.")
-    ] = None,
-    tuning: Annotated[str, Option(metavar="RULE", help="cv, cv1se, bic or aic.")] = "cv",
-    cv: Annotated[int, Option(metavar="N", help="The number of folds.")] = 3,
-    penalty_weights: Annotated[
-        str, Option(metavar="PILOT", help="auto, unpenalized, two-stage or unit.")
-    ] = "auto",
-    tau_weights: Annotated[
-        str | None, Option(metavar="LIST", help="A weight for each level.")
-    ] = None,
-    standardize: Annotated[bool, Option(help="Penalise columns as if of unit variance.")] = True,
-    solver: Annotated[
-        str, Option(metavar="NAME", help="auto, or paper for the literal loop.")
-    ] = "auto",
-    max_iter: Annotated[int, Option(metavar="N", help="The most reweightings at one λ.")] = 100,
-    infer: Annotated[
-        bool, Option("--infer", help="Add intervals and the test of equal slopes.")
-    ] = False,
-    infer_method: Annotated[
-        str | None, Option(metavar="NAME", help="sandwich, split or bootstrap; implies --infer.")
-    ] = None,
-    stability: Annotated[
-        bool, Option("--stability", help="Add selection frequencies over subsamples.")
-    ] = False,
-    subsamples: Annotated[
-        int | None, Option(metavar="N", help="How many, if not 50; implies --stability.")
-    ] = None,
-    transpose: o.Transpose = False,
-    sheet: o.Sheet = None,
-    encoding: o.Encoding = None,
-    decimal: o.Decimal = None,
-    na: o.Na = None,
-    seed: o.Seed = 0,
-    jobs: o.Jobs = 1,
-    scheduler: o.Scheduler = None,
-    out: o.Out = None,
-    quiet: o.Quiet = False,
-) -> None:
-    """Select the covariates of one trait, or of many, at each quantile."""
-    arguments.require_choice("--method", method, ESTIMATORS)
-    estimator = ESTIMATORS[method](
-        taus=o.numbers(taus, "--taus") or (),
-        lam=lam,
-        lambdas=o.numbers(lambdas, "--lambdas"),
-        tuning=tuning,
-        cv=cv,
-        penalty_weights=penalty_weights,
-        tau_weights=o.numbers(tau_weights, "--tau-weights"),
-        missing=missing,
-        standardize=standardize,
-        solver=solver,
-        max_iter=max_iter,
-        n_jobs=jobs,
-        random_state=seed,
-        verbose=not quiet,
-    )
-    estimator._check()
-    stable = None
-    if stability or subsamples is not None:
-        count = 50 if subsamples is None else subsamples
-        stable = StabilitySelection(
-            estimator, n_subsamples=count, n_jobs=jobs, random_state=seed, verbose=not quiet
+def run(given: flags.Fit) -> None:
+    spec, infer, stable = _spec(given), None, None
+    spec.check()
+    if given.stability or given.subsamples is not None:
+        count = 50 if given.subsamples is None else given.subsamples
+        stable = StabilitySpec(
+            None, count, n_jobs=given.jobs, random_state=given.seed, verbose=not given.quiet
         )
-        stable._check()
-    if infer_method is not None:
-        arguments.require_choice("--infer-method", infer_method, ("sandwich", "split", "bootstrap"))
-    extras = Extras(infer or infer_method is not None, infer_method, stable)
-    if out:
-        output.check_folder(out)
+        stable.check()
+    if given.infer_method is not None:
+        _checks.require_choice("--infer-method", given.infer_method, inference.METHODS)
+    if given.infer or given.infer_method is not None:
+        infer = inference.InferenceSpec(given.infer_method, random_state=given.seed)
+    if given.out:
+        output.check_folder(given.out)
 
-    reading = Options(id_column, True, transpose, sheet, encoding, decimal, na or ())
-    roles = Roles(
-        target or (),
-        all_targets,
-        formula,
-        adjust or (),
-        covariates or (),
-        exclude or (),
-        groups,
-        weights,
-    )
-    data = files.load(file, phenotypes, reading, roles)
-    estimator.set_params(formula=data.formula)
-    if "unpenalized" not in estimator._method.refuses:  # QR penalises nothing anyway.
-        estimator.set_params(unpenalized=data.unpenalized or None)
-
-    many = all_targets or data.traits.shape[1] > 1
-    if many and (extras.infer or stable):
+    data = files.load(given, given.all_targets)
+    spec = files.with_data(spec, data)
+    many = given.all_targets or data.traits.shape[1] > 1
+    if many and (infer or stable):
         raise ValueError("--infer and --stability take one trait at a time. Give one --target.")
-    if scheduler and not (many or stable):
+    if given.scheduler and not (many or stable):
         raise ValueError(
             "--scheduler spreads traits and subsamples, and one fit has neither. Use --jobs."
         )
-    with _spread.cluster(scheduler):
+    with spread.cluster(given.scheduler):
         if many:
-            _many_traits(estimator, data, out, jobs, not quiet)
+            _many_traits(spec, data, given.out)
         else:
-            one_trait(estimator, data, extras, out)
+            _one_trait(spec, infer, stable, data, given.out)
 
 
-def one_trait(
-    estimator: QuantileEstimator, data: Dataset, extras: Extras, out: Path | None
+def _spec(given: flags.Fit) -> Spec:
+    _checks.require_choice("--method", given.method, METHODS)
+    return Spec(
+        METHODS[given.method],
+        taus=flags.numbers(given.taus, "--taus") or (),
+        lam=given.lam,
+        lambdas=flags.numbers(given.lambdas, "--lambdas"),
+        tuning=given.tuning,
+        cv=given.cv,
+        penalty_weights=given.penalty_weights,
+        tau_weights=flags.numbers(given.tau_weights, "--tau-weights"),
+        missing=given.missing,
+        standardize=given.standardize,
+        solver=given.solver,
+        max_iter=given.max_iter,
+        n_jobs=given.jobs,
+        random_state=given.seed,
+        verbose=not given.quiet,
+    )
+
+
+def _one_trait(
+    spec: Spec,
+    infer: inference.InferenceSpec | None,
+    stable: StabilitySpec | None,
+    data: Dataset,
+    out: Path | None,
 ) -> None:
-    common, trait = Common(estimator, data.X, data.weights, data.groups), data.traits.iloc[:, 0]
-    model = fit_present(common, trait)
-    X, y, weights, groups = rows_with(trait, data.X, data.weights, data.groups)
-    blocks, made = [model.summary()], results.of_model(model)
-    inference = None
-    if extras.infer:
-        inference = model.infer(X, y, weights, groups=groups, method=extras.infer_method)
-        blocks.append(inference.summary())
-        made |= results.of_inference(inference)
-    if extras.stability:
-        blocks.append(extras.stability.fit(X, y, weights, groups=groups).summary())
-        made |= results.of_stability(extras.stability)
+    seen = traits.observe_trait(spec, data.frames, data.traits.iloc[:, 0])
+    model = fit.fit(spec, seen)
+    blocks, made = [summary.text(model)], results.of_model(model)
+    if intervals := inference.infer(infer, model, seen) if infer else None:
+        blocks.append(analyses.inference_text(intervals))
+        made |= results.of_inference(intervals)
+    if tally := stability.stability(replace(stable, estimator=spec), seen) if stable else None:
+        blocks.append(analyses.stability_text(tally))
+        made |= results.of_stability(tally)
     if out:
         from hetqr_r._report import reports  # matplotlib is slow to import.
 
-        command = console.command_line()
         made["report.html"] = reports.of_fit(
-            model, X, y, inference, extras.stability, data.notes, command
+            model, seen.sample, intervals, tally, data.notes, console.command_line()
         )
         output.write_all(out, made)
     print("\n\n".join(blocks), flush=True)
     if out:
         console.wrote(out, made)
-        if stale := [
-            name for name in _OPTIONAL_FILES if name not in made and (out / name).exists()
-        ]:
+        if stale := [n for n in _OPTIONAL_FILES if n not in made and (out / n).exists()]:
             console.say(
                 f"warning: {', '.join(stale)} in {out} came from an earlier run, not from this one."
             )
 
 
-def _many_traits(
-    estimator: QuantileEstimator, data: Dataset, out: Path | None, jobs: int, verbose: bool
-) -> None:
-    estimator.set_params(n_jobs=None)  # The workers take a trait each, rather than a fold.
-    traits = fit_traits(
-        estimator,
-        data.X,
-        data.traits,
-        data.weights,
-        groups=data.groups,
-        out=out,
-        n_jobs=jobs,
-        verbose=verbose,
+def _many_traits(spec: Spec, data: Dataset, out: Path | None) -> None:
+    each = replace(spec, n_jobs=None, verbose=False)  # A worker takes a trait, rather than a fold.
+    responses = {str(name): y for name, y in data.traits.items()}
+    found = trait_folder.run(
+        traits.Batch(each, data.frames, responses, spec.n_jobs, spec.verbose), out
     )
-    if not traits.models:
-        name, reason = next(iter(traits.failures.items()))
+    if not found.models:
+        name, reason = next(iter(found.failures.items()))
         raise ValueError(f"No trait could be fitted. {name}: {reason}")
     if out:
         from hetqr_r._report import reports
 
-        output.write(
-            out / "report.html", reports.of_traits(traits, data.notes, console.command_line())
-        )
-    print(
-        *(model.summary() for model in traits.models.values()),
-        traits.summary(),
-        sep="\n\n",
-        flush=True,
-    )
+        page = reports.of_traits(found, data.notes, console.command_line())
+        output.write(out / "report.html", page)
+    blocks = [*map(summary.text, found.models.values()), analyses.traits_text(found)]
+    print("\n\n".join(blocks), flush=True)
     if out:
         console.wrote(out, ["coefficients.csv", "traits.csv", "report.html", "traits/"])
-    if traits.failures:
+    if found.failures:
         console.say(
-            f"error: {len(traits.failures)} of {len(traits.table)} traits failed: "
-            f"{', '.join(traits.failures)}"
+            f"error: {len(found.failures)} of {len(found.table)} traits failed: "
+            f"{', '.join(found.failures)}"
         )
         raise Exit(1)

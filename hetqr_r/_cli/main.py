@@ -1,18 +1,22 @@
 """The `hetqr-r` program: its commands, and how failures end."""
 
+import importlib
+import inspect
 import io
 import os
 import sys
 import warnings
-from typing import Annotated, NoReturn
+from dataclasses import MISSING, Field, fields
+from typing import Annotated, Any, NoReturn
 
 import typer
 
-from hetqr_r._cli import compare, console, demo, doctor, fit, predict, reproduce
+from hetqr_r._cli import console, flags
 from hetqr_r._errors import SetupError, SolverError
 from hetqr_r._version import __version__
 
 _BAD_INPUT, _FAILURE = 2, 1
+_NAMED = inspect.Parameter.KEYWORD_ONLY
 
 app = typer.Typer(
     add_completion=False,
@@ -20,15 +24,30 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (
-    demo.demo,
-    fit.fit,
-    predict.predict,
-    compare.compare,
-    reproduce.reproduce,
-    doctor.doctor,
-):
-    app.command()(command)
+
+
+def _register(kind: type) -> None:
+    """Make a command of a class of flags. The module that runs it is imported only then."""
+    name = kind.__name__.lower()
+
+    def command(**values: object) -> None:
+        importlib.import_module(f"hetqr_r._cli.{name}").run(kind(**values))
+
+    command.__signature__ = inspect.Signature([*map(_parameter, fields(kind))])  # type: ignore[attr-defined]
+    app.command(name, help=kind.__doc__)(command)
+
+
+def _parameter(flag: Field[Any]) -> inspect.Parameter:
+    if flag.default is MISSING:
+        shown = typer.Argument(**flag.metadata)
+    else:
+        switch = [f"--{flag.name.replace('_', '-')}"] * (flag.default is False)
+        shown = typer.Option(flag.default, *switch, **flag.metadata)
+    return inspect.Parameter(flag.name, _NAMED, default=shown, annotation=flag.type)
+
+
+for _kind in (flags.Demo, flags.Fit, flags.Predict, flags.Compare, flags.Reproduce, flags.Doctor):
+    _register(_kind)
 
 
 def _show_version(asked: bool) -> None:

@@ -1,56 +1,33 @@
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
 
-from typer import Argument, Option
-
-from hetqr_r._cli import console, files
-from hetqr_r._cli import options as o
-from hetqr_r._io import dataset, model_file, output
-from hetqr_r._io.tables import Options
+from hetqr_r._cli import console, files, flags
+from hetqr_r._read import dataset
+from hetqr_r._store import model_file, output
 
 
-def predict(
-    model: Annotated[Path, Argument(metavar="MODEL", help="A model.json written by fit.")],
-    file: o.File,
-    phenotypes: o.Phenotypes = None,
-    id_column: o.Id = None,
-    rearrange: Annotated[
-        bool, Option("--rearrange", help="Sort each row, so that quantiles never cross.")
-    ] = False,
-    transpose: o.Transpose = False,
-    sheet: o.Sheet = None,
-    encoding: o.Encoding = None,
-    decimal: o.Decimal = None,
-    na: o.Na = None,
-    out: Annotated[
-        Path | None, Option(metavar="FILE", help="Write the CSV here instead of printing it.")
-    ] = None,
-) -> None:
-    """Predict quantiles for new rows. Columns are matched by name, and R is not needed."""
+def run(given: flags.Predict) -> None:
+    model, out = given.model, given.out
     fitted = model_file.load(model / "model.json" if model.is_dir() else model)
     if out:
         output.check_folder(out.parent)
         if any(
             source and Path(source).resolve() == out.resolve()
-            for source in (model, file, phenotypes)
+            for source in (model, given.file, given.phenotypes)
         ):
             raise ValueError(
                 f"--out would overwrite {out}, which is an input. Choose another name."
             )
-    reading = Options(
-        id_column or fitted._record.id_column,
-        id_column is not None,
-        transpose,
-        sheet,
-        encoding,
-        decimal,
-        na or (),
-        text=list(fitted._encoding.categories),
+    reading = replace(
+        files.options_of(given),
+        id=given.id or fitted.id_column,
+        id_required=given.id is not None,
+        text=list(fitted.encoding.categories),
     )
-    main, more = files.read(file, phenotypes, reading)
+    main, more = files.read(given, reading)
     frame, notes = dataset.join(main, more)
     console.say(*notes)
-    quantiles = fitted.predict(dataset.spelled_as(frame, fitted._encoding.columns), rearrange)
+    quantiles = fitted.predict(dataset.spelled_as(frame, fitted.encoding.columns), given.rearrange)
     if blank := int(quantiles.isna().any(axis=1).sum()):
         console.say(
             f"warning: {blank:,} of {len(quantiles):,} rows lack a selected covariate, and are "

@@ -1,1 +1,1 @@
-"""Self-contained HTML reports."""
+"""Records to words, pictures and pages."""

@@ -4,19 +4,17 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-import pandas as pd
 from matplotlib import pyplot as plt
 
-from hetqr_r import _text, plots
+from hetqr_r import _text
 from hetqr_r._analysis.comparison import Comparison
 from hetqr_r._analysis.inference import Inference
-from hetqr_r._analysis.stability import StabilitySelection
+from hetqr_r._analysis.tally import Tally
 from hetqr_r._analysis.traits import Traits
-from hetqr_r._estimators import summary
-from hetqr_r._estimators.base import QuantileEstimator
-from hetqr_r._report import words
+from hetqr_r._fitting.record import Record
+from hetqr_r._method.inputs import Sample
+from hetqr_r._report import analyses, curves, maps, summary, words
 from hetqr_r._report.page import Picture, Section, render
-from hetqr_r.plots._curves import ranked_terms
 
 _MAP = (
     "Red goes with a higher trait and blue with a lower one. The shade is the effect of one "
@@ -27,15 +25,13 @@ _TRAITS_SHOWN, _TRAITS_DRAWN = 200, 6
 
 
 def of_fit(
-    model: QuantileEstimator,
-    X: pd.DataFrame,
-    y: pd.Series,
+    record: Record,
+    sample: Sample,
     inference: Inference | None,
-    stability: StabilitySelection | None,
+    stability: Tally | None,
     notes: Sequence[str],
     command: str,
 ) -> str:
-    record, name = model._record, model._method.name
     findings = words.selection(record)
     sections = [
         Section(
@@ -45,7 +41,7 @@ def of_fit(
                 "covariate. Blank is exactly zero."
             ],
             [summary.selected_table(record)],
-            [Picture(partial(plots.coefficients, model), _MAP)],
+            [Picture(partial(maps.coefficients, [record]), _MAP)],
         )
     ]
     if inference:
@@ -54,33 +50,21 @@ def of_fit(
     if stability:
         findings += words.stability(stability)
         picture = Picture(
-            partial(plots.frequencies, stability),
+            partial(maps.frequencies, stability),
             "The share of subsamples that select each covariate. Stable ones are in bold.",
         )
-        sections.append(
-            Section(
-                "Stability",
-                [f"{stability._heading()}."],
-                [stability._table()],
-                [picture],
-                "The frequencies",
-            )
-        )
+        title, table = analyses.stability_table(stability)
+        sections.append(Section("Stability", [f"{title}."], [table], [picture], "The frequencies"))
 
-    pictures = (
-        [
-            Picture(
-                partial(plots.tuning, model),
-                "The tuning score; lower is better. Any band is one standard error.",
-            ),
-            Picture(partial(plots.path, model), "How the effects grow as the penalty is relaxed."),
-        ]
-        if record.tuned_by
-        else []
-    )
+    pictures = []
+    if record.tuned_by:
+        score = "The tuning score; lower is better. Any band is one standard error."
+        growth = "How the effects grow as the penalty is relaxed."
+        pictures.append(Picture(partial(curves.tuning, record), score))
+        pictures.append(Picture(partial(curves.path, record), growth))
     pictures.append(
         Picture(
-            partial(plots.calibration, model, X, y),
+            partial(curves.calibration, record, sample),
             "Calibration on the rows that were fitted, unweighted. "
             "It is a check of the fit, not of predictions for new rows.",
         )
@@ -88,18 +72,17 @@ def of_fit(
     sections = [
         Section("What was found", findings),
         *sections,
-        Section(
-            "The fit",
-            [f"{line}." for line in summary.heading(name, record)[:-1]],
-            pictures=pictures,
-        ),
-        _left_out(model, notes),
+        Section("The fit", [f"{line}." for line in summary.heading(record)[:-1]], [], pictures),
+        _left_out(record, notes),
     ]
-    return render(f"{name} of {record.target}", sections, command, _facts(model))
+    return render(
+        f"{record.spec.method.name} of {record.target}", sections, command, _facts(record)
+    )
 
 
 def of_comparison(comparison: Comparison, notes: Sequence[str], command: str) -> str:
-    table, first = comparison.table, next(iter(comparison.models.values()))
+    table, records = comparison.table, list(comparison.models.values())
+    first = records[0]
     sizes = table["size"].dropna()
     findings = [
         f"The smallest model is {sizes.idxmin()}, with "
@@ -125,26 +108,22 @@ def of_comparison(comparison: Comparison, notes: Sequence[str], command: str) ->
                 "Size counts nonzero slopes. The held-out loss is summed over τ, from five folds "
                 "in each of which the model was tuned afresh."
             ],
-            [comparison._overview()],
-            [Picture(partial(plots.coefficients, comparison.models, most=30), _MAP)],
+            [analyses.comparison_overview(comparison)],
+            [Picture(partial(maps.coefficients, records, list(comparison.models), 30), _MAP)],
         ),
         Section(
             "Coefficients",
-            tables=[comparison._slopes()],
+            tables=[analyses.comparison_slopes(comparison.coefficients)],
             folded="Every selected slope, blank for zero",
         ),
         _left_out(first, notes),
     ]
-    return render(f"Models of {first._record.target} compared", sections, command, _facts(first))
+    return render(f"Models of {first.target} compared", sections, command, _facts(first))
 
 
 def of_traits(traits: Traits, notes: Sequence[str], command: str) -> str:
     total, models = len(traits.table), traits.models
-    found = [
-        name
-        for name, model in models.items()
-        if len(model.selected_) > len(model._record.unpenalized)
-    ]
+    found = [name for name, model in models.items() if len(model.selected) > len(model.unpenalized)]
     findings = [f"{len(models):,} of {_text.counted(total, 'trait')} were fitted."]
     findings.append(
         f"Covariates were selected for {words.enumeration(found)}."
@@ -156,28 +135,22 @@ def of_traits(traits: Traits, notes: Sequence[str], command: str) -> str:
         findings.append(
             f"The first {_TRAITS_SHOWN} are shown below; coefficients.csv has them all."
         )
-    sections = [Section("What was found", findings, [traits._overview()])]
+    sections = [Section("What was found", findings, [analyses.traits_overview(traits)])]
     for name in found[:_TRAITS_SHOWN]:
-        record = models[name]._record
-        drawn = (
-            [Picture(partial(plots.coefficients, models[name]), _MAP)]
-            if len(found) <= _TRAITS_DRAWN
-            else []
+        record = models[name]
+        drawn = [Picture(partial(maps.coefficients, [record]), _MAP)] * (
+            len(found) <= _TRAITS_DRAWN
         )
         text = [*words.selection(record), " ".join(summary.notes(record))]
         sections.append(Section(name, text, [summary.selected_table(record)], drawn, "The slopes"))
-    sections.append(
-        Section(
-            "What was left out",
-            [*notes, "Each trait's dropped.csv names its constant and repeated columns."],
-        )
-    )
-    versions = next((model._record.versions for model in models.values()), {})
+    pointer = "Each trait's dropped.csv names its constant and repeated columns."
+    sections.append(Section("What was left out", [*notes, pointer]))
+    versions = next((model.versions for model in models.values()), {})
     return render(f"Quantile regression of {total:,} traits", sections, command, versions)
 
 
 def _inference(inference: Inference) -> list[Section]:
-    (title, intervals), *tests = inference._tables()
+    (title, intervals), *tests = analyses.inference_tables(inference)
     caption = (
         "Slopes across levels, the clearest differences first. A hollow mark was not selected."
     )
@@ -192,9 +165,9 @@ def _inference(inference: Inference) -> list[Section]:
 
 
 def _slope_panels(inference: Inference) -> Any:
-    terms = ranked_terms(inference)[:_PANELS]
+    terms = curves.ranked_terms(inference)[:_PANELS]
     if not terms:
-        return plots.slopes(inference)
+        return curves.slopes(inference)
     rows = -(-len(terms) // 3)
     _, grid = plt.subplots(
         rows, 3, figsize=(9, 2.2 * rows + 0.2), layout="constrained", squeeze=False
@@ -203,21 +176,17 @@ def _slope_panels(inference: Inference) -> Any:
         if index >= len(terms):
             ax.set_visible(False)
             continue
-        plots.slopes(inference, [terms[index]], ax=ax)
+        curves.slopes(inference, [terms[index]], ax=ax)
         ax.set_ylabel("" if index % 3 else "Slope")
     return grid[0, 0]
 
 
-def _left_out(model: QuantileEstimator, notes: Sequence[str]) -> Section:
-    lines = [*notes, *summary.notes(model._record)] or ["Every row and every column was used."]
-    tables = [model.dropped_.to_frame()] if len(model.dropped_) else []
-    return Section(
-        "What was left out, and other notes",
-        lines,
-        tables,
-        folded="The columns that were not fitted",
-    )
+def _left_out(model: Record, notes: Sequence[str]) -> Section:
+    lines = [*notes, *summary.notes(model)] or ["Every row and every column was used."]
+    tables = [model.dropped().to_frame()] if len(model.dropped()) else []
+    title = "What was left out, and other notes"
+    return Section(title, lines, tables, folded="The columns that were not fitted")
 
 
-def _facts(model: QuantileEstimator) -> dict[str, str]:
-    return {**model._record.versions, "data": model._record.checksum}
+def _facts(model: Record) -> dict[str, str]:
+    return {**model.versions, "data": model.checksum}

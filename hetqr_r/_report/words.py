@@ -6,8 +6,8 @@ import numpy as np
 
 from hetqr_r import _text
 from hetqr_r._analysis.inference import Inference
-from hetqr_r._analysis.stability import StabilitySelection
-from hetqr_r._estimators.record import Record
+from hetqr_r._analysis.tally import Tally
+from hetqr_r._fitting.record import Record
 
 _NAMED = 12
 
@@ -56,11 +56,8 @@ def heterogeneity(inference: Inference) -> list[str]:
         return []
     differing = [f"{term} (p = {p:.2g})" for term, p in p_values.items() if p < 0.05]
     tested = _text.counted(len(p_values), "covariate")
-    basis = (
-        "selected on half of the rows and tested on the rest"
-        if inference.method == "split"
-        else "tested"
-    )
+    split = inference.method == "split"
+    basis = "selected on half of the rows and tested on the rest" if split else "tested"
     if not differing:
         return [
             f"Of {tested} {basis}, none has a slope that clearly differs between levels (all p ≥ "
@@ -72,9 +69,9 @@ def heterogeneity(inference: Inference) -> list[str]:
     ]
 
 
-def stability(fitted: StabilitySelection) -> list[str]:
-    ranked = fitted._ranked(len(fitted.stable_)).index
-    rule = f"at least {fitted.threshold:.0%} of {fitted.n_subsamples} subsamples"
+def stability(tally: Tally) -> list[str]:
+    ranked = tally.ranked(len(tally.stable)).index
+    rule = f"at least {tally.spec.threshold:.0%} of {tally.spec.n_subsamples} subsamples"
     if ranked.empty:
         return [f"No covariate was selected in {rule}, so any one selection is fragile."]
     return [f"Stable, that is selected at some level in {rule}: {enumeration(ranked)}."]

@@ -12,10 +12,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hetqr_r import _parallel, _progress, _spread
-from hetqr_r._estimators import arguments, record
-from hetqr_r._estimators.methods import ESTIMATORS, QR
-from hetqr_r._io import output, resumable
+from hetqr_r import _checks
+from hetqr_r._data.rows import Frames, gather_pair
+from hetqr_r._fitting import fit, recording
+from hetqr_r._fitting.methods import METHODS
+from hetqr_r._fitting.spec import Spec
+from hetqr_r._runtime import parallel, progress, spread
+from hetqr_r._store import output, resumable
 from hetqr_r.paper import _tables
 from hetqr_r.paper._designs import Design
 from hetqr_r.paper._metrics import METRICS, metrics
@@ -32,11 +35,8 @@ class _Replicate:
     methods: tuple[str, ...]
 
     def path(self, folder: Path) -> Path:
-        return (
-            folder
-            / "replicates"
-            / f"table{self.design.table}-{self.design.panel}-{self.number}.json"
-        )
+        design = self.design
+        return folder / "replicates" / f"table{design.table}-{design.panel}-{self.number}.json"
 
 
 def published() -> pd.DataFrame:
@@ -63,9 +63,9 @@ def reproduce(
     replicate is kept there as it finishes, a second call goes on from those, and the tables
     are written at the end. A replicate's data depend only on `seed`, its design and its number.
     """
-    arguments.require_count("replicates", replicates, least=1)
-    arguments.require_count("seed", seed, least=0)
-    arguments.check_jobs(n_jobs)
+    _checks.require_count("replicates", replicates, least=1)
+    _checks.require_count("seed", seed, least=0)
+    _checks.check_jobs(n_jobs)
     figures = _chosen(table=tables, panel=panels, method=methods)
     by_panel: dict[tuple[int, str], list[str]] = {}
     for table, panel, method in figures[_ROW].drop_duplicates().itertuples(index=False):
@@ -83,13 +83,8 @@ def reproduce(
 
     scores = _collect(wanted, seed, folder, n_jobs, verbose)
     by_row = scores.groupby(_ROW, sort=False)
-    ours = pd.concat(
-        {
-            "ours": by_row[list(METRICS)].mean().stack(),
-            "ours_se": by_row[list(METRICS)].sem().stack(),
-        },
-        axis=1,
-    )
+    metric = by_row[list(METRICS)]
+    ours = pd.concat({"ours": metric.mean().stack(), "ours_se": metric.sem().stack()}, axis=1)
     results = figures.join(ours.rename_axis([*_ROW, "metric"]), on=[*_ROW, "metric"])
     results["z"] = (results["ours"] - results["paper"]) / np.hypot(
         results["ours_se"], results["paper_se"]
@@ -142,16 +137,14 @@ def _collect(
         for r in wanted
         if (methods := tuple(name for name in r.methods if name not in scores[r.design, r.number]))
     ]
-    with _progress.counter(
+    with progress.counter(
         "Replicates", len(wanted), verbose, done=len(wanted) - len(left)
     ) as advance:
-        for replicate, new in _spread.each(_run, seed, left, n_jobs):
-            scores[replicate.design, replicate.number] |= new
+        for replicate, new in spread.each(_run, seed, left, n_jobs):
+            kept = scores[replicate.design, replicate.number]
+            kept |= new
             if folder:
-                output.write(
-                    replicate.path(folder),
-                    output.as_json(scores[replicate.design, replicate.number]),
-                )
+                output.write(replicate.path(folder), output.as_json(kept))
             advance()
     return pd.DataFrame(
         {
@@ -180,17 +173,19 @@ def _stored(path: Path) -> Scores:
 
 def _run(seed: int, replicate: _Replicate) -> Scores:
     scores: Scores = {}
-    with _parallel.one_blas_thread:
+    with parallel.one_blas_thread:
         training, validation, test = replicate.design.replicate(replicate.number, seed)
         for name in replicate.methods:
-            model = ESTIMATORS[name](standardize=False)
+            spec = Spec(METHODS[name], standardize=False)
             started = time.process_time()
-            model.fit(*training, validation=None if isinstance(model, QR) else validation)
+            seen = fit.observe(spec, Frames(*training))
+            held = gather_pair(seen, validation, "validation") if spec.method.penalised else None
+            model = fit.fit(spec, seen, held)
             seconds = time.process_time() - started
-            row = metrics(replicate.design, model.coef_, model.intercept_, *test)
+            row = metrics(replicate.design, model.slopes, model.intercept, *test)
             scores[name] = {
                 **{metric: row[metric] for metric in METRICS},
                 "cpu_seconds": seconds,
-                "versions": record.versions(),
+                "versions": recording.versions(),
             }
     return scores

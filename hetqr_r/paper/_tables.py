@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from hetqr_r._estimators.methods import ESTIMATORS
-from hetqr_r._estimators.summary import aligned
+from hetqr_r._fitting.methods import METHODS
+from hetqr_r._report.summary import aligned
 from hetqr_r.paper._designs import Design
 from hetqr_r.paper._metrics import METRICS
 
@@ -81,7 +81,7 @@ def _panels(
             if method == "qr":  # It keeps every slope, so the paper gives its size no error.
                 ours[0] = paper[0] = str(Design(table, panel).coef.size)
             time, blank = ([f"{cpu[table, panel, method]:.2f}"], [""]) if cpu else ([], [])
-            name = ESTIMATORS[str(method)]._method.name
+            name = METHODS[str(method)].name
             rows += [
                 [name, "ours", *ours, *time],
                 ["", "paper", *paper, *blank],

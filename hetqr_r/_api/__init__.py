@@ -1,0 +1,1 @@
+"""The public classes and functions. The only code that knows scikit-learn's estimators."""

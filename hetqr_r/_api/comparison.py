@@ -1,0 +1,67 @@
+from typing import Any
+
+from hetqr_r import _checks
+from hetqr_r._analysis import comparison
+from hetqr_r._api.methods import fitted
+from hetqr_r._data import rows
+from hetqr_r._fitting.fit import observe
+from hetqr_r._fitting.spec import Spec
+from hetqr_r._report import analyses
+
+
+class Comparison:
+    """The result of `compare`.
+
+    Attributes
+    ----------
+    table : DataFrame
+        A row for each model: size, covariates, held_out_loss, perhaps external_loss, and note.
+    coefficients : DataFrame
+        The paper's Table 6: a row for each selected covariate and τ, a column for each model.
+    models : dict
+        The fitted estimators, by name.
+    skipped : dict
+        The reason for each model that could not be fitted.
+    """
+
+    def __init__(self, record: comparison.Comparison) -> None:
+        self._record = record
+        self.table, self.coefficients = record.table, record.coefficients
+        self.models = {name: fitted(model) for name, model in record.models.items()}
+        self.skipped = record.skipped
+
+    def summary(self) -> str:
+        """The sizes and losses, and the slopes of the covariates that most models agree on."""
+        return analyses.comparison_text(self._record)
+
+    __repr__ = summary
+
+
+def compare(
+    X: Any,
+    y: Any = None,
+    sample_weight: Any = None,
+    *,
+    groups: Any = None,
+    external: Any = None,
+    n_splits: int | None = None,
+    n_jobs: int | None = None,
+    random_state: Any = None,
+    verbose: bool = False,
+    **shared: Any,
+) -> Comparison:
+    """Fit QR-LASSO, QR-aLASSO and Het-QR by 3-fold CV, and FAL and FAS by BIC and by AIC.
+
+    The held-out loss comes from five outer folds, inside each of which every model is tuned
+    afresh. `external=(X, y)` adds the paper's validation: each support is refitted on one
+    random half of those rows and scored on the other, both ways, `n_splits` (400) times.
+    `shared` may hold taus, unpenalized, formula, missing and standardize.
+    """
+    for name in shared:
+        _checks.require_choice(
+            "A further argument", name, ("taus", "unpenalized", "formula", "missing", "standardize")
+        )
+    spec = Spec(n_jobs=n_jobs, random_state=random_state, verbose=verbose, **shared)
+    seen = observe(spec, rows.Frames(X, y, sample_weight, groups))
+    outside = None if external is None else rows.gather_pair(seen, external, "external")
+    return Comparison(comparison.compare(spec, seen, outside, n_splits))

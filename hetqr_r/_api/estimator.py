@@ -1,0 +1,160 @@
+"""What the six estimators share."""
+
+from collections.abc import Sequence
+from typing import Any, ClassVar, Self
+
+import pandas as pd
+from sklearn.base import BaseEstimator, RegressorMixin
+
+from hetqr_r._analysis import inference
+from hetqr_r._api.inference import Inference
+from hetqr_r._api.prediction import LinearQuantiles, record_of
+from hetqr_r._data import rows
+from hetqr_r._fitting import fit
+from hetqr_r._fitting.methods import Method
+from hetqr_r._fitting.record import Record
+from hetqr_r._fitting.spec import Spec
+from hetqr_r._report import summary
+
+
+class QuantileEstimator(LinearQuantiles[Record], RegressorMixin, BaseEstimator):  # type: ignore[misc]
+    _method: ClassVar[Method]
+
+    def __init__(
+        self,
+        taus: float | Sequence[float] = (0.25, 0.5, 0.75),
+        *,
+        lam: Any = None,
+        lambdas: Sequence[float] | None = None,
+        tuning: str = "cv",
+        cv: Any = 3,
+        penalty_weights: Any = "auto",
+        tau_weights: Sequence[float] | None = None,
+        unpenalized: Any = None,
+        formula: str | None = None,
+        missing: str = "error",
+        standardize: bool = True,
+        solver: str = "auto",
+        max_iter: int = 100,
+        tol: float = 1e-6,
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        verbose: bool = False,
+    ) -> None:
+        self.taus = taus
+        self.lam = lam
+        self.lambdas = lambdas
+        self.tuning = tuning
+        self.cv = cv
+        self.penalty_weights = penalty_weights
+        self.tau_weights = tau_weights
+        self.unpenalized = unpenalized
+        self.formula = formula
+        self.missing = missing
+        self.standardize = standardize
+        self.solver = solver
+        self.max_iter = max_iter
+        self.tol = tol
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def fit(
+        self,
+        X: Any,
+        y: Any = None,
+        sample_weight: Any = None,
+        *,
+        groups: Any = None,
+        validation: Any = None,
+    ) -> Self:
+        """Fit the model, tuning λ unless `lam` fixes it.
+
+        Parameters
+        ----------
+        X : DataFrame or array
+            A row for each observation. Text and categorical columns become indicators.
+        y : Series or array
+            Aligned with X by label if both have labels. Leave it out if `formula` names it.
+        sample_weight : Series or array, optional
+            A weight of k counts as k copies of the row.
+        groups : Series or array, optional
+            Rows of one group, such as a family, stay in one fold.
+        validation : (X, y), optional
+            Tune on these rows instead of by `tuning`.
+        """
+        spec = spec_of(self)
+        seen = fit.observe(spec, rows.Frames(X, y, sample_weight, groups))
+        held = None if validation is None else rows.gather_pair(seen, validation, "validation")
+        return self._adopt(fit.fit(spec, seen, held))
+
+    def summary(self) -> str:
+        """The selected covariates by quantile, blank for zero, with notes on the fit."""
+        return summary.text(record_of(self))
+
+    def tidy(self, *, zeros: bool = True) -> pd.DataFrame:
+        """A row for each term and τ, with the columns term, tau and estimate."""
+        return record_of(self).tidy(zeros)
+
+    def infer(
+        self,
+        X: Any,
+        y: Any = None,
+        sample_weight: Any = None,
+        *,
+        groups: Any = None,
+        method: str | None = None,
+        level: float = 0.95,
+        n_resamples: int | None = None,
+        random_state: Any = None,
+    ) -> Inference:
+        """Standard errors, intervals and a test of equal slopes. See docs/inference.md.
+
+        Parameters
+        ----------
+        X, y, sample_weight, groups
+            As for `fit`.
+        method : {"sandwich", "split", "bootstrap"}, optional
+            "sandwich" (the paper's Theorem 3) and "bootstrap" assume that the selection was
+            right. "split" selects anew on half of the rows and infers on the others.
+            The default is "split" if p > n, else "bootstrap" with groups, else "sandwich".
+        level : float
+            The intervals' confidence level.
+        n_resamples : int, optional
+            How many bootstrap samples to draw; 200 by default.
+        random_state : int, optional
+            For the split and the bootstrap. The default is the model's own.
+        """
+        record = record_of(self)
+        seen = record.observe(rows.Frames(X, y, sample_weight, groups))
+        seed = self.random_state if random_state is None else random_state
+        spec = inference.InferenceSpec(method, level, n_resamples, seed)
+        return Inference(inference.infer(spec, record, seen))
+
+    def _adopt(self, record: Record) -> Self:
+        super()._adopt(record)
+        self.selected_ = record.selected
+        self.lam_: Any = float(record.lam[0])
+        if self._method.lam_per_level:
+            self.lam_ = pd.Series(record.lam, record.levels, name="lam")
+        self.path_ = record.path
+        self.pilot_ = record.pilot
+        self.dropped_ = record.dropped()
+        self.objective_history_ = record.objective
+        self.n_iter_ = len(record.objective)
+        self.converged_ = record.converged
+        return self
+
+    def _html(self) -> str:
+        return summary.html(self._record)
+
+
+def spec_of(estimator: object) -> Spec:
+    if not isinstance(estimator, QuantileEstimator):
+        raise ValueError(
+            f"estimator must be one of this package's, such as HetQR(), not {estimator!r}."
+        )
+    # A user's subclass may have further arguments, or fewer.
+    return Spec(
+        estimator._method, **{name: getattr(estimator, name) for name in Spec().arguments()}
+    )

@@ -1,0 +1,76 @@
+"""What every fitted model can do, and the way between a public object and its record."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Generic, Self, TypeVar
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+
+from hetqr_r._analysis.tally import Tally
+from hetqr_r._data.rows import Frames
+from hetqr_r._fitting.record import Record
+from hetqr_r._store import model_file, output
+
+R = TypeVar("R", Record, Tally)
+M = TypeVar("M", bound="LinearQuantiles[Any]")
+
+
+class LinearQuantiles(Generic[R]):
+    """A mixin for scikit-learn estimators. None of it needs R."""
+
+    def predict(self, X: Any, rearrange: bool = False) -> pd.DataFrame:
+        """The fitted quantiles: X's index, and a column for each τ.
+
+        Columns are matched by name, and others are ignored. `rearrange` sorts each row, so
+        that the quantiles never cross. With missing="drop", a row that lacks a selected
+        covariate gets NaN.
+        """
+        return record_of(self).predict(X, rearrange)
+
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+        """Minus the check loss, summed over τ with `tau_weights` and averaged over rows."""
+        record = record_of(self)
+        return -record.loss(record.observe(Frames(X, y, sample_weight)).sample)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model as JSON, atomically. `hetqr_r.load` reads it back."""
+        output.write(Path(path), model_file.dumps(record_of(self)))
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "coef_")
+
+    @property
+    def _repr_html_(self) -> Any:
+        return self._html if self.__sklearn_is_fitted__() else super()._repr_html_  # type: ignore[misc]
+
+    def _repr_mimebundle_(self, **options: Any) -> Any:
+        if self.__sklearn_is_fitted__():
+            return {"text/plain": repr(self), "text/html": self._html()}
+        return super()._repr_mimebundle_(**options)  # type: ignore[misc]
+
+    def _html(self) -> str:
+        raise NotImplementedError
+
+    def _adopt(self, record: R) -> Self:
+        self._record: R = record
+        self.n_features_in_ = len(record.encoding.columns)
+        vars(self).pop("feature_names_in_", None)
+        if record.encoding.named:
+            self.feature_names_in_ = np.array(record.encoding.columns, dtype=object)
+        self.intercept_ = pd.Series(record.intercept, record.levels, name="intercept")
+        self.coef_ = record.by_term(record.slopes)
+        return self
+
+
+def holding(model: M, record: Record | Tally) -> M:
+    return model._adopt(record)
+
+
+def record_of(model: LinearQuantiles[R]) -> R:
+    """As in scikit-learn, a user may have changed the coefficients since the fit."""
+    check_is_fitted(model)
+    coef, intercept = np.asarray(model.coef_), np.asarray(model.intercept_)
+    return replace(model._record, slopes=coef, intercept=intercept)

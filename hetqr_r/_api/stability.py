@@ -1,0 +1,76 @@
+from typing import Any, Self
+
+from sklearn.base import BaseEstimator, RegressorMixin
+
+from hetqr_r._analysis.stability import stability
+from hetqr_r._analysis.tally import StabilitySpec, Tally
+from hetqr_r._api.estimator import QuantileEstimator, spec_of
+from hetqr_r._api.prediction import LinearQuantiles, record_of
+from hetqr_r._data.rows import Frames
+from hetqr_r._fitting.fit import observe
+from hetqr_r._report import analyses
+
+
+class StabilitySelection(LinearQuantiles[Tally], RegressorMixin, BaseEstimator):  # type: ignore[misc]
+    """Refit an estimator on random subsamples, count its selections and average its fits.
+
+    λ is tuned on all the rows, with new folds for every ten subsamples. Each subsample has its
+    own scaling and pilot.
+
+    Parameters
+    ----------
+    estimator : HetQR or another estimator of this package, optional
+    n_subsamples : int
+    fraction : float
+        The share of the rows, or of the groups, in each subsample.
+    threshold : float
+        A covariate is stable if it is selected at least this often at some τ.
+    n_jobs, random_state, verbose
+        As in scikit-learn. The result does not depend on `n_jobs`.
+
+    Attributes
+    ----------
+    frequency_ : DataFrame
+        Shaped like `coef_`: the share of subsamples with a nonzero slope.
+    stable_ : list
+        The stable covariates.
+    coef_, intercept_
+        The average of the subsamples' fits, which `predict` uses.
+    """
+
+    def __init__(
+        self,
+        estimator: QuantileEstimator | None = None,
+        *,
+        n_subsamples: int = 50,
+        fraction: float = 2 / 3,
+        threshold: float = 0.6,
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        verbose: bool = False,
+    ) -> None:
+        self.estimator = estimator
+        self.n_subsamples = n_subsamples
+        self.fraction = fraction
+        self.threshold = threshold
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None, *, groups: Any = None) -> Self:
+        """Arguments are as for `HetQR.fit`. A group is in or out of a subsample as a whole."""
+        inner = None if self.estimator is None else spec_of(self.estimator)
+        spec = StabilitySpec(**self.get_params(deep=False) | {"estimator": inner})
+        spec.check()
+        return self._adopt(stability(spec, observe(spec.base, Frames(X, y, sample_weight, groups))))
+
+    def summary(self) -> str:
+        """The stable covariates and the runners-up, with their frequencies."""
+        return analyses.stability_text(record_of(self))
+
+    def _adopt(self, record: Tally) -> Self:
+        self.frequency_, self.stable_ = record.by_term(record.frequency), record.stable
+        return super()._adopt(record)
+
+    def _html(self) -> str:
+        return f"<div>{analyses.html([analyses.stability_table(self._record)])}</div>"

@@ -1,0 +1,81 @@
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from hetqr_r import _checks
+from hetqr_r._analysis import traits as analysis
+from hetqr_r._api.estimator import QuantileEstimator, spec_of
+from hetqr_r._api.methods import fitted
+from hetqr_r._data import columns, rows
+from hetqr_r._data.encoding import has_names
+from hetqr_r._report import analyses
+from hetqr_r._store import trait_folder
+
+
+class Traits:
+    """The result of `fit_traits`.
+
+    Attributes
+    ----------
+    models : dict
+        The fitted estimator of each trait.
+    failures : dict
+        The reason for each trait that could not be fitted.
+    table : DataFrame
+        A row for each trait: rows used, rows without the trait, size, covariates, error.
+    """
+
+    def __init__(self, record: analysis.Traits) -> None:
+        self._record = record
+        self.models = {name: fitted(model) for name, model in record.models.items()}
+        self.failures, self.table = record.failures, record.table
+
+    def tidy(self) -> pd.DataFrame:
+        """The intercepts and nonzero slopes of every trait: trait, term, tau, estimate."""
+        return self._record.tidy()
+
+    def summary(self) -> str:
+        return analyses.traits_text(self._record)
+
+    __repr__ = summary
+
+
+def fit_traits(
+    estimator: QuantileEstimator,
+    X: Any,
+    traits: pd.DataFrame,
+    sample_weight: Any = None,
+    *,
+    groups: Any = None,
+    out: str | os.PathLike[str] | None = None,
+    n_jobs: int | None = None,
+    verbose: bool = False,
+) -> Traits:
+    """Fit a copy of `estimator` to each column of `traits`, on the rows that have that trait.
+
+    A trait that fails is recorded, and the rest go on. With `out`, each model is saved as it
+    finishes, and a second call fits only the others. Under joblib's Dask backend the traits
+    run on the cluster.
+    """
+    spec = replace(spec_of(estimator), verbose=False)
+    spec.check()
+    _checks.check_jobs(n_jobs)
+    frame = columns.as_frame(X).copy()  # A copy has its columns in blocks that workers can map.
+
+    def lined_up(values: Any, name: str) -> Any:
+        return None if values is None else rows.aligned(values, frame.index, has_names(X), name)
+
+    responses = {
+        str(name): lined_up(y if has_names(traits) else y.to_numpy(), "traits").rename(str(name))
+        for name, y in columns.as_frame(traits, "traits").items()
+    }
+    if not responses:
+        raise ValueError("traits has no columns.")
+    data = rows.Frames(
+        frame, None, lined_up(sample_weight, "sample_weight"), lined_up(groups, "groups")
+    )
+    batch = analysis.Batch(spec, data, responses, n_jobs, verbose)
+    return Traits(trait_folder.run(batch, None if out is None else Path(out)))

@@ -1,0 +1,132 @@
+"""Each command's flags, as a frozen dataclass. Nothing slow is imported, so --help is quick.
+
+Fields are listed from the last base class to the first.
+"""
+
+from dataclasses import MISSING, dataclass, field
+from pathlib import Path
+from typing import Any, TypeVar, dataclass_transform
+
+T = TypeVar("T")
+Text = str | None
+Texts = list[str] | None
+
+
+@dataclass_transform(frozen_default=True, kw_only_default=True)
+def _flags(kind: type[T]) -> type[T]:
+    return dataclass(frozen=True, kw_only=True)(kind)
+
+
+def _flag(default: Any, metavar: str | None, text: str) -> Any:
+    return field(default=default, metadata={"metavar": metavar, "help": text})
+
+
+@_flags
+class Reading:
+    file: str = _flag(MISSING, "FILE", "A table, genotypes, or - for standard input.")
+    phenotypes: Text = _flag(None, "FILE", "Traits and adjustments, joined by id.")
+    id: Text = _flag(None, "COL", "The column that names the rows.")
+    transpose: bool = _flag(False, None, "FILE has a row for each gene or marker.")
+    sheet: Text = _flag(None, "NAME", "The sheet of an xlsx workbook.")
+    encoding: Text = _flag(None, "NAME", "The encoding of text files, such as cp1250.")
+    decimal: Text = _flag(None, "MARK", "The decimal mark, if ambiguous: . or ,")
+    na: Texts = _flag(None, "TEXT", "A further spelling of 'missing', such as -999.")
+
+
+@_flags
+class Data(Reading):
+    target: Texts = _flag(None, "COL", "The trait. Repeat it for several.")
+    adjust: Texts = _flag(None, "COLS", "Covariates that are never penalised.")
+    covariates: Texts = _flag(None, "COLS", "Use only these: a,b,c or a pattern, 'rs*'.")
+    exclude: Texts = _flag(None, "COLS", "Columns to leave out.")
+    groups: Text = _flag(None, "COL", "Keep rows of one group, such as a family, together.")
+    weights: Text = _flag(None, "COL", "Sample weights.")
+    formula: Text = _flag(None, "TEXT", "Such as 'BMI ~ sex + C(batch) + np.log(age)'.")
+    missing: str = _flag("error", "HOW", "For missing covariates: error, drop or impute.")
+    taus: str = _flag("0.25,0.5,0.75", "LIST", "The quantile levels.")
+
+
+@_flags
+class Demo:
+    """Fit Barro's data on economic growth, which quantreg ships. --out also saves barro.csv."""
+
+    out: Path | None = _flag(None, "DIR", "Write the results and report.html here.")
+
+
+@_flags
+class Running(Demo):
+    seed: int = _flag(0, "N", "Fixes everything random.")
+    jobs: int | None = _flag(-1, "N", "Processes to use; -1 for all cores.")
+    scheduler: Text = _flag(None, "ADDRESS", "Spread the work over this Dask cluster.")
+    quiet: bool = _flag(False, None, "Show no progress.")
+
+
+@_flags
+class Fit(Running, Data):
+    """Select the covariates of one trait, or of many, at each quantile."""
+
+    jobs: int | None = _flag(1, "N", "Processes to use; -1 for all cores.")
+    all_targets: bool = _flag(False, None, "Fit every numeric column of --phenotypes.")
+    method: str = _flag("het-qr", "NAME", "het-qr, qr, qr-lasso, qr-alasso, fal or fas.")
+    lam: float | None = _flag(None, "X", "Fix λ instead of tuning it.")
+    lambdas: Text = _flag(None, "LIST", "Tune over these values of λ.")
+    tuning: str = _flag("cv", "RULE", "cv, cv1se, bic or aic.")
+    cv: int = _flag(3, "N", "The number of folds.")
+    penalty_weights: str = _flag("auto", "PILOT", "auto, unpenalized, two-stage or unit.")
+    tau_weights: Text = _flag(None, "LIST", "A weight for each level.")
+    standardize: bool = _flag(True, None, "Penalise columns as if of unit variance.")
+    solver: str = _flag("auto", "NAME", "auto, or paper for the literal loop.")
+    max_iter: int = _flag(100, "N", "The most reweightings at one λ.")
+    infer: bool = _flag(False, None, "Add intervals and the test of equal slopes.")
+    infer_method: Text = _flag(None, "NAME", "sandwich, split or bootstrap; implies --infer.")
+    stability: bool = _flag(False, None, "Add selection frequencies.")
+    subsamples: int | None = _flag(None, "N", "If not 50; implies --stability.")
+
+
+@_flags
+class _Model:
+    model: Path = _flag(MISSING, "MODEL", "A model.json written by fit.")
+    rearrange: bool = _flag(False, None, "Sort quantiles, so they never cross.")
+
+
+@_flags
+class Predict(Reading, _Model):
+    """Predict quantiles for new rows. Columns are matched by name, and R is not needed."""
+
+    out: Path | None = _flag(None, "FILE", "Write the CSV here instead of printing it.")
+
+
+@_flags
+class Compare(Running, Data):
+    """Fit the paper's seven models to one trait, side by side."""
+
+    external: Text = _flag(None, "FILE", "Validate each support on this data set.")
+    splits: int | None = _flag(None, "N", "Half splits of --external, if not 400.")
+
+
+@_flags
+class Reproduce(Running):
+    """Run the simulations of the paper's Tables 1–5, beside its figures."""
+
+    out: Path = _flag(Path("reproduction"), "DIR", "Keep and resume the results here.")
+    table: list[int] | None = _flag(None, "N", "Only this table, 1 to 5. Repeatable.")
+    panel: Texts = _flag(None, "NAME", "Only this panel: p6, p100, ar or cs.")
+    methods: Text = _flag(None, "LIST", "Only these, such as het-qr,fal.")
+    replicates: int = _flag(100, "N", "Data sets for each panel.")
+    as_written: bool = _flag(False, None, "Give covariates mean 1, as the paper says.")
+
+
+@_flags
+class Doctor:
+    """Check R, quantreg, rpy2 and the BLAS, and say how to mend what is wrong."""
+
+
+def words(text: str) -> list[str]:
+    return [word.strip() for word in text.split(",") if word.strip()]
+
+
+def numbers(text: str | None, flag: str) -> tuple[float, ...] | None:
+    try:
+        return None if text is None else tuple(map(float, words(text)))
+    except ValueError:
+        raise ValueError(f"{flag} takes numbers separated by commas, not {text!r}.") from None

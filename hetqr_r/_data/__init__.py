@@ -1,0 +1,1 @@
+"""Frames to arrays, once: names, categories, formulas, alignment and gaps."""

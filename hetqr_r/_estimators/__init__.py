@@ -1,1 +1,0 @@
-"""pandas in, pandas out: checks, labels and scikit-learn's conventions."""

@@ -1,0 +1,1 @@
+"""One fit: from a specification and observations to a record."""

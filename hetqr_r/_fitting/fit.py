@@ -1,0 +1,110 @@
+"""One fit: frames become observations, and a specification with observations a record."""
+
+import warnings
+from collections.abc import Collection
+
+from hetqr_r._data import columns, formula, rows
+from hetqr_r._data.encoding import Encoding, has_names
+from hetqr_r._fitting import recording
+from hetqr_r._fitting.job import Job
+from hetqr_r._fitting.methods import Method
+from hetqr_r._fitting.record import Record
+from hetqr_r._fitting.spec import Spec
+from hetqr_r._method.inputs import Sample
+from hetqr_r._method.tuning import Plan
+from hetqr_r._runtime import memory, progress
+from hetqr_r._types import Seed
+
+
+def observe(spec: Spec, data: rows.Frames) -> rows.Observations:
+    spec.check()
+    frame = columns.as_frame(data.X)
+    parsed = None
+    if spec.formula is not None:
+        parsed = formula.parse(spec.formula, [str(name) for name in frame.columns])
+        if parsed.left and data.y is not None:
+            raise ValueError("formula names the response already. Leave out y, or write '~ a + b'.")
+    if not len(frame):
+        raise ValueError("X has no rows.")
+    encoding = Encoding.learn(frame, has_names(data.X), parsed)
+    if not encoding.terms:
+        raise ValueError("X has no columns to use as covariates.")
+    _require_memory(spec, len(frame), len(encoding.terms))
+    return rows.gather(encoding, spec.missing, data)
+
+
+def fit(spec: Spec, seen: rows.Observations, validation: Sample | None = None) -> Record:
+    extras = {"groups": seen.groups, "validation": validation}
+    given = [name for name, value in extras.items() if value is not None]
+    work = job(spec, seen, validation=validation, given=given)
+    with progress.stages(bool(spec.verbose)) as report:
+        outcome = work.run(report)
+    if not outcome.all_converged:
+        where = "while tuning" if outcome.tuned.fit.converged else "for the final model"
+        warn_unconverged(spec, where)
+    return recording.record(spec, seen, work, outcome)
+
+
+def job(
+    spec: Spec,
+    seen: rows.Observations,
+    seed: Seed = None,
+    validation: Sample | None = None,
+    given: Collection[str] = (),
+) -> Job:
+    """`seed` serves if `spec` has none. What is `given` or was changed must have an effect."""
+    given = spec.changed().union(given)
+    _refuse_unused(spec.method, spec.tuning, given)
+    rule, tests = ("validation", [validation]) if validation else (spec.tuning, [])
+    return Job(
+        method=spec.method,
+        terms=seen.encoding.terms,
+        sample=seen.sample,
+        groups=seen.groups,
+        settings=spec.settings(seen.encoding),
+        plan=Plan(rule, tests, spec.fixed_lam(), spec.grid()),
+        cv=spec.cv,
+        random_state=seed if spec.random_state is None else spec.random_state,
+        n_jobs=spec.n_jobs,
+        tuning_arguments=sorted(given & {"tuning", "cv", "groups", "validation"}),
+    )
+
+
+def warn_unconverged(spec: Spec, where: str) -> None:
+    from sklearn.exceptions import ConvergenceWarning  # Slow to import, and seldom needed.
+
+    warnings.warn(
+        f"The reweighting reached max_iter={spec.max_iter} {where} before it converged. "
+        "Raise max_iter, or tol.",
+        ConvergenceWarning,
+        stacklevel=4,
+    )
+
+
+def _refuse_unused(method: Method, tuning: str, given: set[str]) -> None:
+    unused = dict.fromkeys(method.refuses, f"it means nothing to {method.name}")
+    if "validation" in given:
+        unused = (
+            dict.fromkeys(("tuning", "cv", "groups"), "λ is tuned on the validation set") | unused
+        )
+    elif tuning in ("aic", "bic"):
+        unused = dict.fromkeys(("cv", "groups"), f"tuning={tuning!r} uses no folds") | unused
+    for name, reason in unused.items():
+        if name in given:
+            raise ValueError(f"{name} would be ignored, since {reason}. Leave it out.")
+
+
+def _require_memory(spec: Spec, n: int, p: int) -> None:
+    """Refuse a problem by its shape alone, before anything is copied."""
+    cv = spec.cv if spec.tuning.startswith("cv") and spec.method.penalised else None
+    copies = 3 + (cv - 1 if isinstance(cv, int) else 0)  # as floats, standardised, in use, in folds
+    cells = float(copies * n * p)
+    remedy = "Use fewer covariates, rows or folds, or a machine with more memory."
+    if spec.solver == "paper":
+        cells += 7.0 * (n + p) * p  # rq.fit.lasso stacks a p × p block under X, and copies it.
+        remedy = "Use solver='auto', which needs far less."
+    elif p < n:
+        cells += 5.0 * n * p  # the copies of an unpenalised pilot in R
+    if spec.method.joint and p < n:
+        cells += 4.0 * len(spec.levels()) ** 2 * (n + 3 * p) * p
+    memory.require(8 * cells, f"Fitting {n:,} rows and {p:,} covariates", remedy)

@@ -1,0 +1,71 @@
+"""Split rows for cross-validation."""
+
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from hetqr_r import _checks, _text
+from hetqr_r._fitting.spec import Folds
+from hetqr_r._method.inputs import Sample
+from hetqr_r._types import Indices, Seed
+
+_FEWEST_TRAINING_ROWS = 3
+
+
+def split(
+    cv: Folds, sample: Sample, groups: Indices | None, seed: Seed
+) -> list[tuple[Sample, Sample]]:
+    """Each fold's training rows and held-out rows."""
+    folds = []
+    for train, test in _positions(cv, sample, groups, seed):
+        # A splitter sees every row, of which `sample` may be a part.
+        training, held = (
+            sample.subset(np.intersect1d(part, sample.rows)) for part in (train, test)
+        )
+        if len(training.rows) < _FEWEST_TRAINING_ROWS or not len(held.rows):
+            raise ValueError(
+                f"There are too few rows for the folds of cv: one trains on {len(training.rows)} "
+                f"and tests on {len(held.rows)}. Use more rows, other folds, or tuning='bic'."
+            )
+        unit = np.arange(len(sample.all_y)) if groups is None else groups
+        if len(np.intersect1d(unit[training.rows], unit[held.rows])):
+            kind = "row" if groups is None else "group"
+            raise ValueError(
+                f"cv puts a {kind} on both sides of a fold. Pass a number of folds instead."
+            )
+        folds.append((training, held))
+    if not folds:
+        raise ValueError("cv gave no folds. If it is a generator, pass a list instead.")
+    return folds
+
+
+def _positions(
+    cv: Any, sample: Sample, groups: Indices | None, seed: Seed
+) -> list[tuple[Indices, Indices]]:
+    if hasattr(cv, "split") and not isinstance(cv, str):
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "The groups parameter")  # `split` makes it an error.
+            cv = list(cv.split(sample.all_x, sample.all_y, groups))
+    if isinstance(cv, Iterable) and not isinstance(cv, str):
+        everything = np.arange(len(sample.all_y))
+        try:
+            return [
+                (everything[np.asarray(train)], everything[np.asarray(test)]) for train, test in cv
+            ]
+        except (IndexError, TypeError, ValueError):
+            raise ValueError("cv must list pairs of row positions: (training, held out).") from None
+
+    _checks.require_count("cv", cv, least=2)
+    rows = sample.rows
+    members = rows if groups is None else groups[rows]
+    units, noun = np.unique(members), "row" if groups is None else "group"
+    if len(units) < cv:
+        raise ValueError(
+            f"cv={cv} folds need at least {cv} {noun}s, but the data have only "
+            f"{_text.counted(len(units), noun)}. Use fewer folds, or tuning='bic'."
+        )
+    # The folds of scikit-learn's shuffled KFold and GroupKFold, which are slow to import.
+    parts = np.array_split(_checks.generator(seed).permutation(units), cv)
+    return [(rows[~held], rows[held]) for held in (np.isin(members, part) for part in parts)]

@@ -1,0 +1,168 @@
+"""One fit, from checked arrays to coefficients: folds, choice of pilot, workers, tuning."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import joblib
+import numpy as np
+
+from hetqr_r import _text
+from hetqr_r._data.encoding import Name
+from hetqr_r._fitting import folds
+from hetqr_r._fitting.methods import Method
+from hetqr_r._fitting.spec import Folds
+from hetqr_r._method import fused, hetqr, lasso, pilots
+from hetqr_r._method.design import Coefficients, Design, prepare
+from hetqr_r._method.inputs import Sample, Settings
+from hetqr_r._method.tuning import Plan, Tuned, Tuner
+from hetqr_r._runtime import memory, parallel
+from hetqr_r._types import Indices, Seed
+
+_ROUTINES: dict[str, Callable[[Tuner], Tuned]] = {
+    "qr": pilots.unpenalised,
+    "qr-lasso": lasso.tuned_lasso,
+    "qr-alasso": lasso.adaptive_lasso,
+    "fal": fused.fal,
+    "fas": fused.fas,
+    "het-qr": hetqr.hetqr,
+}
+# A worker takes about three seconds to start Python and R, so smaller jobs stay in this process.
+_CELLS_WORTH_WORKERS = 4e6
+_PAPER_WORK_WORTH_WORKERS = 3e6  # rows × covariates²
+
+
+@dataclass(frozen=True)
+class Outcome:
+    tuned: Tuned
+    design: Design
+    pilot: str
+    tuned_by: str | None
+    stage_lams: list[float]
+    all_converged: bool
+    cross_validated: bool
+
+    @property
+    def coefficients(self) -> Coefficients:
+        return self.design.coefficients(self.tuned.fit.coef)
+
+
+@dataclass(frozen=True)
+class Job:
+    method: Method
+    terms: list[Name]
+    sample: Sample
+    groups: Indices | None
+    settings: Settings
+    plan: Plan
+    cv: Folds
+    random_state: Seed
+    n_jobs: int | None = None
+    tuning_arguments: Sequence[str] = ()  # those given by the user, which need something to tune
+    row_share: float = 1.0  # "auto" picks a pilot that suits this share of the rows
+
+    def run(self, report: Callable[[str], None] = lambda stage: None) -> Outcome:
+        y = self.sample.y
+        if np.ptp(y) == 0:
+            raise ValueError(
+                f"y is constant ({y[0]:g} in every row), so there is nothing to explain."
+            )
+        whole = prepare(self.sample, self.settings)
+        if self.plan.replay is not None:
+            return self._tune([whole], self.plan, self.settings.pilot, None, report)
+        if len(collinear := whole.collinear(whole.free)):
+            raise ValueError(
+                "The unpenalized covariates are collinear, so their effects cannot be told "
+                f"apart. Take out {self._named(collinear)}."
+            )
+
+        tunes_lam = self.method.penalised and self.plan.lam is None
+        designs, plan = self._with_folds(whole) if tunes_lam else ([whole], self.plan)
+        pilot = self._pilot(designs)
+        tunes_pilot = pilot == "two-stage" or (pilot == "unit" and not self.method.lam_per_level)
+        if tunes_pilot and not tunes_lam:
+            designs, plan = self._with_folds(whole)
+        if self.tuning_arguments and not (tunes_lam or tunes_pilot):
+            raise ValueError(
+                f"{' and '.join(self.tuning_arguments)} would be ignored: nothing is tuned, since "
+                "lam is fixed and the pilot needs no tuning. Leave out one or the other."
+            )
+        return self._tune(designs, plan, pilot, plan.rule if tunes_lam else None, report)
+
+    def on(self, rows: Indices) -> "Job":
+        """The same job on some of the rows, in one process."""
+        return replace(self, sample=self.sample.subset(rows), n_jobs=None)
+
+    def replaying(self, outcome: Outcome) -> "Job":
+        """The same job with the pilot and every λ that `outcome` chose: nothing is tuned."""
+        plan = Plan(self.plan.rule, replay=outcome.stage_lams)
+        return replace(self, settings=replace(self.settings, pilot=outcome.pilot), plan=plan)
+
+    def _tune(
+        self,
+        designs: list[Design],
+        plan: Plan,
+        pilot: str,
+        rule: str | None,
+        report: Callable[[str], None],
+    ) -> Outcome:
+        settings = replace(self.settings, pilot=pilot)
+        with parallel.runner(self._workers(len(designs))) as run:
+            tuner = Tuner(self.sample, designs, settings, plan, run, report)
+            tuned = _ROUTINES[self.method.key](tuner)
+        return Outcome(
+            tuned, designs[0], pilot, rule, tuner.chosen, tuner.all_converged, len(designs) > 1
+        )
+
+    def _with_folds(self, whole: Design) -> tuple[list[Design], Plan]:
+        if self.plan.rule not in ("cv", "cv1se"):
+            return [whole], self.plan
+        splits = folds.split(self.cv, self.sample, self.groups, self.random_state)
+        rows = sum(len(training.rows) for training, _ in splits)
+        memory.require(
+            8.0 * rows * len(self.terms), "Cross-validation", "Use fewer folds or covariates."
+        )
+        designs = [prepare(training, self.settings) for training, _ in splits]
+        return [whole, *designs], replace(self.plan, tests=[held for _, held in splits])
+
+    def _pilot(self, designs: list[Design]) -> str:
+        pilot = self.settings.pilot
+        if pilot == "auto" and self.method.auto is None:
+            shares = [self.row_share] + [1.0] * (len(designs) - 1)
+            suitable = all(map(pilots.suits_unpenalised, designs, shares))
+            return "unpenalized" if suitable else "two-stage"
+        if pilot == "auto" and self.method.auto:
+            pilot = self.method.auto
+        if pilot == "unpenalized":
+            for design in designs:
+                self._require_unpenalised_fit(
+                    design, "the data" if design is designs[0] else "a training fold"
+                )
+        return pilot
+
+    def _require_unpenalised_fit(self, design: Design, where: str) -> None:
+        n, p = design.data.n, len(design.kept)
+        if self.method.auto is None:
+            subject, remedy = "penalty_weights='unpenalized'", "Use penalty_weights='auto'."
+        else:
+            subject, remedy = self.method.name, "Use fewer covariates, or HetQR or QRLasso."
+        if n <= p + 1:
+            raise ValueError(
+                f"{subject} needs an unpenalised fit, and so more rows than covariates (p < n), "
+                f"but there are {p:,} covariates and {n:,} rows in {where}. {remedy}"
+            )
+        if len(collinear := design.collinear()):
+            raise ValueError(
+                f"{subject} needs an unpenalised fit, and so a design of full rank, but in {where} "
+                f"these are collinear with other covariates: {self._named(collinear)}. {remedy}"
+            )
+
+    def _named(self, covariates: Indices) -> str:
+        return _text.listed([self.terms[j] for j in covariates])
+
+    def _workers(self, tasks: int) -> int:
+        n, p = len(self.sample.rows), len(self.terms)
+        slow_solver = self.settings.solver == "paper" and n * p * p >= _PAPER_WORK_WORTH_WORKERS
+        if self.n_jobs is None or not (n * p >= _CELLS_WORTH_WORKERS or slow_solver):
+            return 1
+        cores: int = joblib.cpu_count()
+        return max(1, min(self.n_jobs if self.n_jobs > 0 else cores + 1 + self.n_jobs, tasks))

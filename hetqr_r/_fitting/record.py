@@ -1,0 +1,60 @@
+"""Everything that a fitted model knows. It holds no training data, and needs no R."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from hetqr_r._data.encoding import Name
+from hetqr_r._fitting.linear import Linear
+from hetqr_r._fitting.spec import Spec
+from hetqr_r._types import Floats
+
+INTERCEPT = "(Intercept)"
+
+
+@dataclass(frozen=True, eq=False)
+class Record(Linear):
+    spec: Spec
+    scales: Floats  # their standard deviations, for comparing effects
+    unpenalized: list[int]
+    lam: Floats  # one, or one for each level
+    pilot: str
+    tuned_by: str | None
+    path: pd.DataFrame
+    path_slopes: pd.DataFrame  # the nonzero slopes along the path: lam, tau, covariate, estimate
+    objective: Floats
+    converged: bool
+    constant: list[int]
+    twins: dict[int, int]
+    notes: list[str]
+    target: str | None
+    id_column: str | None
+    rows: int
+    checksum: str
+    versions: dict[str, str]
+
+    @property
+    def selected(self) -> list[Name]:
+        return [self.encoding.terms[j] for j in np.flatnonzero(self.slopes.any(axis=1))]
+
+    def tidy(self, zeros: bool) -> pd.DataFrame:
+        terms = np.array([INTERCEPT, *self.encoding.terms], dtype=object)
+        table = pd.DataFrame(
+            {
+                "term": np.repeat(terms, len(self.taus)),
+                "tau": np.tile(self.taus, len(terms)),
+                "estimate": np.vstack([self.intercept, self.slopes]).ravel(),
+            }
+        )
+        kept = zeros | (table["estimate"] != 0) | (table.index < len(self.taus))
+        return table[kept].reset_index(drop=True)
+
+    def dropped(self) -> pd.Series:
+        """Why each covariate that could not be fitted was not."""
+        terms = self.encoding.terms
+        reasons = dict.fromkeys(self.constant, "constant")
+        reasons |= {j: f"identical to {terms[first]}" for j, first in self.twins.items()}
+        order = sorted(reasons)
+        index = pd.Index([terms[j] for j in order], name="term")
+        return pd.Series([reasons[j] for j in order], index, name="reason", dtype=object)

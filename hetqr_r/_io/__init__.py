@@ -1,1 +1,0 @@
-"""Users' tables and genotype files, and the files that we write."""

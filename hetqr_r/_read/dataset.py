@@ -1,0 +1,221 @@
+"""From one or two tables and the names that the user gave, to covariates and traits."""
+
+import fnmatch
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from hetqr_r import _text
+from hetqr_r._data import columns
+from hetqr_r._data import formula as formulas
+from hetqr_r._data.rows import Frames
+from hetqr_r._read import cells
+from hetqr_r._read.tables import Table, find
+
+_ID_LIKE = re.compile(
+    r"(?i:(^|[\W_])(id|iid|fid|no|nr|num|number|index|row|sample|subject|patient|mouse|animal"
+    r"|individual|participant|record|case|obs|barcode)$|^id[\W_])|[a-z]I[Dd]$|(?i:(sample|subject|patient)id$)"
+)
+
+
+@dataclass(frozen=True)
+class Roles:
+    targets: Sequence[str] = ()
+    all_targets: bool = False
+    formula: str | None = None
+    adjust: Sequence[str] = ()
+    covariates: Sequence[str] = ()
+    exclude: Sequence[str] = ()
+    groups: str | None = None
+    weights: str | None = None
+
+
+@dataclass(frozen=True)
+class Dataset:
+    frames: Frames  # without y
+    traits: pd.DataFrame
+    formula: str | None  # its right-hand side only
+    unpenalized: list[str]
+    notes: list[str]
+
+
+def join(main: Table, phenotypes: Table | None) -> tuple[pd.DataFrame, list[str]]:
+    """The rows that both tables have, in the first one's order, with notes on the others."""
+    if phenotypes is None:
+        return main.frame, list(main.notes)
+    for table in (main, phenotypes):
+        if not table.has_ids:
+            raise ValueError(
+                f"Files are joined by id, never by position, and {table.name} has none. "
+                "Name the column with --id."
+            )
+    left, right = main.frame, phenotypes.frame
+    shared = left.index.intersection(right.index, sort=False)
+    if shared.empty:
+        raise ValueError(
+            f"No id is in both files: {main.name} has {_text.listed(left.index, 3)}, and "
+            f"{phenotypes.name} has {_text.listed(right.index, 3)}. Ids must be spelled alike."
+        )
+    notes = [*main.notes, *phenotypes.notes, f"Matched {_text.counted(len(shared), 'row')} by id."]
+    for table in (main, phenotypes):
+        if len(alone := table.frame.index.difference(shared, sort=False)):
+            notes.append(
+                f"Left out {_text.counted(len(alone), 'row')} found only in {table.name}: "
+                f"{_text.listed(alone)}."
+            )
+    both = left.columns.intersection(right.columns)
+    if len(twice := both.difference(main.pedigree)):
+        notes.append(
+            f"Both files have {_text.listed(twice)}; the values in {phenotypes.name} are used."
+        )
+    frame = pd.concat([left.drop(columns=both).loc[shared], right.loc[shared]], axis=1)
+    frame.index.name = left.index.name or right.index.name
+    return frame, notes
+
+
+def assemble(main: Table, phenotypes: Table | None, roles: Roles) -> Dataset:
+    frame, notes = join(main, phenotypes)
+    names: list[str] = frame.columns.tolist()
+    targets = _resolve(roles.targets, names, "--target")
+    adjust = _resolve(roles.adjust, names, "--adjust")
+    listed = _resolve(roles.covariates, names, "--covariates")
+    excluded = _resolve(roles.exclude, names, "--exclude")
+    groups = _one(roles.groups, names, "--groups")
+    weights = _one(roles.weights, names, "--weights")
+    for flag, others in (
+        ("--adjust", adjust),
+        ("--exclude", excluded),
+        ("--groups", [groups]),
+        ("--weights", [weights]),
+    ):
+        if both := [name for name in targets if name in others]:
+            raise ValueError(f"{both[0]!r} is named by both --target and {flag}. Choose one.")
+    if both := [name for name in adjust if name in excluded]:
+        raise ValueError(f"{both[0]!r} is named by both --adjust and --exclude. Choose one.")
+
+    taken = {*excluded, groups, weights, *main.pedigree, *(phenotypes or main).pedigree}
+    if roles.all_targets:
+        if targets or not (phenotypes or listed):
+            raise ValueError(
+                "--all-targets replaces --target, and needs --phenotypes or --covariates to tell "
+                "traits from covariates."
+            )
+        pool = phenotypes.frame.columns.tolist() if phenotypes else names
+        targets = _traits(
+            frame, [name for name in pool if name not in taken | {*adjust, *listed}], notes
+        )
+
+    taken |= set(targets)
+    if listed:
+        chosen = [name for name in listed if name not in {*targets, *excluded}]
+    else:
+        rest = [name for name in main.frame.columns.tolist() if name not in taken]
+        chosen = _without_identifiers(frame, rest, adjust, notes)
+    traits, right = frame[targets], None
+    if roles.formula is not None:
+        formula = formulas.parse(roles.formula, names, dot=chosen)
+        if bool(formula.left) == bool(targets):
+            raise ValueError(
+                "Name the trait once: on the left of --formula, or with --target and --formula '~ "
+                "a + b'."
+            )
+        traits = formulas.response(formula, frame).to_frame() if formula.left else traits
+        chosen, right = formula.covariates, f"~ {roles.formula.split('~', 1)[-1].strip()}"
+    elif not targets:
+        raise ValueError(f"Name the trait with --target. {_text.suggestion('', names)}")
+    else:
+        chosen = list(dict.fromkeys([*adjust, *chosen]))
+    weight, group = (frame[name] if name else None for name in (weights, groups))
+    return Dataset(Frames(frame[chosen], None, weight, group), traits, right, adjust, notes)
+
+
+def spelled_as(frame: pd.DataFrame, names: Sequence[str | int]) -> pd.DataFrame:
+    """The table with its columns in the letter case of `names`, where that alone differs."""
+    present = frame.columns.tolist()
+    wanted = set(map(str, names))
+    spare = {name.casefold(): name for name in present if name not in wanted}
+    absent = wanted - set(present)
+    return frame.rename(
+        columns={
+            spare[key]: name for name in absent if (key := cells.tidy(name).casefold()) in spare
+        }
+    )
+
+
+def _resolve(requests: Sequence[str], names: list[str], flag: str) -> list[str]:
+    """Each request is a name, a comma-separated list of them, or a pattern such as rs*."""
+    found, known = [], set(names)
+    for request in requests:
+        if request in known:  # There may be thousands.
+            found.append(request)
+            continue
+        for part in [request] if find(request, names) else request.split(","):
+            name = find(part, names)
+            matches = [name] if name else [n for n in names if fnmatch.fnmatchcase(n, part.strip())]
+            if not matches:
+                raise ValueError(
+                    f"{flag} names {part!r}, but there is no such column. "
+                    f"{_text.suggestion(part, names)}"
+                )
+            found += matches
+    return list(dict.fromkeys(found))
+
+
+def _one(request: str | None, names: list[str], flag: str) -> str | None:
+    found = _resolve([] if request is None else [request], names, flag)
+    if len(found) > 1:
+        raise ValueError(f"{flag} takes one column, not {_text.listed(found)}.")
+    return found[0] if found else None
+
+
+def _traits(frame: pd.DataFrame, candidates: list[str], notes: list[str]) -> list[str]:
+    numeric = [name for name in candidates if columns.mostly_numbers(frame[name].dropna())]
+    traits = [name for name in numeric if not _is_identifier(frame[name])]
+    if others := [name for name in candidates if name not in traits]:
+        notes.append(
+            f"Not taken as traits, since they hold text or identifiers: {_text.listed(others, 20)}."
+        )
+    if not traits:
+        raise ValueError("--all-targets found no numeric column to use as a trait.")
+    return traits
+
+
+def _without_identifiers(
+    frame: pd.DataFrame, names: list[str], keep: list[str], notes: list[str]
+) -> list[str]:
+    # Looking closely at ten thousand markers is slow, and an identifier's first values differ.
+    head = frame[names].iloc[:10].astype(object).to_numpy().T
+    suspects = [name for name, values in zip(names, head, strict=True) if len(set(values)) > 4]
+    found = [name for name in suspects if name not in keep and _is_identifier(frame[name])]
+    if found:
+        notes.append(
+            f"Left out {_text.listed(found, 20)}, which {'looks' if len(found) == 1 else 'look'} "
+            "like identifiers. "
+            "Name such a column with --id to label the rows, or list it in --covariates to fit it."
+        )
+    return [name for name in names if name not in found]
+
+
+def _is_identifier(column: pd.Series) -> bool:
+    """Texts that hardly repeat; or whole numbers that never do, and count up or are named so."""
+    named = bool(_ID_LIKE.search(str(column.name)))
+    if columns.is_number_type(column.dtype):
+        values = columns.numbers(column)
+        values = values[np.isfinite(values)]
+        distinct = len(np.unique(values))
+        if (values % 1).any() or not columns.looks_like_names(distinct, len(values)):
+            return False
+        run = np.ptp(values) < 1.2 * len(values)
+        in_order = len(values) >= 10 and (np.diff(values) > 0).all()
+        return named or (distinct == len(values) and bool(run or in_order))
+
+    present = column.dropna()
+    if not columns.looks_like_names(present.nunique(), len(present)):
+        return False
+    if not columns.mostly_numbers(present):
+        return columns.unit_example(present) is None
+    # Numbers kept as text are zero-padded ids, unless a stray word is the reason.
+    return named or all(isinstance(cell, str) and cell.isdigit() for cell in present)

@@ -1,0 +1,82 @@
+"""The results of the analyses, as tables of text."""
+
+from collections.abc import Iterable
+from html import escape
+
+import pandas as pd
+
+from hetqr_r import _text
+from hetqr_r._analysis.comparison import Comparison
+from hetqr_r._analysis.inference import Inference
+from hetqr_r._analysis.tally import Tally
+from hetqr_r._analysis.traits import Traits
+from hetqr_r._report.summary import aligned, formatted, level_label, number
+
+Titled = tuple[str, pd.DataFrame]
+
+_RUNNERS_UP, _TERMS_COMPARED = 20, 15
+
+
+def html(tables: Iterable[Titled], notes: Iterable[str] = ()) -> str:
+    parts = [f"<p>{escape(title)}</p>{table.to_html(border=0)}" for title, table in tables]
+    return "".join([*parts, *(f"<p>{escape(note)}</p>" for note in notes)])
+
+
+def inference_tables(inference: Inference) -> list[Titled]:
+    title = f"Unpenalised refit with {100 * inference.level:g}% intervals ({inference.method})"
+    tables = [(title, inference.table.set_index("term"))]
+    if len(inference.heterogeneity):
+        tables.append(("Is the slope equal at all τ?", inference.heterogeneity))
+    return [(title, formatted(table.rename_axis(None))) for title, table in tables]
+
+
+def inference_text(inference: Inference) -> str:
+    blocks = [f"{title}\n{aligned(table)}" for title, table in inference_tables(inference)]
+    return "\n\n".join([*blocks, "\n".join(inference.notes)])
+
+
+def stability_table(tally: Tally) -> Titled:
+    title = (
+        f"{_text.counted(len(tally.stable), 'covariate')} selected at some τ in at least "
+        f"{tally.spec.threshold:.0%} of {tally.spec.n_subsamples} subsamples"
+    )
+    ranked = tally.ranked(max(_RUNNERS_UP, len(tally.stable))).rename_axis(index=None, columns=None)
+    return title, ranked.map("{:.0%}".format).rename(columns=level_label)
+
+
+def stability_text(tally: Tally) -> str:
+    title, table = stability_table(tally)
+    return f"{title}\n\n{aligned(table)}"
+
+
+def comparison_overview(comparison: Comparison) -> pd.DataFrame:
+    table = comparison.table.loc[list(comparison.models)].drop(columns="note")
+    return formatted(table.rename_axis(None), digits=4)
+
+
+def comparison_slopes(table: pd.DataFrame) -> pd.DataFrame:
+    text = table.map(number).reset_index("tau").rename_axis(None)
+    text["tau"] = text["tau"].map("{:g}".format)
+    return text.set_axis(text.index.where(~text.index.duplicated(), ""))
+
+
+def comparison_text(comparison: Comparison) -> str:
+    slopes = comparison.coefficients
+    chosen_by = (slopes != 0).groupby(level="term", sort=False).any().sum(axis=1)
+    leading = chosen_by.sort_values(ascending=False, kind="stable").index[:_TERMS_COMPARED]
+    blocks = [
+        aligned(comparison_overview(comparison)),
+        f"Slopes of {len(leading)} of the {len(chosen_by):,} selected covariates, blank for "
+        "zero\n" + aligned(comparison_slopes(slopes.loc[leading])),
+        "\n".join(f"{name}: {note}" for name, note in comparison.table["note"].items() if note),
+    ]
+    return "\n\n".join(block for block in blocks if block)
+
+
+def traits_overview(traits: Traits) -> pd.DataFrame:
+    return formatted(traits.table.drop(columns="error").rename_axis(None))
+
+
+def traits_text(traits: Traits) -> str:
+    failures = [f"{trait} failed: {reason}" for trait, reason in traits.failures.items()]
+    return "\n\n".join([aligned(traits_overview(traits)), *failures])

@@ -1,0 +1,156 @@
+"""Curves over τ and over λ."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from scipy import stats
+
+from hetqr_r import _text
+from hetqr_r._analysis.inference import Inference
+from hetqr_r._fitting.linear import Linear
+from hetqr_r._fitting.record import INTERCEPT, Record
+from hetqr_r._method.inputs import Sample
+from hetqr_r._report import style
+from hetqr_r._report.summary import level_label
+
+_LINES = 7
+
+
+def slopes(
+    result: Record | Inference, terms: Sequence[Any] | str | None = None, ax: Axes | None = None
+) -> Axes:
+    if isinstance(result, Inference):
+        table, ranked = result.table, ranked_terms(result)
+    else:
+        table = result.tidy(zeros=False).assign(conf_low=np.nan, conf_high=np.nan)
+        strength = np.abs(result.slopes).max(axis=1) * result.scales
+        ranked = [result.encoding.terms[j] for j in style.strongest(strength, len(strength))]
+    chosen = (
+        ranked[:_LINES] if terms is None else [terms] if isinstance(terms, str) else list(terms)
+    )
+    for term in chosen:
+        if term not in ranked:
+            raise ValueError(
+                f"{term!r} is not a selected covariate. {_text.suggestion(term, ranked)}"
+            )
+    ax = style.axes(ax)
+    if not chosen:
+        return style.message(ax, "No covariate was selected")
+
+    taus = np.unique(table["tau"])
+    nudge = 0.3 * np.diff(taus).min(initial=0.25) / len(chosen)
+    ax.axhline(0, color=style.GREY, linewidth=0.7)
+    handles = []
+    for index, term in enumerate(chosen):
+        own = table[table["term"] == term].set_index("tau").reindex(taus)
+        x, look = taus + nudge * (index - (len(chosen) - 1) / 2), style.series(index)
+        absent = own["estimate"].isna().to_numpy()
+        handles += ax.plot(x, own["estimate"].fillna(0), linewidth=1, **look)
+        ax.plot(x[absent], np.zeros(absent.sum()), linestyle="", markerfacecolor="white", **look)
+        ax.vlines(x, own["conf_low"], own["conf_high"], color=look["color"], linewidth=1.6)
+    _level_axis(ax, taus)
+    interval = f", with {100 * result.level:g}% interval" if isinstance(result, Inference) else ""
+    ax.set_ylabel(f"Slope{interval}")
+    if len(chosen) == 1:
+        ax.set_title(style.label(chosen[0]), fontsize=10)
+    else:
+        style.legend(ax, handles, chosen)
+    if terms is None and len(ranked) > len(chosen):
+        ax.set_title(f"{len(chosen)} of {len(ranked):,} selected covariates", fontsize=10)
+    return ax
+
+
+def ranked_terms(inference: Inference) -> list[Any]:
+    """The selected covariates, those with the clearest heterogeneity first."""
+    tested = inference.heterogeneity["p_value"].sort_values(kind="stable").index
+    return [
+        term for term in dict.fromkeys([*tested, *inference.table["term"]]) if term != INTERCEPT
+    ]
+
+
+def path(record: Record, tau: float | None = None, ax: Axes | None = None) -> Axes:
+    tau = record.taus[len(record.taus) // 2] if tau is None else tau
+    if tau not in record.taus:
+        raise ValueError(f"tau must be one of the model's levels, {_text.listed(record.taus)}.")
+    ax = style.axes(ax)
+    grid = record.path[record.path["tau"] == tau] if "tau" in record.path else record.path
+    if len(grid) < 2:
+        return style.message(ax, "λ was not tuned, so there is no path")
+    own = record.path_slopes[record.path_slopes["tau"] == tau]
+    if own.empty:
+        return style.message(ax, f"No covariate entered at {level_label(tau)}")
+
+    wide = own.pivot_table("estimate", "lam", "covariate").reindex(grid["lam"]).fillna(0)
+    effects = wide.to_numpy() * record.scales[wide.columns]
+    named = style.strongest(np.abs(effects[grid["chosen"].to_numpy()][0]), _LINES)
+    ax.plot(grid["lam"], np.delete(effects, named, axis=1), color="#BBBBBB", linewidth=0.7)
+    handles = [
+        ax.plot(grid["lam"], effects[:, j], markevery=3, **style.series(index))[0]
+        for index, j in enumerate(named)
+    ]
+    if handles:
+        style.legend(ax, handles, [record.encoding.terms[int(j)] for j in wide.columns[named]])
+    _lambda_axis(ax, grid, [style.GREY])
+    ax.set_ylabel(f"Effect of one SD at {level_label(tau)}")
+    return ax
+
+
+def tuning(record: Record, ax: Axes | None = None) -> Axes:
+    ax = style.axes(ax)
+    if record.tuned_by is None:
+        return style.message(ax, "λ was not tuned")
+    curves = list(record.path.groupby("tau")) if "tau" in record.path else [(np.nan, record.path)]
+    handles = []
+    for index, (_, curve) in enumerate(curves):
+        lam, score, error = curve["lam"], curve["score"], curve["std_error"]
+        look = style.series(index)
+        ax.fill_between(
+            lam, score - error, score + error, color=look["color"], alpha=0.15, linewidth=0
+        )
+        handles += ax.plot(lam, score, **look)
+    if len(curves) > 1:
+        style.legend(ax, handles, [level_label(tau) for tau, _ in curves])  # type: ignore[arg-type]
+    _lambda_axis(ax, record.path, [handle.get_color() for handle in handles])
+    ax.set_ylabel(
+        record.tuned_by.upper() if record.tuned_by in ("aic", "bic") else "Held-out check loss"
+    )
+    return ax
+
+
+def calibration(model: Linear, sample: Sample, ax: Axes | None = None) -> Axes:
+    gap, taus = model.residuals(sample).T, model.taus
+    # A row on the fit counts as half below it.
+    on_fit = np.abs(gap) <= 1e-9 * np.ptp(sample.y)
+    below = np.where(on_fit, 0.5, gap < 0).mean(axis=0)
+
+    ax = style.axes(ax, 4.6, 4.2)
+    levels, n = np.linspace(0, 1, 101), len(gap)
+    margin = stats.norm.ppf(0.975) * np.sqrt(levels * (1 - levels) / n)
+    ax.fill_between(
+        levels, levels - margin, levels + margin, color="#DDDDDD", label=f"95% range for {n:,} rows"
+    )
+    ax.plot([0, 1], [0, 1], color=style.GREY, linewidth=0.7)
+    ax.plot(taus, below, linestyle="", label="Observed", **style.series(0))
+    ax.set(xlim=(0, 1), ylim=(0, 1), xlabel="Quantile level τ")
+    ax.set_ylabel("Share of y below the fitted quantile")
+    ax.legend(frameon=False, loc="upper left", fontsize=9)
+    return ax
+
+
+def _level_axis(ax: Axes, taus: np.ndarray) -> None:
+    ticks = taus[:: -(-len(taus) // 7)]
+    ax.set_xticks(ticks, [f"{tau:g}" for tau in ticks])
+    ax.set_xlabel("Quantile level τ")
+    ax.margins(x=0.1)
+
+
+def _lambda_axis(ax: Axes, grid: pd.DataFrame, colours: list[Any]) -> None:
+    for lam, colour in zip(grid["lam"][grid["chosen"]], colours, strict=True):
+        ax.axvline(lam, color=colour, linestyle="--", linewidth=1)
+    if (grid["lam"] > 0).all():
+        ax.set_xscale("log")
+    ax.invert_xaxis()
+    ax.set_xlabel("λ (dashed: the chosen one)")

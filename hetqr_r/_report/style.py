@@ -1,0 +1,53 @@
+"""What the plots share."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import pyplot as plt
+from matplotlib.axes import Axes
+
+# Okabe and Ito's colours, each with a marker of its own, so that neither is needed alone.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_MARKERS = "os^DvPX*"
+GREY = "#767676"
+_LONGEST_NAME = 36
+
+
+def axes(ax: Axes | None, width: float = 6.4, height: float = 4.0) -> Axes:
+    if ax is None:
+        _, ax = plt.subplots(figsize=(width, height), layout="constrained")
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def series(index: int) -> dict[str, Any]:
+    colour, marker = _COLOURS[index % len(_COLOURS)], _MARKERS[index % len(_MARKERS)]
+    return {"color": colour, "marker": marker, "markersize": 4.5}
+
+
+def label(name: object) -> str:
+    """A name that fits, and that matplotlib will not take for mathematics."""
+    text = " ".join(str(name).split())
+    if len(text) > _LONGEST_NAME:
+        text = f"{text[: _LONGEST_NAME - 13]}…{text[-12:]}"  # Long names often differ at the end.
+    return text.replace("$", r"\$")
+
+
+def legend(ax: Axes, handles: Sequence[Any], names: Sequence[object]) -> None:
+    place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)}
+    box = ax.legend(handles, ["."] * len(names), frameon=False, fontsize=9, **place)
+    for text, name in zip(box.get_texts(), names, strict=True):
+        text.set_text(label(name))  # A legend would skip a name that starts with an underscore.
+
+
+def message(ax: Axes, text: str) -> Axes:
+    ax.text(0.5, 0.5, text, ha="center", va="center", color=GREY, transform=ax.transAxes)
+    ax.set_axis_off()
+    return ax
+
+
+def strongest(strength: np.ndarray, most: int) -> np.ndarray:
+    """The positions of the largest positive values, largest first."""
+    order = np.argsort(-strength, kind="stable")[:most]
+    return order[strength[order] > 0]

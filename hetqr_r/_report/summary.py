@@ -1,0 +1,128 @@
+"""A fitted model in words and in a table like the paper's Table 7."""
+
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hetqr_r import _text
+from hetqr_r._data.encoding import Name
+from hetqr_r._fitting.record import INTERCEPT, Record
+
+_RULES = {
+    "cv": "cross-validation",
+    "cv1se": "cross-validation with the one-standard-error rule",
+    "validation": "the validation set",
+    "aic": "AIC",
+    "bic": "BIC",
+}
+_MOST_NAMED = 60
+
+
+def number(value: float, digits: int = 3) -> str:
+    """A few significant digits, and blank for an exact zero."""
+    if value == 0 or np.isnan(value):
+        return ""
+    return f"{value:.0f}" if 10 ** (digits - 1) <= abs(value) < 1e7 else f"{value:#.{digits}g}"
+
+
+def formatted(table: pd.DataFrame, digits: int = 3) -> pd.DataFrame:
+    """A table of numbers as text: counts and levels exactly, the rest rounded, gaps blank."""
+
+    def cell(value: Any, exact: bool) -> str:
+        if pd.isna(value):
+            return ""
+        return f"{value:.10g}" if exact else number(value, digits) or "0"
+
+    return pd.DataFrame(
+        {
+            name: [cell(value, name == "tau" or column.dtype.kind in "iu") for value in column]
+            for name, column in table.items()
+        },
+        table.index,
+    )
+
+
+def level_label(tau: float) -> str:
+    return f"τ={tau:.10g}"
+
+
+def selected_table(record: Record) -> pd.DataFrame:
+    """The intercepts and the selected covariates, as text."""
+    used = np.flatnonzero(record.slopes.any(axis=1))
+    cells = [[number(value) or "0" for value in record.intercept]]
+    cells += [[number(value) for value in record.slopes[j]] for j in used]
+    names = [INTERCEPT, *(str(record.encoding.terms[j]) for j in used)]
+    return pd.DataFrame(cells, index=names, columns=[level_label(tau) for tau in record.taus])
+
+
+def heading(record: Record) -> list[str]:
+    name = record.spec.method.name
+    subject = f"{name} of {record.target}" if record.target else name
+    lines = [f"{subject}: {record.rows:,} rows, {_text.counted(len(record.slopes), 'covariate')}"]
+    if record.tuned_by or record.lam.any():
+        how = f"chosen by {_RULES[record.tuned_by]}" if record.tuned_by else "fixed"
+        lines.append(
+            f"λ = {', '.join(f'{lam:.4g}' for lam in record.lam)}, {how}; pilot: {record.pilot}"
+        )
+    lines.append(
+        f"{_text.counted(int(record.slopes.any(axis=1).sum()), 'covariate')} selected, with "
+        f"{_text.counted(np.count_nonzero(record.slopes), 'nonzero slope')}"
+    )
+    return lines
+
+
+def notes(record: Record) -> list[str]:
+    terms, lines = record.encoding.terms, list(record.notes)
+    if record.unpenalized:
+        lines.append(f"Not penalised: {_names([terms[j] for j in record.unpenalized])}.")
+    if record.constant:
+        lines.append(f"Constant, so given zero: {_names([terms[j] for j in record.constant])}.")
+    copies: dict[int, list[Name]] = {}
+    for twin, first in sorted(record.twins.items()):
+        copies.setdefault(first, []).append(terms[twin])
+    unselected = []
+    for first, twins in sorted(copies.items()):
+        if record.slopes[first].any():
+            lines.append(f"{terms[first]} also stands for its identical columns: {_names(twins)}.")
+        else:
+            unselected += [f"{twin} (= {terms[first]})" for twin in twins]
+    if len(unselected) > _MOST_NAMED:
+        lines.append(
+            f"{len(unselected):,} columns are identical to a covariate that was not selected. "
+            "They are named in dropped_ (dropped.csv)."
+        )
+    elif unselected:
+        lines.append(f"Identical to a covariate that was not selected: {', '.join(unselected)}.")
+    return lines
+
+
+def text(record: Record) -> str:
+    blocks = "\n".join(heading(record)), aligned(selected_table(record)), "\n".join(notes(record))
+    return "\n\n".join(block for block in blocks if block)
+
+
+def html(record: Record) -> str:
+    def paragraph(lines: list[str]) -> str:
+        return f"<p>{'<br>'.join(map(escape, lines))}</p>"
+
+    with pd.option_context("display.max_colwidth", None):
+        table = selected_table(record).to_html(border=0)
+    return f"<div>{paragraph(heading(record))}{table}{paragraph(notes(record))}</div>"
+
+
+def aligned(table: pd.DataFrame) -> str:
+    """A table of text in full: pandas would cut long names short."""
+    rows = [["", *map(str, table.columns)]]
+    rows += [[str(name), *map(str, cells)] for name, *cells in table.itertuples(name=None)]
+    first, *others = (max(map(len, column)) for column in zip(*rows, strict=True))
+    lines = (
+        "  ".join([name.ljust(first), *map(str.rjust, cells, others)]) for name, *cells in rows
+    )
+    return "\n".join(line.rstrip() for line in lines)
+
+
+def _names(names: list[Name]) -> str:
+    more = f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
+    return ", ".join(map(str, names[:_MOST_NAMED])) + more

@@ -1,0 +1,1 @@
+"""Workers, clusters, memory and progress."""

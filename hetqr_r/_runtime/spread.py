@@ -1,0 +1,115 @@
+"""Spread independent tasks over joblib's workers or a Dask cluster."""
+
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from typing import Any, TypeVar
+
+import joblib
+
+from hetqr_r._runtime import progress
+
+Item = TypeVar("Item")
+Shared = TypeVar("Shared")
+Result = TypeVar("Result")
+
+
+def each(
+    function: Callable[[Shared, Item], Result],
+    shared: Shared,
+    items: Sequence[Item],
+    n_jobs: int | None,
+) -> Iterator[tuple[Item, Result]]:
+    """Yield (item, function(shared, item)) as each finishes. A worker receives `shared` once."""
+    if not items:
+        return
+    backend, _ = joblib.parallel.get_active_backend()
+    if hasattr(backend, "client"):
+        yield from _on_cluster(backend.client, function, shared, items)
+        return
+    workers = min(joblib.effective_n_jobs(n_jobs), len(items))
+    parallel = joblib.Parallel(workers, batch_size=1, return_as="generator_unordered")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*tasks which were still being processed")  # on Ctrl-C
+        yield from parallel(joblib.delayed(_tagged)(function, shared, item) for item in items)
+
+
+def in_order(
+    function: Callable[[Shared, Item], Result],
+    shared: Shared,
+    items: Sequence[Item],
+    n_jobs: int | None,
+    label: str | None,
+) -> list[Result]:
+    """All the results of `each`, in the order of `items`. A `label` shows a progress bar."""
+    results = {}
+    with progress.counter(label or "", len(items), bool(label and items)) as advance:
+        for (index, _), result in each(
+            partial(_numbered, function), shared, list(enumerate(items)), n_jobs
+        ):
+            results[index] = result
+            advance()
+    return [results[index] for index in range(len(items))]
+
+
+@contextmanager
+def cluster(address: str | None) -> Iterator[None]:
+    """Send the tasks of `each` to the Dask scheduler at `address`, if there is one."""
+    if address is None:
+        yield
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ValueError("--scheduler needs Dask. Run: pip install 'dask[distributed]'") from None
+    try:
+        client = Client(address, timeout=10)
+    except (OSError, ValueError) as error:
+        raise ValueError(
+            f"No Dask scheduler answers at {address} ({error}). Start one with `dask scheduler`, "
+            "and pass the address that it prints."
+        ) from None
+    with client, joblib.parallel_config(backend="dask"):
+        yield
+
+
+def _numbered(
+    function: Callable[[Shared, Item], Result], shared: Shared, entry: tuple[int, Item]
+) -> Result:
+    return function(shared, entry[1])
+
+
+def _tagged(
+    function: Callable[[Shared, Item], Result], shared: Shared, item: Item
+) -> tuple[Item, Result]:
+    return item, function(shared, item)
+
+
+class _Parcel:
+    """Keeps Dask from searching the contents for tasks, as it would a tuple or a dataclass."""
+
+    def __init__(self, contents: Any) -> None:
+        self.contents = contents
+
+
+def _on_cluster(
+    client: Any, function: Callable[[Shared, Item], Result], shared: Shared, items: Sequence[Item]
+) -> Iterator[tuple[Item, Result]]:
+    from distributed import as_completed
+
+    # joblib would scatter `shared`, and scattered data dies with its worker. The result of
+    # a task can be made again from the scheduler's copy.
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        held = client.submit(_opened, _Parcel(shared), pure=False)
+    futures = [client.submit(_tagged, function, held, item, pure=False) for item in items]
+    try:
+        for _, result in as_completed(futures, with_results=True):
+            yield result
+    finally:
+        client.cancel([held, *futures])
+
+
+def _opened(parcel: _Parcel) -> Any:
+    return parcel.contents

@@ -1,0 +1,173 @@
+"""model.json. docs/files.md gives the format.
+
+Every version of it must open in every later release. To change it, raise FORMAT_VERSION,
+upgrade older documents in `_restore`, and add a file to tests/stored/.
+"""
+
+import hashlib
+import json
+import os
+from collections.abc import Callable, Iterable
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hetqr_r._analysis.tally import StabilitySpec, Tally
+from hetqr_r._data.encoding import Encoding
+from hetqr_r._data.formula import Learned
+from hetqr_r._fitting.methods import METHODS
+from hetqr_r._fitting.record import Record
+from hetqr_r._fitting.spec import Spec
+from hetqr_r._store import output
+
+FORMAT = "hetqr-r model"
+FORMAT_VERSION = 1
+_STABILITY = "stability"
+
+Model = Record | Tally
+Document = dict[str, Any]
+
+
+def dumps(model: Model) -> str:
+    fitted = {name: _plain(value) for name, value in vars(model).items() if name != "spec"}
+    document = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        **describe(model.spec),
+        "versions": fitted.pop("versions"),
+        "data_checksum": fitted.pop("checksum"),
+        "fit": fitted,
+    }
+    document["file_checksum"] = _checksum(document)
+    lines = (
+        f"{json.dumps(name)}: {output.as_json(value).rstrip()}" for name, value in document.items()
+    )
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def load(path: str | os.PathLike[str]) -> Model:
+    damaged = ValueError(
+        f"{path} is damaged, edited, or not a hetqr-r model. Restore it from a copy, or fit again."
+    )
+    try:
+        document = json.loads(Path(path).read_text(encoding="utf-8-sig"))
+        ours, version = document["format"] == FORMAT, document["format_version"]
+        newer = ours and version > FORMAT_VERSION
+    except (ValueError, KeyError, TypeError, RecursionError):
+        raise damaged from None
+    if newer:
+        raise ValueError(
+            f"{path} has format version {version}, from a newer hetqr-r; this one reads up to "
+            f"version {FORMAT_VERSION}. Upgrade hetqr-r."
+        )
+    try:
+        if ours and document.pop("file_checksum") == _checksum(document):
+            return _restore(document)
+    except (ValueError, KeyError, TypeError, IndexError, AttributeError):
+        pass
+    raise damaged
+
+
+def describe(spec: Spec | StabilitySpec) -> Document:
+    """A method and its arguments."""
+    if isinstance(spec, Spec):
+        return {"method": spec.method.key, "arguments": _plain(spec.arguments())}
+    return {"method": _STABILITY, "arguments": _plain(dict(sorted(vars(spec).items())))}
+
+
+def _checksum(document: Document) -> str:
+    # Spacing, key order and 1 against 1.0 may change when a tool reformats the file.
+    canonical = json.dumps(json.loads(json.dumps(document), parse_int=float), sort_keys=True)
+    return f"sha256:{hashlib.sha256(canonical.encode()).hexdigest()}"
+
+
+def _plain(value: Any) -> Any:
+    """A value as JSON can hold it: NaN as null, and infinity as "inf"."""
+    match value:
+        case np.ndarray() if value.dtype.kind == "f" and np.isfinite(value).all():
+            return (value + 0.0).tolist()
+        case np.ndarray() | np.generic():
+            return _plain(value.tolist())
+        case float() if not np.isfinite(value):
+            return None if np.isnan(value) else str(value)
+        case None | str() | int() | float():
+            return value
+        case Spec():
+            return describe(value)
+        case Encoding():
+            return asdict(value)
+        case dict():
+            return {str(key): _plain(item) for key, item in value.items()}
+        case pd.Series():
+            return {"index": _plain(value.index), "values": _plain(value.to_numpy())}
+        case pd.DataFrame():
+            index = None if isinstance(value.index, pd.RangeIndex) else _plain(value.index)
+            cells = [_plain(column.to_numpy()) for _, column in value.items()]
+            return {"index": index, "columns": _plain(value.columns), "values": cells}
+        case Iterable():
+            return [_plain(item) for item in value]
+    # A splitter or a random generator is code, so only its description is kept.
+    described = "RandomState" if isinstance(value, np.random.RandomState) else repr(value)
+    return {"object": described, "n_splits": getattr(value, "n_splits", None)}
+
+
+def _restore(document: Document) -> Model:
+    readers: dict[str, Callable[[Any], Any]] = {
+        "encoding": _encoding,
+        "path": _table,
+        "path_slopes": _table,
+        "twins": lambda twins: {int(twin): first for twin, first in twins.items()},
+        **dict.fromkeys(("taus", "tau_weights", "intercept", "slopes", "means"), _floats),
+        **dict.fromkeys(("scales", "lam", "objective", "frequency"), _floats),
+    }
+    fitted = {
+        name: readers[name](value) if name in readers else value
+        for name, value in document["fit"].items()
+    }
+    fitted |= {"versions": document["versions"], "checksum": document["data_checksum"]}
+    spec = _spec(document)
+    return Record(spec=spec, **fitted) if isinstance(spec, Spec) else Tally(spec=spec, **fitted)
+
+
+def _spec(described: Document) -> Spec | StabilitySpec:
+    arguments = {name: _argument(name, value) for name, value in described["arguments"].items()}
+    if described["method"] == _STABILITY:
+        return StabilitySpec(**arguments)
+    return Spec(METHODS[described["method"]], **arguments)
+
+
+def _argument(name: str, value: Any) -> Any:
+    match value:
+        case {"method": _}:
+            return _spec(value)
+        case {"columns": _}:
+            return _table(value)
+        case {"values": values, "index": index}:
+            return pd.Series(values, index)
+        case {"object": _, "n_splits": folds}:
+            return (folds or 3) if name == "cv" else None
+        case list() if name == "penalty_weights":
+            return _floats(value)
+        case list() if name == "taus":
+            return tuple(value)
+    return value
+
+
+def _floats(values: Any) -> np.ndarray:
+    return np.array(values, dtype=float)
+
+
+def _table(stored: Document) -> pd.DataFrame:
+    cells = [
+        values if values and all(isinstance(v, int) for v in values) else _floats(values)
+        for values in stored["values"]
+    ]
+    return pd.DataFrame(dict(zip(stored["columns"], cells, strict=True)), stored["index"])
+
+
+def _encoding(stored: Document) -> Encoding:
+    formula = stored.pop("formula")
+    return Encoding(**stored, formula=formula and Learned(**formula))

@@ -1,0 +1,117 @@
+"""The folder of a run over many traits.
+
+run.json                  the settings, and checksums of the covariates
+traits/NAME/              model.json, coefficients.csv, path.csv, and trait.json once done
+coefficients.csv          every trait's intercepts and nonzero slopes
+traits.csv                a row for each trait, with the reason if it failed
+"""
+
+import hashlib
+import json
+import re
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from hetqr_r._analysis.traits import Batch, Traits, fit_traits
+from hetqr_r._data import columns
+from hetqr_r._fitting.record import Record
+from hetqr_r._store import model_file, output, results, resumable
+
+_KIND = "hetqr-r traits"
+
+
+def run(batch: Batch, out: Path | None) -> Traits:
+    """Fit the traits that `out` does not hold yet, and keep them there."""
+    if out is None:
+        return fit_traits(batch, {}, lambda name, model: None)
+    folder = _Folder(out, batch)
+    traits = fit_traits(batch, dict(folder.finished()), folder.keep)
+    if traits.models:
+        folder.close(traits)
+    return traits
+
+
+class _Folder:
+    def __init__(self, folder: Path, batch: Batch) -> None:
+        self._folder, responses = folder, batch.responses
+        self._marks = {
+            name: {"trait": name, "checksum": _checksum(y)} for name, y in responses.items()
+        }
+        spellings = Counter(name.casefold() for name in responses)
+        self._paths = {
+            name: folder / "traits" / _folder_name(name, spellings[name.casefold()] > 1)
+            for name in responses
+        }
+        described = model_file.describe(batch.spec)
+        arguments = described["arguments"].items()
+        self._settings = {
+            "method": described["method"],
+            **{name: value for name, value in arguments if name not in ("n_jobs", "verbose")},
+            "the covariates' checksum": _checksum(batch.data.X),
+            "the weights' checksum": _checksum(batch.data.weights),
+            "the groups' checksum": _checksum(batch.data.groups),
+        }
+        resumable.check(folder, _KIND, self._settings)
+
+    def finished(self) -> Iterator[tuple[str, Record]]:
+        for name, path in self._paths.items():
+            try:
+                mark = json.loads((path / "trait.json").read_text(encoding="utf-8"))
+            except (FileNotFoundError, ValueError):
+                continue
+            if mark != self._marks[name]:
+                raise ValueError(
+                    f"{path} holds a fit of other values of {name}. Remove that folder to fit it "
+                    "again, or choose another --out."
+                )
+            model = model_file.load(path / "model.json")
+            if isinstance(model, Record):
+                yield name, model
+
+    def keep(self, name: str, model: Record) -> None:
+        # Only now, so that a run in which every trait fails can be mended and tried again.
+        resumable.claim(self._folder, _KIND, self._settings)
+        # Files are put in place in order, so the mark comes last.
+        files = results.of_model(model) | {"trait.json": output.as_json(self._marks[name])}
+        output.write_all(self._paths[name], files)
+
+    def close(self, traits: Traits) -> None:
+        folders = {
+            name: self._paths[name].relative_to(self._folder).as_posix() for name in traits.models
+        }
+        table = traits.table.assign(folder=pd.Series(folders, dtype=object))
+        files = {
+            "coefficients.csv": output.csv(traits.tidy()),
+            "traits.csv": output.csv(table, index=True),
+        }
+        output.write_all(self._folder, files)
+
+
+def _folder_name(trait: str, clashes: bool) -> str:
+    """The trait's name if that is safe on every file system, and otherwise something like it."""
+    safe = re.sub(r"[^A-Za-z0-9_.-]|^[.-]|\.$", "_", trait)[:80]
+    if safe and safe == trait and not clashes:
+        return safe
+    return f"{safe}-{hashlib.sha256(trait.encode()).hexdigest()[:8]}"
+
+
+def _checksum(data: pd.DataFrame | pd.Series | None) -> str | None:
+    """Of the names and values alone, so that it does not change with pandas or with dtypes."""
+    if data is None:
+        return None
+    digest = hashlib.sha256()
+    for name, column in [("", data)] if isinstance(data, pd.Series) else data.items():
+        digest.update(json.dumps(str(name)).encode())
+        if columns.is_number_type(column.dtype):
+            digest.update(
+                np.nan_to_num(columns.numbers(column), nan=np.inf).astype("<f8").tobytes()
+            )
+        else:
+            digest.update(
+                json.dumps([None if pd.isna(v) else columns.label(v) for v in column]).encode()
+            )
+    return digest.hexdigest()[:32]

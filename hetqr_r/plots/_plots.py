@@ -1,0 +1,79 @@
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from matplotlib.axes import Axes
+
+from hetqr_r import _checks
+from hetqr_r._api.estimator import QuantileEstimator
+from hetqr_r._api.inference import Inference, unwrapped
+from hetqr_r._api.prediction import LinearQuantiles, record_of
+from hetqr_r._api.stability import StabilitySelection
+from hetqr_r._data.rows import Frames
+from hetqr_r._fitting.record import Record
+from hetqr_r._report import curves, maps
+
+
+def coefficients(models: Any, *, most: int = 60, ax: Axes | None = None) -> Axes:
+    """The paper's Figure 1: the slopes of the `most` strongest covariates, blank for zero.
+
+    `models` is a fitted estimator, or several in a list or by name in a dict. The colour is the
+    slope times the covariate's standard deviation, so that units do not matter. Covariates
+    that more of the models select come first.
+    """
+    _checks.require_count("most", most, least=1)
+    if not isinstance(models, Mapping):
+        models = dict(enumerate(models if isinstance(models, list | tuple) else [models]))
+    records = {key: _record(model) for key, model in models.items()}
+    names = [key if isinstance(key, str) else r.spec.method.name for key, r in records.items()]
+    return maps.coefficients(list(records.values()), names, most, ax)
+
+
+def frequencies(stability: StabilitySelection, *, most: int = 30, ax: Axes | None = None) -> Axes:
+    """How often the `most` frequent covariates were selected. Stable ones are in bold."""
+    if not isinstance(stability, StabilitySelection):
+        raise ValueError(
+            f"This plot needs a fitted StabilitySelection, not a {type(stability).__name__}."
+        )
+    _checks.require_count("most", most, least=1)
+    return maps.frequencies(record_of(stability), most, ax)
+
+
+def slopes(
+    result: Any, terms: Sequence[Any] | str | None = None, *, ax: Axes | None = None
+) -> Axes:
+    """Slopes against τ, with their intervals if `result` comes from `infer`.
+
+    By default the seven covariates whose slopes differ most clearly are drawn or, given a
+    model, the seven strongest. A hollow mark at zero is a slope that was not selected.
+    """
+    record = unwrapped(result) if isinstance(result, Inference) else _record(result)
+    return curves.slopes(record, terms, ax)
+
+
+def path(model: Any, tau: float | None = None, *, ax: Axes | None = None) -> Axes:
+    """Each covariate's effect as λ falls, at one level: by default the middle one."""
+    return curves.path(_record(model), tau, ax)
+
+
+def tuning(model: Any, *, ax: Axes | None = None) -> Axes:
+    """The tuning score against λ, with one standard error either side."""
+    return curves.tuning(_record(model), ax)
+
+
+def calibration(model: Any, X: Any, y: Any = None, *, ax: Axes | None = None) -> Axes:
+    """The share of y below each fitted quantile, against the range that chance allows.
+
+    Use rows that the model has not seen: on its own rows, a fit is calibrated by construction.
+    """
+    if not (isinstance(model, LinearQuantiles) and model.__sklearn_is_fitted__()):
+        raise ValueError("This plot needs a fitted model.")
+    record = record_of(model)
+    return curves.calibration(record, record.observe(Frames(X, y)).sample, ax)
+
+
+def _record(model: Any) -> Record:
+    if not isinstance(model, QuantileEstimator):
+        raise ValueError(
+            f"This plot needs a fitted estimator such as HetQR, not a {type(model).__name__}."
+        )
+    return record_of(model)

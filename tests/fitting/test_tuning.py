@@ -1,0 +1,150 @@
+"""How λ is chosen."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import reference
+from helpers import assert_same_fit, simulate
+from sklearn.model_selection import GroupKFold, KFold
+
+from hetqr_r import FAL, FAS, HetQR, QRAdaptiveLasso, QRLasso
+from hetqr_r._data.rows import Frames
+from hetqr_r._fitting import fit, folds, job
+from hetqr_r._fitting.spec import Spec
+from hetqr_r._method.inputs import Sample
+
+GRID = [0.1, 0.03, 0.01]
+
+
+def test_each_fold_has_its_own_pilot():
+    X, y = simulate(n=124)  # Training sets of 93 rows have unique sample quantiles.
+    model = HetQR(lambdas=GRID, cv=KFold(4)).fit(X, y)
+    for lam, score, error in model.path_[["lam", "score", "std_error"]].to_numpy():
+        means = []
+        for train, test in KFold(4).split(X):
+            intercepts, slopes, _ = reference.hetqr(X.iloc[train], y.iloc[train], lam)
+            means.append(
+                reference.losses(X.iloc[test], y.iloc[test], intercepts, slopes).sum() / len(test)
+            )
+        assert score == pytest.approx(np.mean(means), rel=1e-7)
+        assert error == pytest.approx(np.std(means, ddof=1) / 2, rel=1e-5)
+
+
+def test_held_out_rows_do_not_touch_a_folds_scaling_or_imputation(data):
+    X, y = data
+    train, test = np.arange(81), np.arange(81, 121)
+    X.iloc[test] *= 50
+    X.iloc[::7, 0] = np.nan
+    model = QRLasso(0.5, lambdas=[0.05], cv=[(train, test)], missing="impute").fit(X, y)
+    filled = X.fillna(X.iloc[train].mean())
+    penalties = len(train) * 0.05 * filled.iloc[train].std(ddof=0).to_numpy()
+    a, b, _ = reference.weighted_l1(filled.iloc[train], y.iloc[train], 0.5, penalties)
+    expected = reference.rho(y.iloc[test] - a - filled.iloc[test] @ b, 0.5).mean()
+    assert model.path_["score"].item() == pytest.approx(expected, rel=1e-7)
+
+
+def test_a_folds_two_stage_pilot_comes_from_its_training_rows():
+    X, y = simulate(n=90, p=70)
+    train, test = np.arange(45), np.arange(45, 90)
+    spec = Spec(lambdas=GRID, cv=[(train, test)], standardize=False)
+    outcome = fit.job(spec, fit.observe(spec, Frames(X, y))).run()
+    *lasso_lams, first_lam, _ = outcome.stage_lams  # all that the folds may share
+
+    own, held = (X.iloc[train], y.iloc[train]), (X.iloc[test], y.iloc[test])
+    start = reference.each_level(*own, len(train) * np.array(lasso_lams))[1]
+    pilot = reference.hetqr(*own, first_lam, start=start, omega=1.0)[1]
+    for point in outcome.tuned.curves[0].points:
+        theirs = reference.hetqr(*own, point.lam, start=pilot)[:2]
+        assert point.score == pytest.approx(reference.losses(*held, *theirs).sum() / len(test))
+
+
+def test_a_validation_set_scores_the_fit_of_all_the_training_rows(data):
+    held = simulate(n=400, seed=1)
+    model = HetQR(lambdas=GRID).fit(*data, validation=held)
+    expected = [
+        reference.losses(*held, *reference.hetqr(*data, lam)[:2]).sum() / 400 for lam in GRID
+    ]
+    np.testing.assert_allclose(model.path_["score"], expected, rtol=1e-7)
+    assert model.lam_ == GRID[np.argmin(expected)]
+
+
+@pytest.mark.parametrize("estimator", [HetQR, FAL, FAS])
+@pytest.mark.parametrize(("rule", "price"), [("aic", 1 / 121), ("bic", np.log(121) / 242)])
+def test_information_criteria_follow_their_formulas(data, estimator, rule, price):
+    model = estimator(lambdas=GRID, tuning=rule).fit(*data)
+    slopes = model.coef_.to_numpy()
+    edf = sum(len(set(row) - {0}) for row in slopes.round(9))
+    expected = np.log(reference.losses(*data, model.intercept_, slopes)).sum() + edf * price
+    assert model.path_["score"].min() == pytest.approx(expected)
+
+
+def test_the_one_standard_error_rule_takes_the_largest_lambda_within_reach(data):
+    model = HetQR(tuning="cv1se", random_state=0).fit(*data)
+    path = model.path_
+    best = path.loc[path["score"].idxmin()]
+    assert model.lam_ == path["lam"][path["score"] <= best["score"] + best["std_error"]].max()
+    assert model.lam_ > best["lam"]
+
+
+@pytest.mark.parametrize("estimator", [HetQR, QRLasso, QRAdaptiveLasso, FAL, FAS])
+def test_the_default_grid_runs_from_the_empty_model_past_the_best(data, estimator):
+    model = estimator(random_state=0).fit(*data)
+    paths = model.path_.groupby("tau") if "tau" in model.path_ else [(None, model.path_)]
+    for _, path in paths:
+        assert path["size"].iloc[0] == 0
+        assert not path["chosen"].iloc[-1]
+    assert_same_fit(estimator(lam=model.lam_).fit(*data).coef_, model.coef_, atol=1e-9)
+
+
+def test_the_grid_goes_on_past_a_plateau_below_one_huge_effect(data):
+    X, y = data
+    model = HetQR(random_state=0).fit(X, y + 1e4 * X["g5"])
+    assert {"g0", "g5"} <= set(model.selected_)
+
+
+def test_how_wild_an_outlier_is_does_not_matter(data):
+    X, y = data
+    mild, wild = (
+        HetQR(lambdas=GRID, random_state=0).fit(X, y.mask(y.index == "s000", value))
+        for value in (1e3, 1e11)
+    )
+    assert wild.lam_ == mild.lam_ < GRID[0]
+    assert_same_fit(wild.coef_, mild.coef_, atol=1e-9)
+
+
+def test_a_given_grid_is_used_whole_and_its_edge_is_noted(data):
+    model = HetQR(lambdas=[0.2, 5, 1], random_state=0).fit(*data)
+    assert model.path_["lam"].tolist() == [5, 1, 0.2]
+    assert "edge of lambdas" in model.summary()
+
+
+@pytest.mark.parametrize("cv", [4, GroupKFold(4)])
+def test_a_group_stays_in_one_fold(cv):
+    groups = np.arange(60) % 12
+    splits = folds.split(cv, Sample.of(np.ones((60, 1)), np.arange(60.0)), groups, 0)
+    assert sorted(np.concatenate([held.rows for _, held in splits])) == list(range(60))
+    assert all(set(groups[train.rows]).isdisjoint(groups[held.rows]) for train, held in splits)
+
+
+@pytest.mark.parametrize("groups", [None, np.arange(61) % 13])
+def test_folds_are_those_of_scikit_learn(groups):
+    sample = Sample.of(np.ones((61, 1)), np.arange(61.0))
+    splitter = (KFold if groups is None else GroupKFold)(4, shuffle=True, random_state=7)
+    expected = [test.tolist() for _, test in splitter.split(sample.all_x, groups=groups)]
+    assert [held.rows.tolist() for _, held in folds.split(4, sample, groups, 7)] == expected
+
+
+@pytest.mark.parametrize("p", [6, 90])
+def test_workers_give_the_very_same_result(monkeypatch, p):
+    X, y = simulate(n=72, p=p)
+    serial = HetQR(random_state=0).fit(X, y)
+    monkeypatch.setattr(job, "_CELLS_WORTH_WORKERS", 0)
+    monkeypatch.setattr("hetqr_r._method.hetqr.HetPath._fit", None)  # Only a worker can fit now.
+    parallel = HetQR(random_state=0, n_jobs=2).fit(X, y)
+    pd.testing.assert_frame_equal(parallel.coef_, serial.coef_, check_exact=True)
+    pd.testing.assert_frame_equal(parallel.path_, serial.path_, check_exact=True)
+
+
+def test_a_small_job_starts_no_workers(monkeypatch, data, model):
+    monkeypatch.setattr("joblib.Parallel", None)
+    assert HetQR(random_state=0, n_jobs=2).fit(*data).coef_.equals(model.coef_)

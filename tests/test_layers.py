@@ -1,0 +1,87 @@
+"""The shape that docs/architecture.md describes. Imports inside functions count."""
+
+import ast
+import graphlib
+from pathlib import Path
+
+import pytest
+from helpers import python
+
+import hetqr_r
+
+PACKAGE = Path(hetqr_r.__file__).parent
+LAYERS = (
+    *("__main__", "_cli", "paper", "plots", "", "_api", "_report", "_store", "_analysis"),
+    *("_fitting", "_read", "_data", "_method", "_lp", "_runtime", "_r"),
+    *("_checks", "_text", "_errors", "_types", "_version"),
+)
+TREES = {
+    ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(
+        ".__init__"
+    ): ast.parse(path.read_text())
+    for path in PACKAGE.rglob("*.py")
+}
+
+
+def imported(tree):
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level
+            for alias in node.names:
+                inner = f"{node.module}.{alias.name}"
+                yield inner if inner in TREES else node.module
+
+
+def layer(module):
+    return [*module.split("."), ""][1]
+
+
+def reached_into(tree):
+    """Underscored names that a module takes from elsewhere."""
+    nodes = list(ast.walk(tree))
+    attributes = [node for node in nodes if isinstance(node, ast.Attribute)]
+    own = {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
+    own |= {node.attr for node in attributes if isinstance(node.ctx, ast.Store)}
+    own |= {ast.unparse(node.target) for node in nodes if isinstance(node, ast.AnnAssign)}
+    names = {node.attr for node in attributes if ast.unparse(node.value) not in ("self", "super()")}
+    names -= own
+    for node in nodes:
+        if isinstance(node, ast.ImportFrom):
+            names |= {a.name for a in node.names if f"{node.module}.{a.name}" not in TREES}
+    return {name for name in names if name.startswith("_") and not name.endswith("__")}
+
+
+def test_imports_point_down():
+    for module, tree in TREES.items():
+        for other in filter(TREES.__contains__, imported(tree)):
+            assert LAYERS.index(layer(other)) >= LAYERS.index(layer(module)), (module, other)
+
+
+def test_no_import_goes_in_a_circle():
+    graph = {module: set(imported(tree)) for module, tree in TREES.items()}
+    assert set(graphlib.TopologicalSorter(graph).static_order()) >= set(TREES)
+
+
+def test_no_module_uses_anothers_underscored_names():
+    assert reached_into(ast.parse("from a import _b\nmodel._record")) == {"_b", "_record"}
+    assert not {module: names for module, tree in TREES.items() if (names := reached_into(tree))}
+
+
+@pytest.mark.parametrize(("library", "home"), [("rpy2", "_r"), ("sklearn.base", "_api")])
+def test_only_one_layer_knows(library, home):
+    users = {m for m, tree in TREES.items() if any(i.startswith(library) for i in imported(tree))}
+    assert set(map(layer, users)) == {home}
+
+
+def test_the_command_line_fits_without_scikit_learn(table, tmp_path):
+    code = """
+import atexit, sys
+from hetqr_r._cli.main import main
+atexit.register(lambda: print("sklearn" in sys.modules))
+main()
+"""
+    flags = ["--target", "trait", "--infer", "--subsamples", 2, "--out", tmp_path / "out"]
+    result = python(code, "fit", table, *flags)
+    assert (result.returncode, result.stdout.split()[-1]) == (0, "False"), result.stderr
