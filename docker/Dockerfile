@@ -1,10 +1,13 @@
 # From the top of the repository:  docker build -t hetqr-r -f docker/Dockerfile .
 
 ARG BASE=debian:13-slim
+# Debian as it was when it held the versions pinned below.
+ARG DEBIAN_ARCHIVE=http://snapshot.debian.org/archive/debian/20250901T000000Z
 
 FROM ${BASE} AS runtime
-# Once Debian has replaced the versions below, name an archive of it here.
 ARG DEBIAN_MIRROR=
+ARG DEBIAN_ARCHIVE
+COPY docker/install-pinned /usr/local/sbin/
 ENV LANG=C.UTF-8
 RUN set -eu; \
     grep -q '^13\.' /etc/debian_version; \
@@ -12,18 +15,14 @@ RUN set -eu; \
       rm -f /etc/apt/sources.list.d/*; \
       echo "deb [check-valid-until=no] $DEBIAN_MIRROR trixie main" >/etc/apt/sources.list; \
     fi; \
-    apt-get update -qq; \
-    DEBIAN_FRONTEND=noninteractive apt-get install -qq --yes --no-install-recommends \
-      r-base-core=4.5.0-3 r-cran-quantreg=6.1-1 libopenblas0-pthread=0.3.29+ds-3 python3 \
-      >/dev/null; \
+    /usr/local/sbin/install-pinned \
+      r-base-core=4.5.0-3 r-cran-quantreg=6.1-1 libopenblas0-pthread=0.3.29+ds-3 python3; \
     apt-get clean; \
     rm -rf /var/lib/apt/lists/*
 
 FROM runtime AS build
-RUN set -eu; \
-    apt-get update -qq; \
-    DEBIAN_FRONTEND=noninteractive apt-get install -qq --yes --no-install-recommends \
-      r-base-dev python3-dev python3-venv >/dev/null
+ARG DEBIAN_ARCHIVE
+RUN /usr/local/sbin/install-pinned r-base-dev=4.5.0-3 python3-dev python3-venv
 ARG PIP_INDEX_URL
 ENV PIP_NO_CACHE_DIR=1 PIP_QUIET=1 PIP_DISABLE_PIP_VERSION_CHECK=1
 COPY docker/requirements.txt docker/requirements-build.txt /lock/

@@ -9,5 +9,9 @@ class SolverError(RuntimeError):
     """quantreg reported trouble, or its answer could not be proved optimal."""
 
 
+class ClusterError(RuntimeError):
+    """The Dask cluster failed in the middle of a run."""
+
+
 class TooLargeError(ValueError, MemoryError):
     """A file or a problem was refused for its size, before memory ran out."""

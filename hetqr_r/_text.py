@@ -1,14 +1,26 @@
 """Wording shared by messages and summaries."""
 
 import difflib
+import re
 from collections.abc import Collection, Iterable
+from typing import Any, SupportsIndex
 
-import numpy as np
+# Controls, the marks that reorder text, and what XML forbids.
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
 
-def shown(value: object) -> str:
+def printable(value: object) -> str:
+    """One line of text that cannot command a terminal or break an SVG."""
+    return _UNPRINTABLE.sub(lambda match: ascii(match[0])[1:-1], str(value))
+
+
+def lines(texts: Iterable[object]) -> str:
+    return "\n".join(map(printable, texts))
+
+
+def shown(value: Any) -> str:
     """A repr without NumPy's wrapping, and short enough for a message."""
-    text = repr(value.item() if isinstance(value, np.generic) else value)
+    text = repr(value.item() if type(value).__module__ == "numpy" and not value.ndim else value)
     return text if len(text) <= 80 else f"{text[:77]}..."
 
 
@@ -17,7 +29,7 @@ def listed(values: Collection[object], most: int = 5) -> str:
     return head if len(values) <= most else f"{head} and {len(values) - most:,} more"
 
 
-def counted(count: int | np.integer, noun: str) -> str:
+def counted(count: SupportsIndex, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 

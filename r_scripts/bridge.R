@@ -36,9 +36,10 @@ load_quantreg <- function() {
   }, error = function(e) c(conditionMessage(e), .libPaths()))
 }
 
-# Run the user's .Rprofile, which may add the library that holds quantreg.
+# Run the user's own profile, which may add the library that holds quantreg. One in the working
+# folder may have come with the data, and is run only if R_PROFILE_USER names it.
 source_profile <- function() {
-  path <- c(Sys.getenv("R_PROFILE_USER"), ".Rprofile", "~/.Rprofile")
+  path <- c(Sys.getenv("R_PROFILE_USER"), "~/.Rprofile")
   for (file in utils::head(path[file.exists(path)], 1)) {
     utils::capture.output(try(suppressWarnings(source(file)), silent = TRUE))
   }

@@ -1,6 +1,7 @@
 """Data and ways of running things that several test files use."""
 
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -8,6 +9,8 @@ import time
 import numpy as np
 import pandas as pd
 import psutil
+import pytest
+from bed_reader import to_bed
 
 
 def simulate(n=121, p=6, seed=0):
@@ -48,6 +51,28 @@ def rscript(code, *arguments):
     result = run("Rscript", "-e", code, *arguments)
     assert result.returncode == 0, result.stderr
     return result.stdout
+
+
+def plink(*arguments, version="plink2"):
+    if not shutil.which(version):
+        pytest.skip(f"{version} is not installed")
+    result = run(version, *arguments, "--threads", 1, "--memory", 700)
+    assert result.returncode == 0, result.stdout + result.stderr
+
+
+def cohort(n=200, p=6, seed=2):
+    """Counts of allele A against G. rs1 raises the trait and rs4 lowers it."""
+    rng = np.random.RandomState(seed)
+    ids = pd.Index([f"m{i}" for i in range(n)], name="IID")
+    G = pd.DataFrame(rng.binomial(2, 0.45, (n, p)), ids).add_prefix("rs")
+    return G, (G["rs1"] - G["rs4"] + rng.standard_normal(n) / 2).rename("Y")
+
+
+def write_bed(stem, G, **properties):
+    p = G.shape[1]
+    usual = {"iid": G.index, "sid": G.columns, "allele_1": ["A"] * p, "allele_2": ["G"] * p}
+    usual |= {"chromosome": ["1"] * p, "bp_position": 1000 * np.arange(1, p + 1)}
+    to_bed(f"{stem}.bed", G.to_numpy(np.float32, copy=True), usual | properties)
 
 
 def start(*arguments, **options):

@@ -107,7 +107,7 @@ def _attempt(study: _Study, task: _Task) -> Any:
     try:
         if fold is None:
             return recording.record(study.specs[name], study.seen, job, job.run())
-        return job.on(study.outer[fold][0].rows).run().coefficients
+        return replace(job, sample=study.outer[fold][0]).run().coefficients
     except (ValueError, SolverError) as error:
         return str(error)
 

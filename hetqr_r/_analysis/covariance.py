@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special
 
 from hetqr_r._analysis.refit import Refit
 from hetqr_r._method.inputs import Sample
@@ -30,16 +30,35 @@ def sandwich(sample: Sample, taus: Floats, supports: list[Indices]) -> Floats:
     for refit, tau in zip(_refits(sample, supports), taus, strict=True):
         columns = refit.data.columns
         bread = (columns * (weights * _density(refit, tau, sample.count))) @ columns.T
-        influence = np.full((len(refit.estimable), len(weights)), np.nan)
-        if np.linalg.matrix_rank(bread) == len(bread):
-            unscaled = refit.unscaling() @ np.linalg.solve(bread, columns * root)
-            influence[refit.estimable] = unscaled[refit.estimable]
+        # A rare covariate's rows may have no density. That costs its own slope, and no other.
+        unscaling, inverse = refit.unscaling(), np.linalg.pinv(bread, 1e-12, hermitian=True)
+        lost = np.abs(unscaling - unscaling @ inverse @ bread).max(axis=1)
+        influence = unscaling @ inverse @ (columns * root)
+        influence[~refit.estimable | (lost > 1e-3 * np.abs(unscaling).max(axis=1))] = np.nan
         influences.append(influence)
     level = np.repeat(taus, [len(influence) for influence in influences])
     stacked = np.vstack(influences)
     return np.asarray(
         (np.minimum.outer(level, level) - np.outer(level, level)) * (stacked @ stacked.T)
     )
+
+
+def informing_rows(sample: Sample, groups: Indices | None, supports: list[Indices]) -> Floats:
+    """For each parameter, the number of equal rows or groups that its estimate rests on.
+
+    For a marker, that is about the number of its carriers.
+    """
+    counts = []
+    repeats = sample.weights if sample.has_frequencies and groups is None else 1.0
+    for refit in _refits(sample, supports):
+        weighted = refit.data.columns * sample.weights
+        influence = np.linalg.solve(weighted @ refit.data.columns.T, weighted / repeats)
+        shares = np.square(refit.unscaling() @ influence)
+        if groups is not None:
+            shares = np.array([np.bincount(groups[sample.rows], row) for row in shares])
+        with np.errstate(invalid="ignore"):
+            counts.append(np.square((repeats * shares).sum(1)) / (repeats * shares**2).sum(1))
+    return np.concatenate(counts)
 
 
 def bootstrap(resamples: list[Sample], taus: Floats, supports: list[Indices]) -> Floats:
@@ -67,11 +86,18 @@ def _refits(sample: Sample, supports: list[Indices]) -> list[Refit]:
     return [made[support.tobytes()] for support in supports]
 
 
-def _density(refit: Refit, tau: float, n: float) -> Floats:
-    """Hendricks and Koenker's difference quotient, with Hall and Sheather's bandwidth."""
-    z = stats.norm.ppf(tau)
-    h = (stats.norm.ppf(0.975) ** 2 * 1.5 * stats.norm.pdf(z) ** 2 / (2 * z**2 + 1) / n) ** (1 / 3)
+def bandwidth(tau: float, n: float) -> float:
+    """Hall and Sheather's."""
+    z = special.ndtri(tau)
+    density = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
+    h = (special.ndtri(0.975) ** 2 * 1.5 * density**2 / (2 * z**2 + 1) / n) ** (1 / 3)
     while not h < tau < 1 - h:
         h /= 2
+    return float(h)
+
+
+def _density(refit: Refit, tau: float, n: float) -> Floats:
+    """Hendricks and Koenker's difference quotient."""
+    h = bandwidth(tau, n)
     rise = (refit.solve(tau + h) - refit.solve(tau - h)) @ refit.data.columns - _EPSILON
     return np.asarray(2 * h / np.where(rise > 0, rise, np.inf))

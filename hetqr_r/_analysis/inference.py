@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special
 
 from hetqr_r import _checks, _text
 from hetqr_r._analysis import covariance, subsets
 from hetqr_r._analysis.refit import narrowed
 from hetqr_r._data.encoding import Name
-from hetqr_r._data.rows import Observations
+from hetqr_r._data.rows import Observations, with_weight_kind
 from hetqr_r._fitting import fit
 from hetqr_r._fitting.record import INTERCEPT, Record
 from hetqr_r._method.inputs import Sample
@@ -19,6 +19,8 @@ from hetqr_r._runtime import parallel
 from hetqr_r._types import Floats, Indices, Mask, Seed
 
 METHODS = ("sandwich", "split", "bootstrap")
+# The informing rows that an estimate needs, from benchmarks/rare.py.
+_BEYOND_THE_QUANTILE, _WITHIN_THE_BANDWIDTH = 5.0, 7.0
 _RESAMPLES = 200
 _ASSUMES_SELECTION = (
     "These intervals and p-values assume that the selection was right. They do not allow for "
@@ -33,6 +35,7 @@ class InferenceSpec:
     level: float = 0.95
     n_resamples: int | None = None
     random_state: Seed = None
+    weight_kind: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +49,7 @@ class Inference:
 
 
 def infer(spec: InferenceSpec, record: Record, seen: Observations) -> Inference:
+    seen = with_weight_kind(seen, spec.weight_kind)
     sample, groups, level = seen.sample, seen.groups, spec.level
     method = _method(spec.method, seen, spec.n_resamples)
     _checks.require_share("level", level)
@@ -76,17 +80,24 @@ def infer(spec: InferenceSpec, record: Record, seen: Observations) -> Inference:
     count = 0 if method == "sandwich" else spec.n_resamples or _RESAMPLES
     resamples = [covariance.resampled(sample, groups, rng) for _ in range(count)]
 
+    thin: set[int] = set()
+
     def covariance_of(supports: list[Indices]) -> Floats:
         if resamples:
-            return covariance.bootstrap(resamples, record.taus, supports)
-        return covariance.sandwich(sample, record.taus, supports)
+            matrix = covariance.bootstrap(resamples, record.taus, supports)
+        else:
+            matrix = covariance.sandwich(sample, record.taus, supports)
+        needed = [_rows_needed(tau, sample.count, not resamples) for tau in record.taus]
+        informing = covariance.informing_rows(sample, groups, supports)
+        few = informing < np.repeat(needed, [len(s) + 1 for s in supports])
+        thin.update(np.concatenate([np.append(0, s + 1) for s in supports])[few].tolist())
+        return np.where(few | few[:, None], np.nan, matrix)
 
     with parallel.one_blas_thread:
         table, joint = _intervals(sample, record.taus, support, names, covariance_of, level)
         tests = _heterogeneity(sample, record.taus, names, covariance_of)
-    return Inference(
-        table, tests, joint, method, level, [*notes, *seen.notes, *_gaps(table, tests)]
-    )
+    gaps = _gaps(table, tests, [[INTERCEPT, *names][j] for j in sorted(thin)])
+    return Inference(table, tests, joint, method, level, [*notes, *seen.notes, *gaps])
 
 
 def _method(method: str | None, seen: Observations, n_resamples: int | None) -> str:
@@ -108,6 +119,12 @@ def _method(method: str | None, seen: Observations, n_resamples: int | None) -> 
     return method
 
 
+def _rows_needed(tau: float, n: float, sandwich: bool) -> float:
+    """The sandwich also takes a density from the rows near the quantile."""
+    near = _WITHIN_THE_BANDWIDTH / (2 * covariance.bandwidth(tau, n)) if sandwich else 0.0
+    return max(_BEYOND_THE_QUANTILE / min(tau, 1 - tau), near)
+
+
 def _intervals(
     sample: Sample, taus: Floats, support: Mask, names: list[Name], spread: Covariance, level: float
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -118,8 +135,8 @@ def _intervals(
     # A tied trait can give every resample the same fit, which is no evidence of certainty.
     rounding = 1e-9 * np.abs(estimate)
     error = np.where(error > rounding, error, np.nan)
-    student = stats.t(np.repeat(sample.count - sizes, sizes))
-    margin = student.ppf((1 + level) / 2) * error
+    df = np.repeat(sample.count - sizes, sizes)
+    margin = special.stdtrit(df, (1 + level) / 2) * error
     position = np.concatenate([np.append(0, covariates + 1) for covariates in supports])
     table = pd.DataFrame(
         {
@@ -129,7 +146,7 @@ def _intervals(
             "std_error": error,
             "conf_low": estimate - margin,
             "conf_high": estimate + margin,
-            "p_value": 2 * student.sf(np.abs(estimate / error)),
+            "p_value": 2 * special.stdtr(df, -np.abs(estimate / error)),
         }
     )
     order = np.argsort(position, kind="stable")
@@ -159,18 +176,25 @@ def _heterogeneity(
             if np.isfinite(variance).all() and np.linalg.eigvalsh(variance)[0] > floor:
                 statistic[j] = steps @ np.linalg.lstsq(variance, steps)[0]
     # As in quantreg's anova.rq, statistic / df is referred to an F distribution.
-    p_value = stats.f.sf(statistic / max(df, 1), df, sample.count * levels - df)
+    p_value = special.fdtrc(df, sample.count * levels - df, statistic / max(df, 1))
     return pd.DataFrame(
         {"statistic": statistic, "df": df, "p_value": p_value}, pd.Index(names, name="term")
     )
 
 
-def _gaps(table: pd.DataFrame, tests: pd.DataFrame) -> list[str]:
+def _gaps(table: pd.DataFrame, tests: pd.DataFrame, thin: list[Name]) -> list[str]:
     blank = [*table["term"][table["std_error"].isna()], *tests.index[tests["p_value"].isna()]]
-    if not blank:
-        return []
-    return [
-        f"Some values are missing for {_text.listed(dict.fromkeys(blank))}: in these rows the "
-        "covariate is constant or collinear, the rows are too few, or the trait is too heavily "
-        "tied to have a density at that level."
-    ]
+    notes = []
+    if thin:
+        notes.append(
+            f"Some values are blank for {_text.listed(thin, 20)}: too few rows inform the estimate "
+            "at that level, as with a rare allele or category. method='bootstrap' needs fewer than "
+            "the sandwich, and discover tests even rare covariates."
+        )
+    if others := [term for term in dict.fromkeys(blank) if term not in thin]:
+        notes.append(
+            f"Some values are missing for {_text.listed(others)}: in these rows the covariate is "
+            "constant or collinear, the rows are too few, or the trait is too heavily tied to have "
+            "a density at that level."
+        )
+    return notes

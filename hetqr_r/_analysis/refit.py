@@ -11,7 +11,7 @@ from hetqr_r._types import Floats, Indices, Mask
 
 
 def narrowed(sample: Sample, covariates: Indices) -> Sample:
-    return replace(sample, all_x=np.asfortranarray(sample.all_x[:, covariates]))
+    return replace(sample, all_x=np.asfortranarray(sample.all_x[:, covariates]), relearn=None)
 
 
 class Refit:

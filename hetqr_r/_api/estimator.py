@@ -107,6 +107,7 @@ class QuantileEstimator(LinearQuantiles[Record], RegressorMixin, BaseEstimator):
         level: float = 0.95,
         n_resamples: int | None = None,
         random_state: Any = None,
+        weight_kind: str | None = None,
     ) -> Inference:
         """Standard errors, intervals and a test of equal slopes. See docs/inference.md.
 
@@ -124,16 +125,20 @@ class QuantileEstimator(LinearQuantiles[Record], RegressorMixin, BaseEstimator):
             How many bootstrap samples to draw; 200 by default.
         random_state : int, optional
             For the split and the bootstrap. The default is the model's own.
+        weight_kind : {"frequency", "sampling"}, optional
+            Whether a weight of k stands for k rows, or for one row that matters k times as
+            much, as in a survey. By default, whole numbers are frequencies.
         """
         record = record_of(self)
         seen = record.observe(rows.Frames(X, y, sample_weight, groups))
         seed = self.random_state if random_state is None else random_state
-        spec = inference.InferenceSpec(method, level, n_resamples, seed)
+        spec = inference.InferenceSpec(method, level, n_resamples, seed, weight_kind)
         return Inference(inference.infer(spec, record, seen))
 
     def _adopt(self, record: Record) -> Self:
         super()._adopt(record)
-        self.selected_ = record.selected
+        self.selected_ = record.encoding.labelled(record.selected)
+        self.feature_importances_ = self._by_column(abs(record.slopes) * record.scales[:, None])
         self.lam_: Any = float(record.lam[0])
         if self._method.lam_per_level:
             self.lam_ = pd.Series(record.lam, record.levels, name="lam")

@@ -26,8 +26,9 @@ class HetQR(QuantileEstimator):
     cv : int or splitter
         The number of folds, a scikit-learn splitter, or a list of (train, test) positions.
     penalty_weights : {"auto", "unpenalized", "two-stage", "unit"} or table
-        Where ω = 1/|pilot| comes from, or a covariates × levels table of ω. "auto" is
-        "unpenalized" if every training set has full rank and n ≥ 2(p + 1), else "two-stage".
+        Where ω = 1/|pilot| comes from, or ω itself: one for each covariate, or a table by
+        level. "auto" is "unpenalized" if every training set has full rank and n ≥ 2(p + 1),
+        else "two-stage".
     tau_weights : sequence of float, optional
         The paper's π_m.
     unpenalized : list of names or positions, optional
@@ -56,6 +57,8 @@ class HetQR(QuantileEstimator):
     intercept_ : Series
     selected_ : list
         The covariates with a nonzero slope at any τ.
+    feature_importances_ : ndarray
+        For each column of X, the largest effect of one standard deviation at any τ.
     lam_ : float
     path_ : DataFrame
         A row for each λ: lam, score, std_error, size, iterations, chosen.

@@ -13,6 +13,7 @@ from hetqr_r._analysis.tally import Tally
 from hetqr_r._data.rows import Frames
 from hetqr_r._fitting.record import Record
 from hetqr_r._store import model_file, output
+from hetqr_r._types import Floats
 
 R = TypeVar("R", Record, Tally)
 M = TypeVar("M", bound="LinearQuantiles[Any]")
@@ -21,14 +22,16 @@ M = TypeVar("M", bound="LinearQuantiles[Any]")
 class LinearQuantiles(Generic[R]):
     """A mixin for scikit-learn estimators. None of it needs R."""
 
-    def predict(self, X: Any, rearrange: bool = False) -> pd.DataFrame:
+    def predict(
+        self, X: Any, rearrange: bool = False, *, missing: str | None = None
+    ) -> pd.DataFrame:
         """The fitted quantiles: X's index, and a column for each τ.
 
-        Columns are matched by name, and others are ignored. `rearrange` sorts each row, so
-        that the quantiles never cross. With missing="drop", a row that lacks a selected
-        covariate gets NaN.
+        Only the columns in use are needed, and they are matched by name. A Series is one row.
+        `rearrange` sorts each row, so that the quantiles never cross. `missing` is the model's
+        own by default; with "drop", a row that lacks a selected covariate gets NaN.
         """
-        return record_of(self).predict(X, rearrange)
+        return record_of(self).predict(X, rearrange, missing)
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Minus the check loss, summed over τ with `tau_weights` and averaged over rows."""
@@ -61,8 +64,25 @@ class LinearQuantiles(Generic[R]):
         if record.encoding.named:
             self.feature_names_in_ = np.array(record.encoding.columns, dtype=object)
         self.intercept_ = pd.Series(record.intercept, record.levels, name="intercept")
-        self.coef_ = record.by_term(record.slopes)
+        self.coef_ = self._by_label(record.slopes)
         return self
+
+    def _by_label(self, values: Floats) -> pd.DataFrame:
+        table, encoding = self._record.by_term(values), self._record.encoding
+        return (
+            table.set_axis(pd.Index(encoding.labelled(encoding.terms)))
+            if encoding.labels
+            else table
+        )
+
+    def _by_column(self, values: Floats) -> Floats:
+        """For each column of X, the largest of its terms' values at any level."""
+        largest: dict[str | int, float] = dict.fromkeys(self._record.encoding.columns, 0.0)
+        sources = self._record.encoding.sources()
+        for j in np.flatnonzero(values.any(axis=1)):
+            for column in sources[j]:
+                largest[column] = max(largest[column], values[j].max())
+        return np.array([*largest.values()])
 
 
 def holding(model: M, record: Record | Tally) -> M:

@@ -34,6 +34,8 @@ class StabilitySelection(LinearQuantiles[Tally], RegressorMixin, BaseEstimator):
         Shaped like `coef_`: the share of subsamples with a nonzero slope.
     stable_ : list
         The stable covariates.
+    feature_importances_ : ndarray
+        For each column of X, its highest frequency.
     coef_, intercept_
         The average of the subsamples' fits, which `predict` uses.
     """
@@ -69,8 +71,11 @@ class StabilitySelection(LinearQuantiles[Tally], RegressorMixin, BaseEstimator):
         return analyses.stability_text(record_of(self))
 
     def _adopt(self, record: Tally) -> Self:
-        self.frequency_, self.stable_ = record.by_term(record.frequency), record.stable
-        return super()._adopt(record)
+        super()._adopt(record)
+        self.frequency_ = self._by_label(record.frequency)
+        self.stable_ = record.encoding.labelled(record.stable)
+        self.feature_importances_ = self._by_column(record.frequency)
+        return self
 
     def _html(self) -> str:
         return f"<div>{analyses.html([analyses.stability_table(self._record)])}</div>"

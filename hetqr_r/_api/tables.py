@@ -4,7 +4,8 @@ from collections.abc import Collection
 import pandas as pd
 
 from hetqr_r._data import columns
-from hetqr_r._read.tables import Options, Source, read
+from hetqr_r._read.file import Options
+from hetqr_r._read.tables import Source, read
 
 _MOST_STRAY_WORDS = 3
 
@@ -26,7 +27,7 @@ def read_table(
     Parameters
     ----------
     source : path, open file, or "-" for standard input
-        Delimited text (also compressed), xlsx, Parquet, .rds, or PLINK's .bed and .raw.
+        Delimited text (also compressed), xlsx, Parquet, .rds, Stata, SAS, SPSS, or genotypes.
     id : str, optional
         The column to use as the index, as text. R's row names and PLINK's IID are by default.
     transpose : bool

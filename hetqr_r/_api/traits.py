@@ -10,7 +10,6 @@ from hetqr_r._analysis import traits as analysis
 from hetqr_r._api.estimator import QuantileEstimator, spec_of
 from hetqr_r._api.methods import fitted
 from hetqr_r._data import columns, rows
-from hetqr_r._data.encoding import has_names
 from hetqr_r._report import analyses
 from hetqr_r._store import trait_folder
 
@@ -66,10 +65,16 @@ def fit_traits(
     frame = columns.as_frame(X).copy()  # A copy has its columns in blocks that workers can map.
 
     def lined_up(values: Any, name: str) -> Any:
-        return None if values is None else rows.aligned(values, frame.index, has_names(X), name)
+        return (
+            None
+            if values is None
+            else rows.aligned(values, frame.index, columns.has_row_labels(X), name)
+        )
 
     responses = {
-        str(name): lined_up(y if has_names(traits) else y.to_numpy(), "traits").rename(str(name))
+        str(name): lined_up(y if columns.has_row_labels(traits) else y.to_numpy(), "traits").rename(
+            str(name)
+        )
         for name, y in columns.as_frame(traits, "traits").items()
     }
     if not responses:

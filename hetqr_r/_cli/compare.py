@@ -25,7 +25,7 @@ def run(given: flags.Compare) -> None:
     if given.external is not None:
         names = list(data.frames.X.columns)
         same = replace(given, file=given.external, phenotypes=None, covariates=names)
-        same = replace(same, adjust=None, exclude=None, groups=None, weights=None)
+        same = replace(same, adjust=None, exclude=None, groups=None, weights=None, categorical=None)
         other = files.load(same, id_required=False)
         notes += other.notes
         theirs = _present(other, given.external, notes)
@@ -34,9 +34,7 @@ def run(given: flags.Compare) -> None:
     with spread.cluster(given.scheduler):
         result = compare(spec, seen, outside, given.splits)
     if given.out:
-        from hetqr_r._report import reports  # matplotlib is slow to import.
-
-        page = reports.of_comparison(result, notes, console.command_line())
+        page = console.reports().of_comparison(result, notes, console.command_line())
         made = results.of_comparison(result) | {"report.html": page}
         output.write_all(given.out, made)
         console.wrote(given.out, made)

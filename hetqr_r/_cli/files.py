@@ -5,7 +5,8 @@ from dataclasses import replace
 from hetqr_r._cli import console, flags
 from hetqr_r._fitting.spec import Spec
 from hetqr_r._read import dataset, tables
-from hetqr_r._read.tables import Options, Table
+from hetqr_r._read.file import Options
+from hetqr_r._read.tables import Table
 
 
 def options_of(given: flags.Reading) -> Options:
@@ -14,36 +15,45 @@ def options_of(given: flags.Reading) -> Options:
     )
 
 
-def read(given: flags.Reading, options: Options) -> tuple[Table, Table | None]:
-    file, phenotypes = given.file, given.phenotypes
-    if file == phenotypes == "-":
+def read(given: flags.Reading, options: Options) -> tuple[Table, list[Table]]:
+    sheets = given.phenotypes or []
+    if [given.file, *sheets].count("-") > 1:
         raise ValueError("Only one file can come from standard input.")
     # --sheet is meant for the phenotypes, if they are a workbook.
-    for_phenotypes = phenotypes is not None and phenotypes.lower().endswith((".xlsx", ".xlsm"))
-    main = tables.read(file, replace(options, sheet=None) if for_phenotypes else options)
-    if phenotypes is None:
-        return main, None
-    sheet = options.sheet if for_phenotypes else None
-    id_column = options.id or (str(main.frame.index.name) if main.frame.index.name else None)
+    books = [name for name in sheets if name.lower().endswith((".xlsx", ".xlsm"))]
+    main = tables.read(given.file, replace(options, sheet=None) if books else options)
     theirs = replace(
         options,
-        id=id_column,
+        id=options.id or (str(main.frame.index.name) if main.frame.index.name else None),
         id_required=options.id_required and options.id is not None,
         transpose=False,
-        sheet=sheet,
-        with_plink=bool(main.pedigree),
+        with_plink="FID" in main.pedigree,
     )
-    return main, tables.read(phenotypes, theirs)
+    return main, [
+        tables.read(name, replace(theirs, sheet=options.sheet if name in books else None))
+        for name in sheets
+    ]
 
 
 def load(given: flags.Data, all_targets: bool = False, id_required: bool = True) -> dataset.Dataset:
-    named = (given.adjust or (), given.covariates or (), given.exclude or ())
     roles = dataset.Roles(
-        given.target or (), all_targets, given.formula, *named, given.groups, given.weights
+        targets=given.target or (),
+        all_targets=all_targets,
+        formula=given.formula,
+        adjust=given.adjust or (),
+        covariates=given.covariates or (),
+        exclude=given.exclude or (),
+        groups=given.groups,
+        weights=given.weights,
+        categorical=given.categorical or (),
     )
     text = [given.groups] if given.groups else []
-    options = replace(options_of(given), text=text, id_required=id_required)
-    data = dataset.assemble(*read(given, options), roles)
+    main, others = read(given, replace(options_of(given), text=text, id_required=id_required))
+    try:
+        data = dataset.assemble(main, others, roles)
+    except ValueError:
+        console.say(*(note for table in (main, *others) for note in table.notes))  # may explain it
+        raise
     console.say(*data.notes)
     return data
 

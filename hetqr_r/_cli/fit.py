@@ -30,7 +30,11 @@ def run(given: flags.Fit) -> None:
     if given.infer_method is not None:
         _checks.require_choice("--infer-method", given.infer_method, inference.METHODS)
     if given.infer or given.infer_method is not None:
-        infer = inference.InferenceSpec(given.infer_method, random_state=given.seed)
+        infer = inference.InferenceSpec(
+            given.infer_method, random_state=given.seed, weight_kind=given.weight_kind
+        )
+    if given.weight_kind and not (infer and given.weights):
+        raise ValueError("--weight-kind would be ignored without --weights and --infer.")
     if given.out:
         output.check_folder(given.out)
 
@@ -88,9 +92,7 @@ def _one_trait(
         blocks.append(analyses.stability_text(tally))
         made |= results.of_stability(tally)
     if out:
-        from hetqr_r._report import reports  # matplotlib is slow to import.
-
-        made["report.html"] = reports.of_fit(
+        made["report.html"] = console.reports().of_fit(
             model, seen.sample, intervals, tally, data.notes, console.command_line()
         )
         output.write_all(out, made)
@@ -113,9 +115,7 @@ def _many_traits(spec: Spec, data: Dataset, out: Path | None) -> None:
         name, reason = next(iter(found.failures.items()))
         raise ValueError(f"No trait could be fitted. {name}: {reason}")
     if out:
-        from hetqr_r._report import reports
-
-        page = reports.of_traits(found, data.notes, console.command_line())
+        page = console.reports().of_traits(found, data.notes, console.command_line())
         output.write(out / "report.html", page)
     blocks = [*map(summary.text, found.models.values()), analyses.traits_text(found)]
     print("\n\n".join(blocks), flush=True)

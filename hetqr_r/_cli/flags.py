@@ -24,7 +24,7 @@ def _flag(default: Any, metavar: str | None, text: str) -> Any:
 @_flags
 class Reading:
     file: str = _flag(MISSING, "FILE", "A table, genotypes, or - for standard input.")
-    phenotypes: Text = _flag(None, "FILE", "Traits and adjustments, joined by id.")
+    phenotypes: Texts = _flag(None, "FILE", "Traits and adjustments, joined by id. Repeatable.")
     id: Text = _flag(None, "COL", "The column that names the rows.")
     transpose: bool = _flag(False, None, "FILE has a row for each gene or marker.")
     sheet: Text = _flag(None, "NAME", "The sheet of an xlsx workbook.")
@@ -39,6 +39,7 @@ class Data(Reading):
     adjust: Texts = _flag(None, "COLS", "Covariates that are never penalised.")
     covariates: Texts = _flag(None, "COLS", "Use only these: a,b,c or a pattern, 'rs*'.")
     exclude: Texts = _flag(None, "COLS", "Columns to leave out.")
+    categorical: Texts = _flag(None, "COLS", "Numbers that stand for batches or centres.")
     groups: Text = _flag(None, "COL", "Keep rows of one group, such as a family, together.")
     weights: Text = _flag(None, "COL", "Sample weights.")
     formula: Text = _flag(None, "TEXT", "Such as 'BMI ~ sex + C(batch) + np.log(age)'.")
@@ -79,6 +80,7 @@ class Fit(Running, Data):
     max_iter: int = _flag(100, "N", "The most reweightings at one λ.")
     infer: bool = _flag(False, None, "Add intervals and the test of equal slopes.")
     infer_method: Text = _flag(None, "NAME", "sandwich, split or bootstrap; implies --infer.")
+    weight_kind: Text = _flag(None, "KIND", "frequency, or sampling for survey weights.")
     stability: bool = _flag(False, None, "Add selection frequencies.")
     subsamples: int | None = _flag(None, "N", "If not 50; implies --stability.")
 
@@ -93,6 +95,7 @@ class _Model:
 class Predict(Reading, _Model):
     """Predict quantiles for new rows. Columns are matched by name, and R is not needed."""
 
+    missing: Text = _flag(None, "HOW", "error, drop or impute, if not as at the fit.")
     out: Path | None = _flag(None, "FILE", "Write the CSV here instead of printing it.")
 
 

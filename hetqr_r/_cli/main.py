@@ -7,12 +7,13 @@ import os
 import sys
 import warnings
 from dataclasses import MISSING, Field, fields
-from typing import Annotated, Any, NoReturn
+from typing import Annotated, Any, NoReturn, get_args
 
 import typer
 
+from hetqr_r import _text
 from hetqr_r._cli import console, flags
-from hetqr_r._errors import SetupError, SolverError
+from hetqr_r._errors import ClusterError, SetupError, SolverError
 from hetqr_r._version import __version__
 
 _BAD_INPUT, _FAILURE = 2, 1
@@ -30,20 +31,46 @@ def _register(kind: type) -> None:
     """Make a command of a class of flags. The module that runs it is imported only then."""
     name = kind.__name__.lower()
 
-    def command(**values: object) -> None:
-        importlib.import_module(f"hetqr_r._cli.{name}").run(kind(**values))
+    def command(**values: Any) -> None:
+        given = {flag.name: _merged(flag, values[flag.name]) for flag in fields(kind)}
+        importlib.import_module(f"hetqr_r._cli.{name}").run(kind(**given))
 
     command.__signature__ = inspect.Signature([*map(_parameter, fields(kind))])  # type: ignore[attr-defined]
     app.command(name, help=kind.__doc__)(command)
 
 
+def _is_single(flag: Field[Any]) -> bool:
+    return flag.default is not MISSING and flag.type is not bool and "list" not in str(flag.type)
+
+
 def _parameter(flag: Field[Any]) -> inspect.Parameter:
+    kind: Any = flag.type
     if flag.default is MISSING:
         shown = typer.Argument(**flag.metadata)
+    elif _is_single(flag):
+        # Taken as often as it is given, since the parser would keep the last without a word.
+        kind = list[(*get_args(kind), kind)[0]]  # type: ignore[misc]
+        shown = typer.Option(None if flag.default is None else [flag.default], **flag.metadata)
     else:
-        switch = [f"--{flag.name.replace('_', '-')}"] * (flag.default is False)
+        switch = [_spelled(flag)] * (flag.default is False)
         shown = typer.Option(flag.default, *switch, **flag.metadata)
-    return inspect.Parameter(flag.name, _NAMED, default=shown, annotation=flag.type)
+    return inspect.Parameter(flag.name, _NAMED, default=shown, annotation=kind)
+
+
+def _merged(flag: Field[Any], values: Any) -> Any:
+    if not (_is_single(flag) and values):
+        return values
+    if flag.metadata["metavar"] == "LIST":
+        return ",".join(values)
+    if len(set(values)) > 1:
+        raise ValueError(
+            f"{_spelled(flag)} takes one value, but has {_text.listed([*map(str, values)])}."
+        )
+    return values[0]
+
+
+def _spelled(flag: Field[Any]) -> str:
+    return f"--{flag.name.replace('_', '-')}"
 
 
 for _kind in (flags.Demo, flags.Fit, flags.Predict, flags.Compare, flags.Reproduce, flags.Doctor):
@@ -80,7 +107,7 @@ def main() -> None:
         _fail(f"{error.filename}: {error.strerror}" if error.filename else error, _BAD_INPUT)
     except MemoryError:
         _fail("Memory ran out. Use fewer covariates or rows, or fewer --jobs.", _FAILURE)
-    except (SetupError, SolverError) as error:
+    except (ClusterError, SetupError, SolverError) as error:
         _fail(error, _FAILURE)
 
 

@@ -1,8 +1,10 @@
+import sys
 from dataclasses import replace
 from pathlib import Path
 
+from hetqr_r import _text
 from hetqr_r._cli import console, files, flags
-from hetqr_r._read import dataset
+from hetqr_r._read import dataset, joining
 from hetqr_r._store import model_file, output
 
 
@@ -11,10 +13,8 @@ def run(given: flags.Predict) -> None:
     fitted = model_file.load(model / "model.json" if model.is_dir() else model)
     if out:
         output.check_folder(out.parent)
-        if any(
-            source and Path(source).resolve() == out.resolve()
-            for source in (model, given.file, given.phenotypes)
-        ):
+        inputs = [str(model), given.file, *(given.phenotypes or ())]
+        if any(Path(source).resolve() == out.resolve() for source in inputs):
             raise ValueError(
                 f"--out would overwrite {out}, which is an input. Choose another name."
             )
@@ -25,9 +25,11 @@ def run(given: flags.Predict) -> None:
         text=list(fitted.encoding.categories),
     )
     main, more = files.read(given, reading)
-    frame, notes = dataset.join(main, more)
+    frame, notes = joining.join(main, more)
     console.say(*notes)
-    quantiles = fitted.predict(dataset.spelled_as(frame, fitted.encoding.columns), given.rearrange)
+    quantiles = fitted.predict(
+        dataset.spelled_as(frame, fitted.encoding.columns), given.rearrange, given.missing
+    )
     if blank := int(quantiles.isna().any(axis=1).sum()):
         console.say(
             f"warning: {blank:,} of {len(quantiles):,} rows lack a selected covariate, and are "
@@ -38,4 +40,8 @@ def run(given: flags.Predict) -> None:
         output.write(out, text)
         console.say(f"Wrote {out}")
     else:
-        print(text, end="", flush=True)
+        print(
+            _text.lines(text.splitlines()) + "\n" if sys.stdout.isatty() else text,
+            end="",
+            flush=True,
+        )

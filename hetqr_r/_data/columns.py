@@ -1,17 +1,23 @@
 """Decide what each column of a table holds: numbers, categories, or a mistake."""
 
-from collections.abc import Hashable
+import math
+import re
+from collections import Counter
+from collections.abc import Collection, Hashable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandas.api import types
-from scipy import sparse
 
 from hetqr_r import _text
+from hetqr_r._data import dates
+from hetqr_r._runtime import memory
 from hetqr_r._types import Floats
 
 _MOST_CATEGORIES = 1000
+NO_CALLS = frozenset(("NN", "N/N", "N N", "00", "0 0", "--", "./.", ".|."))
+_CALL = re.compile(r"[ACGTDI][/| ]?[ACGTDI]|[01][/|][01]")
 _WITH_UNIT = r"-?[$€£] ?-?[0-9][0-9.,]*|-?[0-9][0-9.,]*(?: ?[%$€£]| [A-Za-zµ/]+)"
 
 
@@ -20,14 +26,9 @@ def as_frame(X: Any, name: str = "X") -> pd.DataFrame:
     if isinstance(X, pd.Series):
         X = X.to_frame()
     elif hasattr(X, "to_pandas"):
-        X = X.to_pandas()
+        X = pd.DataFrame(X.to_pandas())
     if not isinstance(X, pd.DataFrame):
-        if sparse.issparse(X):
-            raise ValueError(f"{name} is a sparse matrix. Pass {name}.toarray().")
-        try:
-            array = np.asarray(X)
-        except ValueError:
-            raise ValueError(f"The rows of {name} differ in length.") from None
+        array = as_array(X, name)
         if array.ndim != 2:
             raise ValueError(
                 f"{name} must have rows and columns, but its shape is {array.shape}. "
@@ -38,6 +39,30 @@ def as_frame(X: Any, name: str = "X") -> pd.DataFrame:
     return X
 
 
+def as_array(values: Any, name: str) -> np.ndarray:
+    """Masked cells are NaN, and a sparse matrix is filled in."""
+    if hasattr(values, "toarray"):
+        memory.require(8.0 * math.prod(values.shape), f"{name}, made dense,", "Use fewer columns.")
+        return np.asarray(values.toarray())
+    if np.ma.is_masked(values):
+        return np.asarray(
+            values.astype(float if is_number_type(values.dtype) else object).filled(np.nan)
+        )
+    try:
+        return np.asarray(values)
+    except ValueError:
+        raise ValueError(f"The rows of {name} differ in length.") from None
+
+
+def has_names(X: Any) -> bool:
+    return isinstance(X, pd.DataFrame | pd.Series) or hasattr(X, "to_pandas")
+
+
+def has_row_labels(X: Any) -> bool:
+    """polars and Arrow name their columns only. xarray, like pandas, labels its rows."""
+    return isinstance(X, pd.DataFrame | pd.Series) or bool(getattr(X, "indexes", None))
+
+
 def require_unique(names: list[str], owner: str) -> None:
     if len(set(names)) < len(names):
         index = pd.Index(names)
@@ -45,6 +70,16 @@ def require_unique(names: list[str], owner: str) -> None:
         raise ValueError(
             f"{owner} has repeated column names: {_text.listed(repeated)}. Rename them."
         )
+
+
+def numbered(names: list[str]) -> list[str]:
+    """The names with #2, #3, … after those that have come before."""
+    seen: Counter[str] = Counter()
+    result = []
+    for name in names:
+        seen[name] += 1
+        result.append(name if seen[name] == 1 else f"{name}#{seen[name]}")
+    return result
 
 
 def is_number_type(dtype: Any) -> bool:
@@ -69,16 +104,23 @@ def categories(column: pd.Series) -> list[str] | None:
         raise ValueError(
             f"Column {_text.shown(column.name)} has numbers with a sign or a unit, such as "
             f"{example}. Keep only the "
-            "numbers, or give it the dtype 'category'."
+            "numbers, or make it categories (--categorical)."
         )
-    levels = sorted({label(value) for value in present})
+    spellings = {label(value) for value in present}
+    levels = sorted(spellings - no_calls(spellings))
     if looks_like_names(len(levels), len(present)) or len(levels) > _MOST_CATEGORIES:
         raise ValueError(
             f"Column {_text.shown(column.name)} has {len(levels):,} different texts in "
             f"{len(present):,} rows ({_text.listed(levels, 3)}), like identifiers. Make it the "
-            "index (--id), leave it out (--exclude), or give it the dtype 'category'."
+            "index (--id), leave it out (--exclude), or make it categories (--categorical)."
         )
     return levels
+
+
+def no_calls(texts: Collection[str]) -> frozenset[str]:
+    """The spellings of a missing genotype, such as HapMap's NN, if the others are genotypes."""
+    calls = [text for text in texts if text not in NO_CALLS]
+    return NO_CALLS if calls and all(map(_CALL.fullmatch, calls)) else frozenset()
 
 
 def mostly_numbers(present: pd.Series) -> bool:
@@ -111,15 +153,27 @@ def numbers(column: pd.Series, what: str | None = None) -> Floats:
     if column.dtype.kind in "cmM":
         raise ValueError(f"{what} has the type {column.dtype}. Convert it to real numbers.")
     parsed = _parsed(column)
-    stray = np.flatnonzero(parsed.isna().to_numpy() & column.notna().to_numpy())
+    return _without_strays(column, parsed.to_numpy(dtype=float, na_value=np.nan), what, "numbers")
+
+
+def days(column: pd.Series, day_first: bool | None) -> Floats:
+    """A column of dates as days since 1970."""
+    if is_number_type(column.dtype) and column.isna().all():
+        return numbers(column)
+    what = f"Column {_text.shown(column.name)}"
+    return _without_strays(column, dates.days(column, day_first), what, "dates")
+
+
+def _without_strays(column: pd.Series, values: Floats, what: str, expected: str) -> Floats:
+    stray = np.flatnonzero(np.isnan(values) & column.notna().to_numpy())
     if len(stray):
         others = f" and in {_text.counted(len(stray) - 1, 'other row')}" if len(stray) > 1 else ""
         raise ValueError(
             f"{what} has text in {row_name(column.index, stray[0])} "
-            f"({_text.shown(column.iloc[stray[0]])}){others}, where numbers are expected. "
+            f"({_text.shown(column.iloc[stray[0]])}){others}, where {expected} are expected. "
             "Correct it, or leave the cell empty if the value is missing."
         )
-    return parsed.to_numpy(dtype=float, na_value=np.nan)
+    return values
 
 
 def row_name(index: pd.Index, position: int | np.integer) -> str:

@@ -1,16 +1,19 @@
 """Turn a table into the numeric covariates, the same way at fit and at predict."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+import json
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hetqr_r import _text
+from hetqr_r._data import alleles, dates
 from hetqr_r._data import columns as cols
 from hetqr_r._data import formula as formulas
-from hetqr_r._types import Floats, Mask
+from hetqr_r._types import Floats, Indices, Mask
 
 Name = str | int
 
@@ -22,59 +25,105 @@ class Encoding:
     terms: list[Name]  # the covariates
     named: bool  # False if the columns came without names
     formula: formulas.Learned | None = None
+    dates: dict[str, bool | None] = field(default_factory=dict)  # whether the day came first
+    alleles: dict[str, list[str]] = field(default_factory=dict)  # id, counted and other allele
+    labels: dict[str, Any] = field(default_factory=dict)  # those neither text nor whole numbers
 
     @classmethod
     def learn(
         cls, frame: pd.DataFrame, named: bool, formula: formulas.Formula | None = None
     ) -> "Encoding":
+        whole, markers = frame, alleles.of(frame)
         if formula is not None:
             frame = frame.rename(columns=str)[formula.covariates]
             frame = frame.astype(dict.fromkeys(formula.categorical, "category"))
-        names: list[Name] = [
-            name if isinstance(name, int) else str(name) for name in frame.columns.tolist()
-        ]
-        found = {
-            str(names[j]): cols.categories(frame.iloc[:, j])
-            for j, dtype in enumerate(frame.dtypes)
-            if not cols.is_number_type(dtype)
-        }
-        categories = {name: levels for name, levels in found.items() if levels is not None}
-        if formula is not None:
-            learned = formulas.learn(formula, _typed(frame, categories))
-            return cls(names, categories, list(learned.sources), named, learned)
+        given = frame.columns.tolist()
+        names: list[Name] = [name if isinstance(name, int) else str(name) for name in given]
+        categories, days = {}, {}
+        for j in np.flatnonzero(~_numeric(frame)).tolist():
+            if dates.are_dates(column := frame.iloc[:, j]):
+                days[str(names[j])] = dates.day_first(column)
+            elif (levels := cols.categories(column)) is not None:
+                categories[str(names[j])] = levels
         terms = [term for name in names for term in _terms(name, categories)]
+        counted = {name: list(markers[name][:3]) for name in map(str, names) if name in markers}
+        labels = {str(label): label for label in given if not isinstance(label, str | int)}
+        encoding = cls(names, categories, terms, named, None, days, counted, labels)
+        if formula is not None:
+            learned = formulas.learn(formula, encoding._typed(frame), whole)
+            return replace(encoding, terms=list(learned.sources), formula=learned)
         cols.require_unique([str(term) for term in terms], "With its categories spelled out, X")
-        return cls(names, categories, terms, named)
+        return encoding
 
-    def transform(self, X: Any, name: str = "X") -> tuple[Floats, pd.Index]:
-        """The covariates, NaN where missing, and the rows' labels."""
-        frame = self._select(X, name)
+    def transform(
+        self, X: Any, name: str = "X", used: Indices | None = None
+    ) -> tuple[Floats, pd.Index]:
+        """The covariates, NaN where missing, and the rows' labels. `used` asks for some only."""
+        terms = self.terms if used is None else [self.terms[j] for j in used]
+        columns = self.columns if used is None else self.columns_of(terms)
+        frame = self._select(X, name, columns)
         if self.formula is not None:
-            return formulas.apply(self.formula, _typed(frame, self.categories)), frame.index
-        plain = np.array([cols.is_number_type(dtype) for dtype in frame.dtypes], dtype=bool)
-        if self.categories:
-            plain &= [str(column) not in self.categories for column in self.columns]
+            return formulas.apply(
+                self.formula, self._typed(frame), set(map(str, terms))
+            ), frame.index
+        plain = _numeric(frame)
+        if self.categories or self.dates:
+            plain &= np.isin([*map(str, columns)], [*self.categories, *self.dates], invert=True)
         if plain.all():
             return _floats(frame), frame.index
 
-        widths = [len(_terms(column, self.categories)) for column in self.columns]
-        starts = np.cumsum([0, *widths])
-        x = np.empty((len(frame), len(self.terms)), order="F")
+        spelled = [_terms(column, self.categories) for column in columns]
+        starts = np.cumsum([0, *map(len, spelled)])
+        x = np.empty((len(frame), starts[-1]), order="F")
         x[:, starts[:-1][plain]] = _floats(frame.iloc[:, plain])
         for j in np.flatnonzero(~plain).tolist():
-            column, levels = frame.iloc[:, j], self.categories.get(str(self.columns[j]))
-            values = cols.numbers(column)[:, None] if levels is None else _dummies(column, levels)
+            column, levels = frame.iloc[:, j], self.categories.get(str(columns[j]))
+            values = self._numbers(column)[:, None] if levels is None else _dummies(column, levels)
             x[:, starts[j] : starts[j + 1]] = values
+        if used is not None:
+            x = x[:, pd.Index([term for own in spelled for term in own]).isin(terms)]
         return x, frame.index
+
+    def turned(self, X: Any, used: Indices | None = None) -> Any:
+        """New data, with each marker counting the allele that it counted at the fit."""
+        if not (self.named and isinstance(X, pd.DataFrame)):
+            return X
+        columns = self.columns if used is None else self.columns_of([self.terms[j] for j in used])
+        return alleles.aligned(X, [*map(str, columns)], self.alleles)
+
+    def relearner(self, X: Any) -> Callable[[Indices], Floats] | None:
+        """From some training rows to all the covariates, if a formula learns from the data."""
+        if self.formula is None or not any(json.loads(self.formula.state).values()):
+            return None
+        return partial(
+            formulas.relearned, self.formula, self._typed(self._select(X, "X", self.columns))
+        )
+
+    def sources(self) -> list[list[Name]]:
+        """For each term, the columns that it is made from."""
+        if self.formula is not None:
+            return [list(sources) for sources in self.formula.sources.values()]
+        return [[column] for column in self.columns for _ in _terms(column, self.categories)]
+
+    def columns_of(self, terms: list[Name]) -> list[Name]:
+        wanted = set(terms)
+        pairs = zip(self.terms, self.sources(), strict=True)
+        needed = {column for term, sources in pairs if term in wanted for column in sources}
+        return [column for column in self.columns if column in needed]
+
+    def labelled(self, terms: list[Name]) -> list[Any]:
+        """Terms under the user's own labels, such as tuples."""
+        return [self.labels.get(str(term), term) for term in terms] if self.labels else terms
 
     def mask(self, names: Any, argument: str) -> Mask:
         """The terms meant by some names of terms or of columns, or by positions of columns."""
-        if isinstance(names, str) or not isinstance(names, Iterable):
+        if isinstance(names, str) or str(names) in self.labels or not isinstance(names, Iterable):
             names = [] if names is None else [names]
         position = {str(term): j for j, term in enumerate(self.terms)}
         columns = {str(column) for column in self.columns}
         chosen = np.zeros(len(self.terms), dtype=bool)
-        for name in names:
+        for given in names:
+            name: Any = tuple(given) if isinstance(given, list) else given  # as JSON keeps it
             by_position = isinstance(name, int | np.integer) and not isinstance(name, bool)
             if str(name) not in columns and by_position and 0 <= name < len(self.columns):
                 name = self.columns[name]
@@ -92,28 +141,42 @@ class Encoding:
             return [term for term, sources in self.formula.sources.items() if sources == [column]]
         return [str(term) for term in _terms(column, self.categories)] if column in columns else []
 
-    def _select(self, X: Any, name: str) -> pd.DataFrame:
+    def _select(self, X: Any, name: str, columns: list[Name]) -> pd.DataFrame:
         frame = cols.as_frame(X, name)
-        if not (self.named and has_names(X)):
+        if not (self.named and cols.has_names(X)):
             if frame.shape[1] != len(self.columns):
                 raise ValueError(
                     f"{name} has {_text.counted(frame.shape[1], 'column')}, but the model was "
                     f"fitted on {len(self.columns):,}."
                 )
-            return frame.set_axis(self.columns, axis=1)
+            frame = frame.set_axis(self.columns, axis=1)
         position = {str(column): j for j, column in enumerate(frame.columns.tolist())}
-        absent = [column for column in self.columns if str(column) not in position]
-        if absent:
+        if absent := [column for column in columns if str(column) not in position]:
             raise ValueError(
-                f"{name} lacks {_text.counted(len(absent), 'column')} that the model was fitted "
-                f"on: {_text.listed(absent)}. Columns are matched by name."
+                f"{name} lacks {_text.counted(len(absent), 'column')} that the model needs: "
+                f"{_text.listed(absent)}. Columns are matched by name."
             )
-        order = [position[str(column)] for column in self.columns]
+        order = [position[str(column)] for column in columns]
         return frame if order == list(range(frame.shape[1])) else frame.iloc[:, order]
 
+    def _numbers(self, column: pd.Series) -> Floats:
+        name = str(column.name)
+        return cols.days(column, self.dates[name]) if name in self.dates else cols.numbers(column)
 
-def has_names(X: Any) -> bool:
-    return isinstance(X, pd.DataFrame | pd.Series) or hasattr(X, "to_pandas")
+    def _typed(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Floats and pandas categories only, so that formulaic guesses nothing."""
+        table, typed = frame.rename(columns=str), dict[str, Any]()
+        for name in map(str, self.columns):
+            column = table[name] if name in table else pd.Series(np.nan, frame.index, name=name)
+            if (levels := self.categories.get(name)) is None:
+                typed[name] = self._numbers(column)
+            else:
+                typed[name] = pd.Categorical.from_codes(_codes(column, levels), pd.Index(levels))
+        return pd.DataFrame(typed, index=frame.index)
+
+
+def _numeric(frame: pd.DataFrame) -> Mask:
+    return np.array([cols.is_number_type(dtype) for dtype in frame.dtypes], dtype=bool)
 
 
 def _terms(column: Name, categories: dict[str, list[str]]) -> list[Name]:
@@ -131,14 +194,14 @@ def _floats(frame: pd.DataFrame) -> Floats:
 def _codes(column: pd.Series, levels: list[str]) -> np.ndarray:
     """Each row's place in `levels`, and −1 where it is missing."""
     codes, values = pd.factorize(column.astype(object))
-    known = {level: place for place, level in enumerate(levels)}
+    known = dict.fromkeys(cols.no_calls(levels), -1) | {level: k for k, level in enumerate(levels)}
     # A file may spell the category 1 as 1.0.
     labels = (cols.label(value) for value in values)
     places = np.array(
-        [known.get(text, known.get(text.removesuffix(".0"), -1)) for text in labels], dtype=int
+        [known.get(text, known.get(text.removesuffix(".0"), -2)) for text in labels], dtype=int
     )
-    if (places < 0).any():
-        unseen = np.flatnonzero(places < 0)[0]
+    if (places < -1).any():
+        unseen = np.flatnonzero(places < -1)[0]
         raise ValueError(
             f"Column {_text.shown(column.name)} has the category {_text.shown(values[unseen])} in "
             f"{cols.row_name(column.index, np.argmax(codes == unseen))}, which the model has not "
@@ -150,15 +213,3 @@ def _codes(column: pd.Series, levels: list[str]) -> np.ndarray:
 def _dummies(column: pd.Series, levels: list[str]) -> Floats:
     codes = _codes(column, levels)[:, None]
     return np.where(codes < 0, np.nan, codes == np.arange(1, max(len(levels), 2)))
-
-
-def _typed(frame: pd.DataFrame, categories: dict[str, list[str]]) -> pd.DataFrame:
-    """The table with floats and pandas categories only, so that formulaic guesses nothing."""
-    typed: dict[str, Any] = {}
-    for name, column in frame.items():
-        levels = categories.get(str(name))
-        if levels is None:
-            typed[str(name)] = cols.numbers(column)
-        else:
-            typed[str(name)] = pd.Categorical.from_codes(_codes(column, levels), pd.Index(levels))
-    return pd.DataFrame(typed, index=frame.index)

@@ -1,13 +1,9 @@
-"""Model formulas, through formulaic.
-
-formulaic evaluates a term as Python, and a saved model holds its formula. So terms are
-held to arithmetic and a few functions: opening a model must never run someone's code.
-"""
+"""Model formulas, through formulaic."""
 
 import ast
-import copy
 import json
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,12 +12,10 @@ import pandas as pd
 
 from hetqr_r import _text
 from hetqr_r._data import columns as cols
-from hetqr_r._types import Floats
+from hetqr_r._data.formula_text import SafeText, first_line, make_safe, names_in, plain_name
+from hetqr_r._types import Floats, Indices
 
-_FUNCTIONS = (
-    "log", "log2", "log10", "exp", "I", "C", "Treatment", "center", "scale", "poly", "bs", "cr",
-    "np.log", "np.log2", "np.log10", "np.log1p", "np.exp", "np.sqrt", "np.abs",
-)  # fmt: skip
+State = dict[str, Any]  # by call: the means, knots and so on that it took from the data
 
 
 @dataclass(frozen=True)
@@ -29,17 +23,22 @@ class Formula:
     """A parsed and checked formula, with the columns that each side reads."""
 
     text: str
+    safe: SafeText
     left: Any
     right: Any
     response: list[str]
     covariates: list[str]
     categorical: list[str]  # those inside C()
 
+    @property
+    def target(self) -> str | None:
+        return _named(self.safe, str(self.left[0]), self.left[0]) if self.left else None
+
 
 @dataclass(frozen=True)
 class Learned:
     text: str
-    state: str  # JSON: the means, knots and so on that its functions took from the data
+    state: str  # JSON
     sources: dict[str, list[str]]  # for each term, the columns that it is made from
 
 
@@ -47,87 +46,142 @@ def parse(text: str, available: list[str], dot: list[str] | None = None) -> Form
     """`dot` is what "." stands for; by default, every available column."""
     import formulaic  # Slow to import, and seldom needed.
 
+    safe = make_safe(text, set(available))
+    others = [safe.aliases.get(name, name) for name in (available if dot is None else dot)]
     try:
         parsed = formulaic.Formula.from_spec(
-            text, context={"__formulaic_variables_available__": available if dot is None else dot}
+            safe.text, context={"__formulaic_variables_available__": others}
         )
     except Exception as error:
-        raise ValueError(f"formula {text!r} cannot be read: {_first_line(error)}") from None
+        raise ValueError(f"formula {text!r} cannot be read: {first_line(error)}") from None
     left, right = getattr(parsed, "lhs", None), getattr(parsed, "rhs", parsed)
     if not all(isinstance(side, formulaic.SimpleFormula) for side in (left or right, right)):
         raise ValueError(f"formula {text!r} must have the form 'y ~ a + b'.")
     if not any(str(term) == "1" for term in right):
         raise ValueError(f"formula {text!r} removes the intercept, which every model here has.")
-    plain, categorical = _columns(right)
+    plain, categorical = _columns(safe, right)
     if both := [name for name in categorical if name in plain]:
         raise ValueError(
             f"formula {text!r} uses {both[0]!r} both in C() and outside it. Choose one."
         )
-    response = _columns(left)[0] if left else []
+    response = _columns(safe, left)[0] if left else []
     if both := [name for name in response if name in plain + categorical]:
         raise ValueError(f"formula {text!r} has {both[0]!r} on both sides. Remove it on the right.")
     used = {*plain, *categorical}
-    for name in sorted(used - set(available)):
+    _require_columns(sorted(used), available)
+    covariates = [name for name in available if name in used]
+    return Formula(text, safe, left, right, response, covariates, categorical)
+
+
+def response(formula: Formula, frame: pd.DataFrame, learned: Learned | None = None) -> pd.Series:
+    """The left-hand side, NaN where a column that it reads is missing."""
+    typed = _response_columns(formula, frame)
+    state = None if learned is None else _state(learned, formula)
+    if state is None:
+        state = _evaluate(formula, formula.left, typed.dropna(), None)[1]
+    matrix, _ = _evaluate(formula, formula.left, _filled(typed), state)
+    if matrix.shape[1] != 1:
+        raise ValueError(f"formula {formula.text!r} must have one response on its left.")
+    values = _checked(matrix.to_numpy(), {str(formula.target): formula.response}, typed)
+    return pd.Series(values[:, 0], frame.index, name=formula.target)
+
+
+def learn(formula: Formula, typed: pd.DataFrame, frame: pd.DataFrame) -> Learned:
+    """`typed` holds the covariates, and `frame` any response."""
+    complete = typed.dropna()
+    matrix, state = _evaluate(formula, formula.right, complete if len(complete) else _filled(typed))
+    if formula.left:
+        state |= _evaluate(formula, formula.left, _response_columns(formula, frame).dropna())[1]
+    sources: dict[str, list[str]] = {}
+    for term, positions in matrix.model_spec.term_indices.items():
+        for j in positions if str(term) != "1" else ():
+            plain, categorical = _columns(formula.safe, [term])
+            sources[_named(formula.safe, matrix.columns[j], term)] = plain + categorical
+    if len(sources) != matrix.shape[1] - 1:
+        raise ValueError(f"Two terms of formula {formula.text!r} have one name. Rename a column.")
+    return Learned(formula.text, json.dumps(state, default=lambda value: value.tolist()), sources)
+
+
+def apply(learned: Learned, typed: pd.DataFrame, wanted: Collection[str]) -> Floats:
+    """The `wanted` terms of these rows, NaN where a column that they are made from is missing."""
+    formula = parse(learned.text, list(typed.columns))
+    matrix, _ = _evaluate(formula, formula.right, _filled(typed), _state(learned, formula))
+    kept = {j: term for j, term in enumerate(learned.sources, start=1) if term in wanted}
+    sources = {term: learned.sources[term] for term in kept.values()}
+    return _checked(matrix.to_numpy()[:, list(kept)], sources, typed)
+
+
+def relearned(learned: Learned, typed: pd.DataFrame, training: Indices) -> Floats:
+    """All the rows' terms with knots and centres from the `training` rows alone."""
+    formula, own = parse(learned.text, list(typed.columns)), typed.iloc[training]
+    _, state = _evaluate(
+        formula, formula.right, own.dropna() if len(own.dropna()) else _filled(own)
+    )
+    matrix, _ = _evaluate(formula, formula.right, _filled(typed), state, beyond="extend")
+    return _checked(matrix.to_numpy()[:, 1:], learned.sources, typed)
+
+
+def _state(learned: Learned, formula: Formula) -> State:
+    state: State = json.loads(
+        learned.state, object_hook=lambda d: {int(k) if k.isdigit() else k: v for k, v in d.items()}
+    )
+    # Format 1 kept one state for names such as `a b` and `a.b`, and its slopes go with that.
+    for name, alias in formula.safe.aliases.items():
+        for call in list(state):
+            state.setdefault(re.sub(rf"\b{plain_name(name)}\b", alias, call), state[call])
+    return state
+
+
+def _evaluate(
+    formula: Formula, side: Any, typed: pd.DataFrame, state: State | None = None, beyond: str = "na"
+) -> tuple[Any, State]:
+    """The model matrix, and the state: that given, or else what these rows teach."""
+    import formulaic
+
+    spec = formulaic.ModelSpec(side, na_action="ignore", transform_state=dict(state or {}))
+    table = typed.rename(columns=formula.safe.aliases).reset_index(drop=True)
+    try:
+        with np.errstate(all="ignore"):
+            matrix = spec.get_model_matrix(table, context=_functions(beyond))
+    except Exception as error:
+        raise ValueError(f"formula cannot be evaluated: {first_line(error)}") from None
+    after = dict(matrix.model_spec.transform_state)
+    for call in after if state is not None else ():
+        if after[call] and call not in (state or {}):
+            raise ValueError(f"The model did not keep what {call} learned. Fit it again.")
+    return matrix, after
+
+
+def _functions(beyond: str) -> dict[str, Any]:
+    """Ours, in place of formulaic's. `beyond` is what a spline does outside its knots."""
+    from formulaic.transforms import TRANSFORMS
+    from formulaic.utils.stateful_transforms import stateful_transform
+
+    def spline(x: Any, *arguments: Any, _state: Any = None, **options: Any) -> Any:
+        if options.get("extrapolation", "raise") == "raise":
+            options["extrapolation"] = beyond
+        return TRANSFORMS["bs"](x, *arguments, _state=_state, **options)
+
+    def treatment(*level: Any, **named: Any) -> Any:  # Categories are held as text.
+        return TRANSFORMS["Treatment"](*map(cols.label, (*level, *named.values())))
+
+    def category(*arguments: Any, levels: Any = None) -> Any:
+        return TRANSFORMS["C"](*arguments, levels=levels and [*map(cols.label, levels)])
+
+    return {"bs": stateful_transform(spline), "Treatment": treatment, "C": category}
+
+
+def _response_columns(formula: Formula, frame: pd.DataFrame) -> pd.DataFrame:
+    table = frame.rename(columns=str)
+    _require_columns(formula.response, table.columns.tolist())
+    return pd.DataFrame({name: cols.numbers(table[name]) for name in formula.response}, frame.index)
+
+
+def _require_columns(names: list[str], available: list[str]) -> None:
+    for name in sorted(set(names) - set(available)):
         raise ValueError(
             f"formula names {name!r}, which is not a column. {_text.suggestion(name, available)}"
         )
-    covariates = [name for name in available if name in used]
-    return Formula(text, left, right, response, covariates, categorical)
-
-
-def response(formula: Formula, frame: pd.DataFrame) -> pd.Series:
-    """The left-hand side, NaN where a column that it reads is missing."""
-    table = frame.rename(columns=str)
-    for name in formula.response:
-        if name not in table:
-            raise ValueError(
-                f"formula names {name!r}, which is not a column. {_text.suggestion(name, table)}"
-            )
-    typed = pd.DataFrame({name: cols.numbers(table[name]) for name in formula.response})
-    matrix = _evaluate(formula.left, _filled(typed), {})
-    if matrix.shape[1] != 1:
-        raise ValueError(f"formula {formula.text!r} must have one response on its left.")
-    values = _finite(matrix, frame.index)[:, 0]
-    values[typed.isna().any(axis=1).to_numpy()] = np.nan
-    return pd.Series(values, frame.index, name=matrix.columns[0])
-
-
-def learn(formula: Formula, typed: pd.DataFrame) -> Learned:
-    complete = typed.dropna().reset_index(drop=True)
-    spec = _evaluate(formula.right, complete if len(complete) else _filled(typed), {}).model_spec
-    sources: dict[str, list[str]] = {}
-    for term, positions in spec.term_indices.items():
-        if str(term) != "1":
-            plain, categorical = _columns([term])
-            sources |= {spec.column_names[j]: plain + categorical for j in positions}
-    state = json.dumps(spec.transform_state, default=lambda value: value.tolist())
-    return Learned(formula.text, state, sources)
-
-
-def apply(learned: Learned, typed: pd.DataFrame) -> Floats:
-    """The terms of these rows, NaN where a column that they are made from is missing."""
-    state = json.loads(
-        learned.state, object_hook=lambda d: {int(k) if k.isdigit() else k: v for k, v in d.items()}
-    )
-    right = parse(learned.text, list(typed.columns)).right
-    matrix = _evaluate(right, _filled(typed).reset_index(drop=True), state)
-    x = _finite(matrix[list(learned.sources)], typed.index)
-    gaps = typed.isna()
-    if gaps.any(axis=None):
-        for j, sources in enumerate(learned.sources.values()):
-            x[gaps[sources].any(axis=1).to_numpy(), j] = np.nan
-    return x
-
-
-def _evaluate(side: Any, typed: pd.DataFrame, state: dict[str, Any]) -> Any:
-    import formulaic
-
-    spec = formulaic.ModelSpec(side, na_action="ignore", transform_state=copy.deepcopy(state))
-    try:
-        with np.errstate(all="ignore"):
-            return spec.get_model_matrix(typed, context={})
-    except Exception as error:
-        raise ValueError(f"formula cannot be evaluated: {_first_line(error)}") from None
 
 
 def _filled(typed: pd.DataFrame) -> pd.DataFrame:
@@ -138,71 +192,46 @@ def _filled(typed: pd.DataFrame) -> pd.DataFrame:
     return filled.fillna(dict.fromkeys(filled.select_dtypes("number"), 1.0))
 
 
-def _finite(matrix: pd.DataFrame, index: pd.Index) -> Floats:
-    x = np.array(matrix, dtype=float, order="F")
-    for row, column in np.argwhere(~np.isfinite(x))[:1]:
-        raise ValueError(
-            f"The formula's term {matrix.columns[column]!r} is {x[row, column]} in "
-            f"{cols.row_name(index, row)}. Correct that row or change the term."
-        )
+def _checked(values: Floats, sources: dict[str, list[str]], typed: pd.DataFrame) -> Floats:
+    """Terms are NaN where their columns have gaps, and must be finite elsewhere."""
+    x, gaps = np.array(values, dtype=float, order="F"), typed.isna()
+    for j, (term, columns) in enumerate(sources.items()):
+        blank = gaps[columns].any(axis=1).to_numpy()
+        for row in np.flatnonzero(~np.isfinite(x[:, j]) & ~blank)[:1]:
+            place = cols.row_name(typed.index, row)
+            if "bs(" in term:
+                raise ValueError(
+                    f"{_text.listed(columns)} in {place} is outside the range of the spline "
+                    f"{term!r}. Leave that row out, or fit with wider lower_bound and upper_bound "
+                    "or with extrapolation='extend' in bs()."
+                )
+            raise ValueError(
+                f"The formula's term {term!r} is {x[row, j]} in {place}. Correct that row or "
+                "change the term."
+            )
+        x[blank, j] = np.nan
     return x
 
 
-def _columns(terms: Any) -> tuple[list[str], list[str]]:
+def _named(safe: SafeText, name: str, term: Any) -> str:
+    """A column of the model matrix, with the user's names in place of their aliases."""
+    shown = {
+        factor.expr: (safe.shown if factor.eval_method.value == "python" else safe.column)(
+            factor.expr
+        )
+        for factor in term.factors
+    }
+    factors = "|".join(map(re.escape, sorted(shown, key=len, reverse=True)))
+    return re.sub(rf"(?:^|(?<=:))(?:{factors})", lambda match: shown[match[0]], name)
+
+
+def _columns(safe: SafeText, terms: Any) -> tuple[list[str], list[str]]:
     """The columns that some terms read, outside C() and inside it."""
-    plain: list[str] = []
-    categorical: list[str] = []
+    found: dict[bool, dict[str, None]] = {False: {}, True: {}}
     for factor in (factor for term in terms for factor in term.factors):
         if factor.eval_method.value == "lookup":
-            plain.append(factor.expr)
+            found[False][safe.column(factor.expr)] = None
         elif factor.eval_method.value == "python":
-            _scan(factor.expr, plain, categorical)
-    return list(dict.fromkeys(plain)), list(dict.fromkeys(categorical))
-
-
-def _scan(expression: str, plain: list[str], categorical: list[str]) -> None:
-    quoted: dict[str, str] = {}
-
-    def alias(match: re.Match[str]) -> str:
-        name = f"_quoted_{len(quoted)}"
-        quoted[name] = match[1]
-        return name
-
-    def visit(node: ast.AST) -> None:
-        match node:
-            case ast.Name(name):
-                plain.append(quoted.get(name, name))
-            case ast.Call(ast.Name("C"), [ast.Name(name), *rest], []):
-                categorical.append(quoted.get(name, name))
-                for part in rest:
-                    visit(part)
-            case ast.Call(function, arguments, keywords) if ast.unparse(function) in allowed:
-                for part in (*arguments, *(keyword.value for keyword in keywords)):
-                    visit(part)
-            case ast.BinOp() | ast.UnaryOp() | ast.Compare() | ast.List():
-                for child in ast.iter_child_nodes(node):
-                    if isinstance(child, ast.expr):
-                        visit(child)
-            case ast.Constant():
-                pass
-            case _:
-                raise refusal
-
-    allowed = set(_FUNCTIONS) - {"C"}
-    refusal = ValueError(
-        f"The formula's term {expression!r} is not allowed. A term may use arithmetic and "
-        f"{', '.join(_FUNCTIONS)}; C() takes a column. Compute anything else as a column first."
-    )
-    # Backticks inside strings would be split up differently here and by formulaic.
-    if "`" in expression and not re.fullmatch(
-        r"""(?:`[^`'"\\]*`|'[^`'"\\]*'|[^`'"\\#])*""", expression
-    ):
-        raise refusal
-    try:
-        visit(ast.parse(re.sub(r"`([^`]*)`", alias, expression), mode="eval").body)
-    except SyntaxError:
-        raise refusal from None
-
-
-def _first_line(error: Exception) -> str:
-    return str(error).strip().partition("\n")[0]
+            for name, in_c in names_in(ast.parse(factor.expr, mode="eval").body):
+                found[in_c][safe.column(name.id)] = None
+    return list(found[False]), list(found[True])

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Collection
 
 from hetqr_r._data import columns, formula, rows
-from hetqr_r._data.encoding import Encoding, has_names
+from hetqr_r._data.encoding import Encoding
 from hetqr_r._fitting import recording
 from hetqr_r._fitting.job import Job
 from hetqr_r._fitting.methods import Method
@@ -22,11 +22,11 @@ def observe(spec: Spec, data: rows.Frames) -> rows.Observations:
     parsed = None
     if spec.formula is not None:
         parsed = formula.parse(spec.formula, [str(name) for name in frame.columns])
-        if parsed.left and data.y is not None:
+        if parsed.left and data.y is not None and getattr(data.y, "name", None) != parsed.target:
             raise ValueError("formula names the response already. Leave out y, or write '~ a + b'.")
     if not len(frame):
         raise ValueError("X has no rows.")
-    encoding = Encoding.learn(frame, has_names(data.X), parsed)
+    encoding = Encoding.learn(frame, columns.has_names(data.X), parsed)
     if not encoding.terms:
         raise ValueError("X has no columns to use as covariates.")
     _require_memory(spec, len(frame), len(encoding.terms))

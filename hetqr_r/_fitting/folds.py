@@ -21,21 +21,19 @@ def split(
     folds = []
     for train, test in _positions(cv, sample, groups, seed):
         # A splitter sees every row, of which `sample` may be a part.
-        training, held = (
-            sample.subset(np.intersect1d(part, sample.rows)) for part in (train, test)
-        )
-        if len(training.rows) < _FEWEST_TRAINING_ROWS or not len(held.rows):
+        training, held = (np.intersect1d(part, sample.rows) for part in (train, test))
+        if len(training) < _FEWEST_TRAINING_ROWS or not len(held):
             raise ValueError(
-                f"There are too few rows for the folds of cv: one trains on {len(training.rows)} "
-                f"and tests on {len(held.rows)}. Use more rows, other folds, or tuning='bic'."
+                f"There are too few rows for the folds of cv: one trains on {len(training)} "
+                f"and tests on {len(held)}. Use more rows, other folds, or tuning='bic'."
             )
         unit = np.arange(len(sample.all_y)) if groups is None else groups
-        if len(np.intersect1d(unit[training.rows], unit[held.rows])):
+        if len(np.intersect1d(unit[training], unit[held])):
             kind = "row" if groups is None else "group"
             raise ValueError(
                 f"cv puts a {kind} on both sides of a fold. Pass a number of folds instead."
             )
-        folds.append((training, held))
+        folds.append(sample.fold(training, held))
     if not folds:
         raise ValueError("cv gave no folds. If it is a generator, pass a list instead.")
     return folds

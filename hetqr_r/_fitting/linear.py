@@ -1,16 +1,18 @@
 """Predicting and scoring, for any model that is linear at each level. None of it needs R."""
 
-from dataclasses import dataclass
+import warnings
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hetqr_r._data import rows
+from hetqr_r import _checks, _text
+from hetqr_r._data import levels, rows
 from hetqr_r._data.encoding import Encoding
 from hetqr_r._method.inputs import Sample
 from hetqr_r._method.loss import check_loss
-from hetqr_r._types import Floats
+from hetqr_r._types import Floats, Indices
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,31 +27,70 @@ class Linear:
 
     @property
     def levels(self) -> pd.Index:
-        return pd.Index(self.taus, name="tau")
+        return levels.index(self.taus)
+
+    @property
+    def used(self) -> Indices:
+        return np.flatnonzero(self.slopes.any(axis=1))
 
     def by_term(self, values: Floats) -> pd.DataFrame:
         return pd.DataFrame(values, pd.Index(self.encoding.terms, name="term"), self.levels)
 
     def observe(self, data: rows.Frames) -> rows.Observations:
-        return rows.gather(self.encoding, self.missing, data)
+        return rows.gather(
+            self.encoding, self.missing, replace(data, X=self.encoding.turned(data.X))
+        )
 
-    def predict(self, X: Any, rearrange: bool) -> pd.DataFrame:
-        x, index = self.encoding.transform(X)
-        rows.incomplete_rows(x, index, self.encoding, self.missing, "X")
-        quantiles = self._quantiles(x)
-        return pd.DataFrame(np.sort(quantiles) if rearrange else quantiles, index, self.levels)
+    def predict(self, X: Any, rearrange: bool = False, missing: str | None = None) -> pd.DataFrame:
+        missing, used = missing or self.missing, self.used
+        _checks.require_choice("missing", missing, rows.MISSING)
+        if isinstance(X, pd.Series) and not {*map(str, X.index)}.isdisjoint(
+            map(str, self.encoding.columns)
+        ):
+            X = (
+                X
+                if len(self.encoding.columns) == 1 and X.name in self.encoding.columns
+                else X.to_frame().T.infer_objects()
+            )
+        x, index = self.encoding.transform(self.encoding.turned(X, used), "X", used)
+        terms = [self.encoding.terms[j] for j in used]
+        rows.incomplete_rows(x, index, terms, missing, "X")
+        rows.missing_codes(x, terms)
+        if len(x) and (empty := [terms[j] for j in np.flatnonzero(np.isnan(x).all(axis=0))]):
+            fate = (
+                "its training mean stands in" if missing == "impute" else "no row can be predicted"
+            )
+            warnings.warn(
+                f"{_text.listed(empty)} is missing in every row, so {fate}.", stacklevel=3
+            )
+        quantiles = self._quantiles(x, missing)
+        if rearrange:
+            quantiles.sort(axis=1)
+        elif remark := crossing(quantiles):
+            warnings.warn(remark, stacklevel=3)
+        return pd.DataFrame(quantiles, index, self.levels)
 
     def residuals(self, sample: Sample) -> Floats:
         """As levels × rows."""
-        return sample.y - self._quantiles(sample.all_x)[sample.rows].T
+        return sample.y - self._quantiles(sample.x(self.used).T, self.missing).T
 
     def loss(self, sample: Sample) -> float:
         losses = self.tau_weights @ check_loss(self.residuals(sample), self.taus)
         return float(np.average(losses, weights=sample.weights))
 
-    def _quantiles(self, x: Floats) -> Floats:
-        used = np.flatnonzero(self.slopes.any(axis=1))
-        x = x[:, used]
-        if self.missing == "impute":
-            x = np.where(np.isnan(x), self.means[used], x)
-        return np.asarray(self.intercept + x @ self.slopes[used])
+    def _quantiles(self, x: Floats, missing: str) -> Floats:
+        """`x` holds the covariates in use."""
+        if missing == "impute":
+            x = np.where(np.isnan(x), self.means[self.used], x)
+        return np.asarray(self.intercept + x @ self.slopes[self.used])
+
+
+def crossing(quantiles: Floats) -> str | None:
+    """A remark if some rows' quantiles do not rise with τ."""
+    rounding = 1e-9 * np.abs(quantiles).max(axis=1, keepdims=True)
+    if not (count := np.count_nonzero((np.diff(quantiles) < -rounding).any(axis=1))):
+        return None
+    return (
+        f"The fitted quantiles cross in {count:,} of {_text.counted(len(quantiles), 'row')}. "
+        "Predict with rearrange=True (--rearrange) to sort them."
+    )

@@ -1,6 +1,6 @@
 """Everything that a fitted model knows. It holds no training data, and needs no R."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -33,28 +33,32 @@ class Record(Linear):
     rows: int
     checksum: str
     versions: dict[str, str]
+    opposite: list[int] = field(default_factory=list)  # the twins that fall as their first rises
 
     @property
     def selected(self) -> list[Name]:
-        return [self.encoding.terms[j] for j in np.flatnonzero(self.slopes.any(axis=1))]
+        return [self.encoding.terms[j] for j in self.used]
 
     def tidy(self, zeros: bool) -> pd.DataFrame:
         terms = np.array([INTERCEPT, *self.encoding.terms], dtype=object)
         table = pd.DataFrame(
             {
                 "term": np.repeat(terms, len(self.taus)),
-                "tau": np.tile(self.taus, len(terms)),
+                "tau": np.tile(self.levels, len(terms)),
                 "estimate": np.vstack([self.intercept, self.slopes]).ravel(),
             }
         )
         kept = zeros | (table["estimate"] != 0) | (table.index < len(self.taus))
         return table[kept].reset_index(drop=True)
 
+    def kinship(self, twin: int) -> str:
+        return "opposite" if twin in self.opposite else "identical"
+
     def dropped(self) -> pd.Series:
         """Why each covariate that could not be fitted was not."""
         terms = self.encoding.terms
         reasons = dict.fromkeys(self.constant, "constant")
-        reasons |= {j: f"identical to {terms[first]}" for j, first in self.twins.items()}
+        reasons |= {j: f"{self.kinship(j)} to {terms[first]}" for j, first in self.twins.items()}
         order = sorted(reasons)
         index = pd.Index([terms[j] for j in order], name="term")
         return pd.Series([reasons[j] for j in order], index, name="reason", dtype=object)

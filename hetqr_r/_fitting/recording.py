@@ -12,6 +12,7 @@ from hetqr_r import _text
 from hetqr_r._data.encoding import Encoding
 from hetqr_r._data.rows import Observations
 from hetqr_r._fitting.job import Job, Outcome
+from hetqr_r._fitting.linear import crossing
 from hetqr_r._fitting.record import Record
 from hetqr_r._fitting.spec import Spec
 from hetqr_r._method.inputs import Sample
@@ -59,7 +60,8 @@ def record(spec: Spec, seen: Observations, job: Job, outcome: Outcome) -> Record
         converged=fit.converged,
         constant=design.constant.tolist(),
         twins=design.twins,
-        notes=[*seen.notes, *_lookalikes(seen.encoding), *_remarks(job, outcome)],
+        opposite=design.opposite,
+        notes=[*seen.notes, *_readings(seen.encoding), *_remarks(job, outcome)],
         target=seen.target,
         id_column=seen.id_column,
         rows=len(job.sample.rows),
@@ -95,8 +97,10 @@ def _path_slopes(curves: list[Curve], level_sets: list[Floats]) -> pd.DataFrame:
     return table.astype({"covariate": int})
 
 
-def _lookalikes(encoding: Encoding) -> Iterator[str]:
-    """Categories such as 'Male' and 'male.' may be typing slips, or real, as 'Aa' and 'AA' are."""
+def _readings(encoding: Encoding) -> Iterator[str]:
+    if encoding.dates:
+        yield f"Dates are fitted as days since 1970: {_text.listed(encoding.dates)}."
+    # Categories such as 'Male' and 'male.' may be typing slips, or real, as 'Aa' and 'AA' are.
     for column, levels in encoding.categories.items():
         spellings: dict[str, list[str]] = {}
         for level in levels:
@@ -109,7 +113,12 @@ def _lookalikes(encoding: Encoding) -> Iterator[str]:
 
 
 def _remarks(job: Job, outcome: Outcome) -> list[str]:
-    remarks = []
+    remarks = [*filter(None, [crossing(outcome.coefficients.predict(job.sample).T)])]
+    if outcome.tuned_by in ("aic", "bic") and job.sample.count > len(job.sample.rows):
+        remarks.append(
+            f"{outcome.tuned_by.upper()} counts whole-number weights as repeated rows. For survey "
+            "weights, use tuning='cv'."
+        )
     if not outcome.tuned.fit.unique:
         remarks.append(
             "The solution may be nonunique: with ties, other coefficients can fit equally well."

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from hetqr_r import _checks, _text
 from hetqr_r._data.encoding import Encoding, Name
+from hetqr_r._data.rows import MISSING
 from hetqr_r._fitting.methods import METHODS, Method
 from hetqr_r._method.inputs import Settings
 from hetqr_r._types import Floats, Seed
@@ -17,7 +18,7 @@ from hetqr_r._types import Floats, Seed
 _CHOICES = {
     "tuning": ("cv", "cv1se", "bic", "aic"),
     "solver": ("auto", "paper"),
-    "missing": ("error", "drop", "impute"),
+    "missing": MISSING,
 }
 _EXTREME = 1e-5  # quantreg's interior-point routines refuse levels nearer to 0 or 1.
 
@@ -188,10 +189,13 @@ def _omega(table: Any, encoding: Encoding, taus: Floats) -> Floats:
         raise ValueError(
             "penalty_weights must be the name of a pilot, or a table of numbers."
         ) from None
+    if omega.shape == shape[:1]:  # one for each covariate, at every level
+        index = table.index if isinstance(table, pd.Series) else None
+        table = pd.DataFrame(omega := np.tile(omega[:, None], len(taus)), index)
     if omega.shape != shape:
         raise ValueError(
             f"penalty_weights must have a row for each covariate and a column for each τ, "
-            f"{shape}, but its shape is {omega.shape}."
+            f"{shape}, or one value for each covariate, but its shape is {omega.shape}."
         )
     labels = taus
     if isinstance(table, pd.DataFrame):

@@ -41,6 +41,7 @@ class Design:
     kept: Indices
     constant: Indices
     twins: dict[int, int]  # a covariate left out → the one that it repeats
+    opposite: list[int]  # those of them that repeat it with the other sign
     centre: Floats  # of every covariate, as is `scale`
     scale: Floats
     y_centre: float
@@ -85,6 +86,7 @@ def prepare(sample: Sample, settings: Settings) -> Design:
     weights = sample.weights / sample.weights.mean()
     columns, centre, scale = _standardise(sample, weights)
     twins = _twins(columns[1:], scale, settings)
+    opposite = [j for j, first in sorted(twins.items()) if columns[j + 1] @ columns[first + 1] < 0]
     keep = scale > 0
     keep[list(twins)] = False
     kept = np.flatnonzero(keep)
@@ -98,6 +100,7 @@ def prepare(sample: Sample, settings: Settings) -> Design:
         kept=kept,
         constant=np.flatnonzero(scale == 0),
         twins=twins,
+        opposite=opposite,
         centre=centre,
         scale=scale,
         y_centre=y_centre,

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from hetqr_r._method.criteria import Score
 
 RATIO = 0.8
+SURPRISING = 3.0  # A turn with this much left to explain, as a z, is only a plateau.
 _LONGEST = 100
 _CLEAR_TURN = 3  # larger models without a better score, the last of them clearly worse
 _PLATEAU = 8  # larger models without a better score, however close

@@ -1,6 +1,7 @@
 """What the statistics need to know, once labels are gone and arguments are checked."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,6 +16,8 @@ class Sample:
     all_y: Floats
     all_weights: Floats
     rows: Indices  # ascending
+    relearn: Callable[[Indices], Floats] | None = None  # `all_x` with some rows' knots and centres
+    sampling: bool = False  # Weights say how much a row matters, even if they are whole numbers.
 
     @classmethod
     def of(cls, x: Floats, y: Floats, weights: Floats | None = None) -> "Sample":
@@ -23,7 +26,12 @@ class Sample:
 
     def subset(self, rows: Indices) -> "Sample":
         """`rows` count from the top of the whole data set."""
-        return Sample(self.all_x, self.all_y, self.all_weights, rows[self.all_weights[rows] > 0])
+        return replace(self, rows=rows[self.all_weights[rows] > 0])
+
+    def fold(self, training: Indices, held: Indices) -> tuple["Sample", "Sample"]:
+        """Two subsets, whose covariates owe nothing to the second."""
+        both = self if self.relearn is None else replace(self, all_x=self.relearn(training))
+        return both.subset(training), both.subset(held)
 
     @property
     def y(self) -> Floats:
@@ -36,7 +44,7 @@ class Sample:
     @property
     def has_frequencies(self) -> bool:
         """Whole-number weights count as repeated rows."""
-        return bool((self.weights == np.round(self.weights)).all())
+        return not self.sampling and bool((self.weights == np.round(self.weights)).all())
 
     @property
     def count(self) -> float:

@@ -1,5 +1,6 @@
 """What every penalised method provides: fits of one training set along λ."""
 
+import functools
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any
@@ -13,6 +14,8 @@ from hetqr_r._method.design import Design
 from hetqr_r._method.inputs import Settings
 from hetqr_r._method.loss import total_loss
 from hetqr_r._types import Floats, Mask
+
+_MOST_FOR_SURPRISE = 1500  # variables; the cost grows with their cube
 
 
 @dataclass(frozen=True)
@@ -56,6 +59,29 @@ class Path(ABC):
         coef[:, self.living] = fit.coef
         objective = tuple(self._loss_unit * value for value in fit.objective)
         return Fit(coef, objective, fit.converged, fit.unique, fit.warm)
+
+    def surprise(self, fit: Fit) -> float:
+        """How far the residuals' signs are from independent of the living variables, as a z.
+
+        It is large on a plateau, where what is left to find needs nearly collinear covariates
+        together. Only a design with rows to spare can tell.
+        """
+        data, taus = self.data, self.settings.taus
+        if len(self.living) >= min(data.n, _MOST_FOR_SURPRISE):
+            return 0.0
+        residual = data.y - fit.coef[:, self.living] @ data.columns
+        signs = np.where(np.abs(residual) < 1e-9, 0.0, taus[:, None] - (residual < 0))
+        explained = np.square((signs * data.weights) @ self._directions).sum(axis=1)
+        unused = self._directions.shape[1] - np.count_nonzero(fit.coef, axis=1)
+        chi_squared = explained / (taus * (1 - taus) * np.square(data.weights).mean())
+        return float(np.max((chi_squared - unused) / np.sqrt(2 * np.maximum(unused, 4))))
+
+    @functools.cached_property
+    def _directions(self) -> Floats:
+        """An orthonormal basis of the living variables, as rows × directions."""
+        sizes, vectors = np.linalg.eigh(self.data.columns @ self.data.columns.T)
+        kept = sizes > 1e-12 * sizes[-1]
+        return np.asarray(self.data.columns.T @ (vectors[:, kept] / np.sqrt(sizes[kept])))
 
     def degrees_of_freedom(self, fit: Fit) -> int:
         return fit.size

@@ -132,7 +132,8 @@ class Tuner:
             scores.append(self._score(paths[0], fits[scored], self.designs[skipped:][scored]))
             sizes.append(sum(fit.size for fit in fits[scored]))
             self.report(stage)
-            if lambdas is None and grid.has_turned(scores, sizes, capacity):
+            turned = lambdas is None and grid.has_turned(scores, sizes, capacity)
+            if turned and paths[-1].surprise(fits[-1]) < grid.SURPRISING:
                 break
         return lams, scores, walked
 

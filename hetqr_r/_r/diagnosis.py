@@ -60,6 +60,12 @@ def import_failure(home: Path, error: Exception) -> SetupError:
 def quantreg_failure(home: Path, reason: str, searched: list[str]) -> SetupError:
     """R runs, but cannot load quantreg from the libraries in `searched`."""
     problem = f"The R in {home} cannot load quantreg ({_one_line(reason)})."
+    for name, variable in ((".Rprofile", "R_PROFILE_USER"), (".Renviron", "R_ENVIRON_USER")):
+        if Path(name).is_file() and not os.environ.get(variable) and Path.cwd() != Path.home():
+            return SetupError(
+                f"{problem} This folder's {name} was not read, since it could run anything. If it "
+                f"sets up a library, as renv does, and you trust it, run: export {variable}={name}"
+            )
     for library in _other_libraries(home):
         if library not in searched and Path(library, "quantreg", "DESCRIPTION").is_file():
             return SetupError(
@@ -143,7 +149,7 @@ def _other_libraries(home: Path) -> list[str]:
     other = installation.home_on_path()
     if other is not None and other != home:
         command = [str(other / "bin" / "Rscript"), "-e", "writeLines(.libPaths())"]
-        listing = subprocess.run(command, capture_output=True, text=True, check=False)
+        listing = subprocess.run(command, capture_output=True, text=True, check=False, cwd=other)
         libraries += listing.stdout.splitlines()
     return libraries
 

@@ -35,6 +35,15 @@ def find_home() -> Path | None:
     return Path(declared) if declared else home_on_path()
 
 
+def startup_files() -> dict[str, str]:
+    """Variables that keep R from the working folder's .Renviron and .Rprofile.
+
+    The user's own profile is run later, because rpy2 fails if one prints while R starts.
+    """
+    environ = os.environ.get("R_ENVIRON_USER") or "~/.Renviron"
+    return {"R_ENVIRON_USER": environ, "R_PROFILE_USER": os.devnull}
+
+
 def version_at(home: Path) -> Version | None:
     """The version of the R at `home`, or None if there is no R there."""
     try:

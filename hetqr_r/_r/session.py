@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from hetqr_r._errors import SetupError, SolverError
-from hetqr_r._r import diagnosis, interrupts
+from hetqr_r._r import diagnosis, installation, interrupts
 from hetqr_r._types import Floats
 
 T = TypeVar("T")
@@ -127,18 +127,21 @@ class _Session:
 
 
 def _initialise() -> bool:
-    """Start R, without the user's .Rprofile. Returns False if R was running already."""
+    """Start R, reading nothing from the working folder. Returns False if R was running already."""
     # rpy2 rewrites LD_LIBRARY_PATH. That is too late for this process, and would make a
     # worker load the system's libpython in place of its own.
-    with warnings.catch_warnings(), _restored("LD_LIBRARY_PATH"), _restored("R_PROFILE_USER"):
+    with (
+        warnings.catch_warnings(),
+        _restored("LD_LIBRARY_PATH", "R_PROFILE_USER", "R_ENVIRON_USER"),
+    ):
         warnings.simplefilter("ignore")  # rpy2 remarks on threads and on R's variables.
-        # rpy2 parses the output of Rscript, and fails if a profile prints anything.
-        os.environ["R_PROFILE_USER"] = os.devnull
+        os.environ.update(installation.startup_files())
         from rpy2 import rinterface
         from rpy2.rinterface_lib import embedded
 
         if embedded.isinitialized():
             return False
+        embedded.set_initoptions((*embedded.get_initoptions(), "--no-restore"))
         with _console_silenced():
             rinterface.initr()
     return True
@@ -157,12 +160,13 @@ def _console_silenced() -> Iterator[None]:
 
 
 @contextmanager
-def _restored(name: str) -> Iterator[None]:
-    saved = os.environ.get(name)
+def _restored(*names: str) -> Iterator[None]:
+    saved = {name: os.environ.get(name) for name in names}
     try:
         yield
     finally:
-        if saved is None:
-            os.environ.pop(name, None)
-        else:
-            os.environ[name] = saved
+        for name, value in saved.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hetqr_r._data import columns
+from hetqr_r._data import columns, dates
 
 MISSING = frozenset((
     "", "na", "n/a", "n.a.", "nan", "-nan", "null", "nil", "none", "missing", "<na>", "#n/a", "#na",
+    "[not available]", "[not applicable]", "[not evaluated]", "[unknown]",
     ".", "-", "--", "–", "—", "?", "\\n",
 ))  # fmt: skip
 _TRUTH = {"true": 1.0, "false": 0.0}
@@ -36,6 +37,11 @@ def tidy(cell: str) -> str:
         if cell.isascii()
         else unicodedata.normalize("NFC", cell.translate(_INVISIBLE).strip())
     )
+
+
+def spelled(column: pd.Series) -> np.ndarray:
+    cells = ["" if pd.isna(cell) else tidy(columns.label(cell)) for cell in column]
+    return np.array(cells, dtype=object)
 
 
 def is_zero_padded(cell: str) -> bool:
@@ -73,7 +79,10 @@ def typed(column: pd.Series, decimal: str | None, extra_missing: Collection[str]
     codes, distinct = pd.factorize(column.astype(object))
     values: list[Any] = [tidy(value) if isinstance(value, str) else value for value in distinct]
     texts = {value for value in values if isinstance(value, str)}
+    if not texts and dates.are_dates(column):
+        return column
     gaps = {text for text in texts if text.lower() in MISSING or text in extra_missing}
+    gaps |= texts & columns.no_calls(texts - gaps)
     readings = _readings(texts - gaps, decimal, column, values, codes)
     words = texts - gaps - readings.keys()
     if any(map(is_zero_padded, readings)):

@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from hetqr_r import _text
-from hetqr_r._data import columns
+from hetqr_r._data import columns, dates
 from hetqr_r._data import formula as formulas
 from hetqr_r._data.rows import Frames
 from hetqr_r._read import cells
+from hetqr_r._read.joining import join
 from hetqr_r._read.tables import Table, find
 
 _ID_LIKE = re.compile(
@@ -31,52 +32,19 @@ class Roles:
     exclude: Sequence[str] = ()
     groups: str | None = None
     weights: str | None = None
+    categorical: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
 class Dataset:
     frames: Frames  # without y
     traits: pd.DataFrame
-    formula: str | None  # its right-hand side only
+    formula: str | None
     unpenalized: list[str]
     notes: list[str]
 
 
-def join(main: Table, phenotypes: Table | None) -> tuple[pd.DataFrame, list[str]]:
-    """The rows that both tables have, in the first one's order, with notes on the others."""
-    if phenotypes is None:
-        return main.frame, list(main.notes)
-    for table in (main, phenotypes):
-        if not table.has_ids:
-            raise ValueError(
-                f"Files are joined by id, never by position, and {table.name} has none. "
-                "Name the column with --id."
-            )
-    left, right = main.frame, phenotypes.frame
-    shared = left.index.intersection(right.index, sort=False)
-    if shared.empty:
-        raise ValueError(
-            f"No id is in both files: {main.name} has {_text.listed(left.index, 3)}, and "
-            f"{phenotypes.name} has {_text.listed(right.index, 3)}. Ids must be spelled alike."
-        )
-    notes = [*main.notes, *phenotypes.notes, f"Matched {_text.counted(len(shared), 'row')} by id."]
-    for table in (main, phenotypes):
-        if len(alone := table.frame.index.difference(shared, sort=False)):
-            notes.append(
-                f"Left out {_text.counted(len(alone), 'row')} found only in {table.name}: "
-                f"{_text.listed(alone)}."
-            )
-    both = left.columns.intersection(right.columns)
-    if len(twice := both.difference(main.pedigree)):
-        notes.append(
-            f"Both files have {_text.listed(twice)}; the values in {phenotypes.name} are used."
-        )
-    frame = pd.concat([left.drop(columns=both).loc[shared], right.loc[shared]], axis=1)
-    frame.index.name = left.index.name or right.index.name
-    return frame, notes
-
-
-def assemble(main: Table, phenotypes: Table | None, roles: Roles) -> Dataset:
+def assemble(main: Table, phenotypes: Sequence[Table], roles: Roles) -> Dataset:
     frame, notes = join(main, phenotypes)
     names: list[str] = frame.columns.tolist()
     targets = _resolve(roles.targets, names, "--target")
@@ -85,9 +53,11 @@ def assemble(main: Table, phenotypes: Table | None, roles: Roles) -> Dataset:
     excluded = _resolve(roles.exclude, names, "--exclude")
     groups = _one(roles.groups, names, "--groups")
     weights = _one(roles.weights, names, "--weights")
+    categorical = _resolve(roles.categorical, names, "--categorical")
     for flag, others in (
         ("--adjust", adjust),
         ("--exclude", excluded),
+        ("--categorical", categorical),
         ("--groups", [groups]),
         ("--weights", [weights]),
     ):
@@ -96,16 +66,19 @@ def assemble(main: Table, phenotypes: Table | None, roles: Roles) -> Dataset:
     if both := [name for name in adjust if name in excluded]:
         raise ValueError(f"{both[0]!r} is named by both --adjust and --exclude. Choose one.")
 
-    taken = {*excluded, groups, weights, *main.pedigree, *(phenotypes or main).pedigree}
+    taken = {*excluded, groups, weights, *(n for t in (main, *phenotypes) for n in t.pedigree)}
     if roles.all_targets:
         if targets or not (phenotypes or listed):
             raise ValueError(
                 "--all-targets replaces --target, and needs --phenotypes or --covariates to tell "
                 "traits from covariates."
             )
-        pool = phenotypes.frame.columns.tolist() if phenotypes else names
+        own = set(main.frame.columns).difference(*(table.frame.columns for table in phenotypes))
+        pool = [name for name in names if not (phenotypes and name in own)]
         targets = _traits(
-            frame, [name for name in pool if name not in taken | {*adjust, *listed}], notes
+            frame,
+            [name for name in pool if name not in taken | {*adjust, *listed, *categorical}],
+            notes,
         )
 
     taken |= set(targets)
@@ -113,8 +86,8 @@ def assemble(main: Table, phenotypes: Table | None, roles: Roles) -> Dataset:
         chosen = [name for name in listed if name not in {*targets, *excluded}]
     else:
         rest = [name for name in main.frame.columns.tolist() if name not in taken]
-        chosen = _without_identifiers(frame, rest, adjust, notes)
-    traits, right = frame[targets], None
+        chosen = _without_identifiers(frame, rest, adjust + categorical, notes)
+    traits = frame[targets]
     if roles.formula is not None:
         formula = formulas.parse(roles.formula, names, dot=chosen)
         if bool(formula.left) == bool(targets):
@@ -123,13 +96,20 @@ def assemble(main: Table, phenotypes: Table | None, roles: Roles) -> Dataset:
                 "a + b'."
             )
         traits = formulas.response(formula, frame).to_frame() if formula.left else traits
-        chosen, right = formula.covariates, f"~ {roles.formula.split('~', 1)[-1].strip()}"
+        chosen = [*formula.covariates, *formula.response]
     elif not targets:
         raise ValueError(f"Name the trait with --target. {_text.suggestion('', names)}")
     else:
         chosen = list(dict.fromkeys([*adjust, *chosen]))
     weight, group = (frame[name] if name else None for name in (weights, groups))
-    return Dataset(Frames(frame[chosen], None, weight, group), traits, right, adjust, notes)
+    for name in sorted(set(categorical) - set(chosen)):
+        raise ValueError(f"--categorical names {name!r}, which is not in use. Add it to --adjust.")
+    X = (
+        frame[chosen].astype(dict.fromkeys(categorical, "category"))
+        if categorical
+        else frame[chosen]
+    )
+    return Dataset(Frames(X, None, weight, group), traits, roles.formula, adjust, notes)
 
 
 def spelled_as(frame: pd.DataFrame, names: Sequence[str | int]) -> pd.DataFrame:
@@ -213,7 +193,7 @@ def _is_identifier(column: pd.Series) -> bool:
         return named or (distinct == len(values) and bool(run or in_order))
 
     present = column.dropna()
-    if not columns.looks_like_names(present.nunique(), len(present)):
+    if not columns.looks_like_names(present.nunique(), len(present)) or dates.are_dates(column):
         return False
     if not columns.mostly_numbers(present):
         return columns.unit_example(present) is None

@@ -4,15 +4,15 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
 from itertools import islice
 
 import numpy as np
 import pandas as pd
 
 from hetqr_r import _text
-from hetqr_r._read import cells, limits
+from hetqr_r._read import cells, header, limits, plink
+from hetqr_r._read.file import File, Raw
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")  # On equal evidence the earlier wins.
 _SAMPLE_LINES, _SAMPLE_CHARACTERS = 60, 400_000
@@ -22,24 +22,9 @@ _SUMMARY = re.compile(
 _FILLED = re.compile(r"""[^\s,;|"\ufeff]""")
 
 
-@dataclass(frozen=True)
-class Raw:
-    """A table whose text columns are not yet interpreted. Its columns are numbered."""
-
-    names: list[str]
-    body: pd.DataFrame
-    decimal: str | None = "."
-
-
-def parse(
-    text: str,
-    name: str,
-    notes: list[str],
-    decimal: str | None,
-    is_text: Callable[[str], bool],
-    default_names: Callable[[list[str]], list[str] | None],
-) -> Raw:
-    """`default_names` may supply a header, given the first row of a file that has none."""
+def parse(text: str, file: File, has_header: bool | None = None) -> Raw:
+    """`has_header` is for a format that is sure of it."""
+    name, notes, options = file.name, file.notes, file.options
     lines, numbers = _filled_lines(text, name)
     separator = None
     if declared := lines and re.fullmatch(r'"?sep=(.)"?', lines[0]):  # Excel's hint
@@ -55,22 +40,23 @@ def parse(
         notes.append(
             f"Skipped the text above the header of {name}, which is on line {numbers[starts[top]]}."
         )
-    supplied = default_names(rows[top])
+    supplied = None if has_header else header.supplied(rows[top], rows[top + 1 :], file)
     first = top if supplied else top + 1
     examples, lines, numbers = rows[first:], lines[starts[first] :], numbers[starts[first] :]
-    _check_ends(supplied or rows[top], lines, numbers, name)
+    _check_ends(lines, numbers, name)
     names = _fitted_header(
         supplied or rows[top], examples, _widths(lines, separator, name), numbers, name
     )
     limits.check_shape(len(lines), len(names), name)
 
     seen = {cell for row in examples for cell in row}
-    decimal = decimal or _decimal(seen, separator)
+    decimal = options.decimal or _decimal(seen, separator)
     padded = set(filter(cells.is_zero_padded, seen))
-    verbatim = {0} | {j for j, label in enumerate(names) if is_text(label)}
+    texts = {label.casefold() for label in (options.id or "", *options.text, *plink.NAMES)}
+    verbatim = {0} | {j for j, label in enumerate(names) if label.casefold() in texts}
     verbatim |= {j for row in examples for j, cell in enumerate(row) if cell in padded}
     if verbatim == {0} and (counts := _whole_numbers(lines, separator)) is not None:
-        return Raw(names, counts, decimal)
+        return Raw(names, counts, decimal, not supplied)
     try:
         body = pd.read_csv(
             io.BytesIO("\n".join(lines).encode()),
@@ -89,7 +75,7 @@ def parse(
         raise ValueError(
             f"{name} cannot be parsed: {error}. Look for a stray quotation mark."
         ) from None
-    return Raw(names, body, decimal)
+    return Raw(names, body, decimal, not supplied)
 
 
 def _whole_numbers(lines: list[str], separator: str) -> pd.DataFrame | None:
@@ -122,14 +108,9 @@ def _filled_lines(text: str, name: str) -> tuple[list[str], list[int]]:
     return [lines[number - 1] for number in numbers], numbers
 
 
-def _check_ends(header: list[str], lines: list[str], numbers: list[int], name: str) -> None:
+def _check_ends(lines: list[str], numbers: list[int], name: str) -> None:
     if not lines:
         raise ValueError(f"{name} has a header but no rows.")
-    labels = [cell for cell in header if cell]
-    if all(map(cells.is_number, labels)) and not all(map(str.isdigit, labels)):
-        raise ValueError(
-            f"{name} has no header: its first row holds numbers. Add a row of column names."
-        )
     if len(lines) > 1 and _SUMMARY.match(lines[-1]) and not _SUMMARY.match(lines[-2]):
         raise ValueError(
             f"Line {numbers[-1]} of {name} is a summary of the rows above it. Remove it."

@@ -21,7 +21,7 @@ _BYTES_PER_BYTE = 6  # the text, its lines, and the numbers parsed from them
 _REMEDY = "Cut it to the rows and columns that you need, for instance by chromosome."
 _PACKED: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
-    b"BZh91AY": bz2.open,
+    **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
     b"\xfd7zXZ": lzma.open,
 }
 

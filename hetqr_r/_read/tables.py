@@ -2,8 +2,8 @@
 
 import os
 import sys
-from collections.abc import Collection, Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO, Any
 
@@ -11,31 +11,29 @@ import numpy as np
 import pandas as pd
 
 from hetqr_r import _text
-from hetqr_r._data import columns
-from hetqr_r._read import cells, decoding, delimited, formats, limits, plink
-from hetqr_r._read.delimited import Raw
+from hetqr_r._data import alleles, columns
+from hetqr_r._read import cells, delimited, limits, plink
+from hetqr_r._read.file import File, Options, Raw
+from hetqr_r._read.formats import (
+    bed,
+    cbioportal,
+    expression_bed,
+    gct,
+    geo,
+    parquet,
+    rds,
+    sas,
+    spss,
+    stata,
+    unread,
+    xlsx,
+)
+from hetqr_r._read.transposing import transposed
 
 Source = str | os.PathLike[str] | IO[Any]
 
-_RDS_MAGIC = (b"X\n\0\0\0", b"B\n\2\0\0", b"B\n\3\0\0", b"A\n2\n", b"A\n3\n")
-_UNREAD = {
-    b"\xd0\xcf\x11\xe0": "an old Excel (.xls) or password-protected file. Save it as xlsx or CSV",
-    b"RDX": "an R workspace. Save the one table with saveRDS",
-    b"##fileformat=VCF": "a VCF file. Convert it with plink --make-bed",
-}
-
-
-@dataclass(frozen=True)
-class Options:
-    id: str | None = None
-    id_required: bool = True
-    transpose: bool = False
-    sheet: str | None = None
-    encoding: str | None = None
-    decimal: str | None = None
-    na_values: Collection[str] = ()
-    text: Collection[str] = ()
-    with_plink: bool = False  # The file goes with PLINK genotypes, so it may have no header.
+_BINARY = (xlsx, unread, parquet, rds, stata, sas, spss)
+_DIALECTS = (gct, geo, expression_bed, cbioportal)
 
 
 @dataclass(frozen=True)
@@ -43,8 +41,10 @@ class Table:
     name: str
     frame: pd.DataFrame  # indexed by id if it has ids, and otherwise by row number from 1
     has_ids: bool
-    pedigree: list[str]  # PLINK's columns that are not markers or traits
+    pedigree: list[str]  # columns such as PLINK's SEX, which are covariates only if named
     notes: list[str]
+    people: pd.MultiIndex | None = None  # FID and IID
+    has_header: bool = True
 
 
 def read(source: Source, options: Options) -> Table:
@@ -54,24 +54,35 @@ def read(source: Source, options: Options) -> Table:
     name, raw = _open(source, options, notes)
     raw = _without_blank_columns(raw, name)
     if options.transpose:
-        raw = _transposed(raw)
+        raw = transposed(raw, name, notes)
+    elif raw.annotations:
+        notes.append(f"{name} has a row for each gene. Pass --transpose to make genes the columns.")
     columns.require_unique(raw.names, name)
 
-    key = _id_position(raw.names, options, name)
+    key, people = _id_position(raw, options, name), None
     index: pd.Index = pd.RangeIndex(1, len(raw.body) + 1)
     if key is not None:
-        index = _ids(raw.body.iloc[:, key], raw.names[key].lstrip("#") or options.id, name)
+        ids, people = raw.body.iloc[:, key], _people(raw, key)
+        if people is not None and ids.duplicated().any():
+            ids = pd.Series(people.map("_".join))
+        index = _ids(ids, raw.names[key].lstrip("#") or options.id, name)
     frame = raw.body.set_axis(raw.names, axis=1).set_axis(index)
     frame = frame.drop(
         columns=[label for j, label in enumerate(raw.names) if j == key or not label]
     )
-    frame = _typed(frame, raw.decimal, options)
-    frame, pedigree = plink.separate(frame) if plink.is_plink(raw.names) else (frame, [])
+    frame, pedigree = _typed(frame, raw.decimal, options), ["FID"] * (people is not None)
+    if plink.is_plink(raw.names):
+        frame, pedigree = plink.separate(frame, name, notes)
+    if markers := raw.markers or plink.markers_of(frame):
+        frame.attrs[alleles.ATTRIBUTE] = alleles.Markers(markers)
     # R and pandas number the rows when they have no names, and numbers identify nothing.
     counting = key is not None and not raw.names[key] and _counts_rows(index)
     if counting:
         frame.index = pd.RangeIndex(1, len(frame) + 1)
-    return Table(name, frame, key is not None and not counting, pedigree, notes)
+    aside = [label for label in dict.fromkeys([*pedigree, *raw.aside]) if label in frame]
+    return Table(
+        name, frame, key is not None and not counting, aside, notes, people, raw.has_header
+    )
 
 
 def find(wanted: str, names: Iterable[str]) -> str | None:
@@ -95,37 +106,18 @@ def _open(source: Source, options: Options, notes: list[str]) -> tuple[str, Raw]
         if path.is_dir() or not path.exists():
             raise ValueError(_no_such_file(path))
         with path.open("rb") as stream:
-            if path.suffix.lower() == ".bed" and stream.peek(2).startswith(plink.BED_MAGIC):
-                return name, plink.bed(path)
+            if path.suffix.lower() == ".bed" and stream.peek(2).startswith(bed.MAGIC):
+                return name, bed.read(path)
             content = limits.read(stream, name)
     else:
         name = str(getattr(source, "name", "the stream"))
         content = limits.read(source, name)
 
-    is_workbook = content.startswith(b"PK\3\4")
-    if options.sheet is not None and not is_workbook:
-        raise ValueError(f"A sheet was named, but {name} is not an xlsx workbook.")
-    for magic, what in _UNREAD.items():
-        if content.startswith(magic) and (magic != b"RDX" or content[4:5] == b"\n"):
-            raise ValueError(f"{name} is {what}.")
-    if content.startswith(b"PAR1") and content.endswith(b"PAR1"):
-        return name, formats.parquet(content, name)
-    if content.startswith(_RDS_MAGIC):
-        return name, formats.rds(content, name)
-    if is_workbook:
-        text = formats.xlsx_as_text(content, name, options.sheet, notes)
-    else:
-        text = decoding.decode(content, name, options.encoding, notes)
-    del content
-    verbatim = {label.casefold() for label in (options.id or "", *options.text, *plink.NAMES)}
-    return name, delimited.parse(
-        text,
-        name,
-        notes,
-        options.decimal,
-        is_text=lambda label: label.casefold() in verbatim,
-        default_names=lambda row: plink.default_names(row, name, options.with_plink),
-    )
+    file = File(name, content, options, notes)
+    for kind in (*_BINARY, *_DIALECTS):
+        if (raw := kind.read(file)) is not None:
+            return name, raw
+    return name, delimited.parse(file.text, file)
 
 
 def _no_such_file(path: Path) -> str:
@@ -139,7 +131,9 @@ def _no_such_file(path: Path) -> str:
 def _without_blank_columns(raw: Raw, name: str) -> Raw:
     """Spreadsheets leave empty columns. Only the first of the others may lack a name."""
     names = ["" if label == "Unnamed: 0" else cells.tidy(label) for label in raw.names]
-    blank = {j for j, label in enumerate(names) if not label and not _texts(raw.body[j]).any()}
+    blank = {
+        j for j, label in enumerate(names) if not label and not cells.spelled(raw.body[j]).any()
+    }
     kept = [j for j in range(len(names)) if j not in blank]
     for j in kept[1:]:
         if not names[j]:
@@ -147,22 +141,11 @@ def _without_blank_columns(raw: Raw, name: str) -> Raw:
                 f"Column {j + 1} of {name} has values but no name. Give it one in the header."
             )
     body = raw.body.iloc[:, kept] if blank else raw.body
-    return Raw([names[j] for j in kept], body, raw.decimal)
+    return replace(raw, names=[names[j] for j in kept], body=body)
 
 
-def _transposed(raw: Raw) -> Raw:
-    variables = _texts(raw.body.iloc[:, 0])
-    if not variables.all():
-        raise ValueError(
-            "With --transpose, the first column must name every row; "
-            f"row {np.argmin(variables != '') + 1} has none."
-        )
-    body = pd.DataFrame(raw.body.iloc[:, 1:].to_numpy().T, columns=range(1, len(variables) + 1))
-    body.insert(0, 0, raw.names[1:])
-    return Raw(["", *variables], body, raw.decimal)
-
-
-def _id_position(names: list[str], options: Options, name: str) -> int | None:
+def _id_position(raw: Raw, options: Options, name: str) -> int | None:
+    names = raw.names
     found = None if options.id is None else find(options.id, names)
     if found is not None:
         return names.index(found)
@@ -170,21 +153,30 @@ def _id_position(names: list[str], options: Options, name: str) -> int | None:
         return 0 if names[0] == "#IID" else 1
     if names[:1] == [""]:
         return 0
+    if not raw.has_header and (first := raw.body.iloc[:, 0]).is_unique:
+        is_text = not columns.mostly_numbers(first)
+        if is_text or (options.id and all(map(str.isdigit, cells.spelled(first)))):
+            return 0
     if options.id is not None and options.id_required:
+        lack = "" if raw.has_header else "no header, and so "
         raise ValueError(
-            f"{name} has no id column {options.id!r}. {_text.suggestion(options.id, names)}"
+            f"{name} has {lack}no id column {options.id!r}. {_text.suggestion(options.id, names)}"
         )
     return None
 
 
-def _texts(column: pd.Series) -> np.ndarray:
-    return np.array(
-        ["" if pd.isna(cell) else cells.tidy(columns.label(cell)) for cell in column], dtype=object
+def _people(raw: Raw, key: int) -> pd.MultiIndex | None:
+    """PLINK names a person by family and individual."""
+    families = [j for j, label in enumerate(raw.names) if label.lstrip("#") == "FID"]
+    if raw.names[key].upper() != "IID" or not families:
+        return None
+    return pd.MultiIndex.from_arrays(
+        [cells.spelled(raw.body.iloc[:, j]) for j in (families[0], key)]
     )
 
 
 def _ids(column: pd.Series, label: str | None, name: str) -> pd.Index:
-    ids: pd.Index = pd.Index(_texts(column).tolist(), name=label)
+    ids: pd.Index = pd.Index(cells.spelled(column).tolist(), name=label)
     if "" in ids:
         raise ValueError(
             f"Row {np.argmax(ids == '') + 1} of {name} has no id. Give it one, or remove the row."
@@ -212,7 +204,7 @@ def _typed(frame: pd.DataFrame, decimal: str | None, options: Options) -> pd.Dat
             continue
         column = frame.iloc[:, position]
         if str(label).casefold() in as_text:
-            texts = pd.Series(_texts(column), frame.index)
+            texts = pd.Series(cells.spelled(column), frame.index)
             column = texts.mask(texts.isin(["", "NA", *options.na_values]))
         else:
             column = cells.typed(column, decimal, options.na_values)

@@ -32,7 +32,7 @@ def inference_tables(inference: Inference) -> list[Titled]:
 
 def inference_text(inference: Inference) -> str:
     blocks = [f"{title}\n{aligned(table)}" for title, table in inference_tables(inference)]
-    return "\n\n".join([*blocks, "\n".join(inference.notes)])
+    return "\n\n".join([*blocks, _text.lines(inference.notes)])
 
 
 def stability_table(tally: Tally) -> Titled:
@@ -68,7 +68,7 @@ def comparison_text(comparison: Comparison) -> str:
         aligned(comparison_overview(comparison)),
         f"Slopes of {len(leading)} of the {len(chosen_by):,} selected covariates, blank for "
         "zero\n" + aligned(comparison_slopes(slopes.loc[leading])),
-        "\n".join(f"{name}: {note}" for name, note in comparison.table["note"].items() if note),
+        _text.lines(f"{name}: {note}" for name, note in comparison.table["note"].items() if note),
     ]
     return "\n\n".join(block for block in blocks if block)
 
@@ -79,4 +79,4 @@ def traits_overview(traits: Traits) -> pd.DataFrame:
 
 def traits_text(traits: Traits) -> str:
     failures = [f"{trait} failed: {reason}" for trait, reason in traits.failures.items()]
-    return "\n\n".join([aligned(traits_overview(traits)), *failures])
+    return "\n\n".join([aligned(traits_overview(traits)), *map(_text.printable, failures)])

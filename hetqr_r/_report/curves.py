@@ -73,8 +73,9 @@ def ranked_terms(inference: Inference) -> list[Any]:
 
 def path(record: Record, tau: float | None = None, ax: Axes | None = None) -> Axes:
     tau = record.taus[len(record.taus) // 2] if tau is None else tau
-    if tau not in record.taus:
-        raise ValueError(f"tau must be one of the model's levels, {_text.listed(record.taus)}.")
+    if tau not in record.levels:
+        raise ValueError(f"tau must be one of the model's levels, {_text.listed(record.levels)}.")
+    tau = float(record.taus[record.levels.get_loc(tau)])
     ax = style.axes(ax)
     grid = record.path[record.path["tau"] == tau] if "tau" in record.path else record.path
     if len(grid) < 2:

@@ -12,6 +12,8 @@ import matplotlib as mpl
 import pandas as pd
 from matplotlib import pyplot as plt
 
+from hetqr_r import _text
+
 
 @dataclass(frozen=True)
 class Picture:
@@ -32,6 +34,7 @@ def render(title: str, sections: Sequence[Section], command: str, facts: dict[st
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("hetqr_r._report", "."),
         autoescape=True,
+        finalize=lambda value: value if hasattr(value, "__html__") else _text.printable(value),
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,

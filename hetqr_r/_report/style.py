@@ -7,6 +7,8 @@ import numpy as np
 from matplotlib import pyplot as plt
 from matplotlib.axes import Axes
 
+from hetqr_r import _text
+
 # Okabe and Ito's colours, each with a marker of its own, so that neither is needed alone.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _MARKERS = "os^DvPX*"
@@ -28,7 +30,7 @@ def series(index: int) -> dict[str, Any]:
 
 def label(name: object) -> str:
     """A name that fits, and that matplotlib will not take for mathematics."""
-    text = " ".join(str(name).split())
+    text = _text.printable(" ".join(str(name).split()))
     if len(text) > _LONGEST_NAME:
         text = f"{text[: _LONGEST_NAME - 13]}…{text[-12:]}"  # Long names often differ at the end.
     return text.replace("$", r"\$")

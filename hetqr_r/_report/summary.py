@@ -79,27 +79,35 @@ def notes(record: Record) -> list[str]:
         lines.append(f"Not penalised: {_names([terms[j] for j in record.unpenalized])}.")
     if record.constant:
         lines.append(f"Constant, so given zero: {_names([terms[j] for j in record.constant])}.")
-    copies: dict[int, list[Name]] = {}
+    copies: dict[tuple[int, str], list[Name]] = {}
     for twin, first in sorted(record.twins.items()):
-        copies.setdefault(first, []).append(terms[twin])
-    unselected = []
-    for first, twins in sorted(copies.items()):
+        copies.setdefault((first, record.kinship(twin)), []).append(terms[twin])
+    unselected: dict[str, list[str]] = {"identical": [], "opposite": []}
+    for (first, kind), twins in sorted(copies.items()):
         if record.slopes[first].any():
-            lines.append(f"{terms[first]} also stands for its identical columns: {_names(twins)}.")
+            lines.append(f"{terms[first]} also stands for its {kind} columns: {_names(twins)}.")
         else:
-            unselected += [f"{twin} (= {terms[first]})" for twin in twins]
-    if len(unselected) > _MOST_NAMED:
-        lines.append(
-            f"{len(unselected):,} columns are identical to a covariate that was not selected. "
-            "They are named in dropped_ (dropped.csv)."
-        )
-    elif unselected:
-        lines.append(f"Identical to a covariate that was not selected: {', '.join(unselected)}.")
+            sign = "=" if kind == "identical" else "to"
+            unselected[kind] += [f"{twin} ({sign} {terms[first]})" for twin in twins]
+    for kind, pairs in unselected.items():
+        if len(pairs) > _MOST_NAMED:
+            lines.append(
+                f"{len(pairs):,} columns are {kind} to a covariate that was not selected. "
+                "They are named in dropped_ (dropped.csv)."
+            )
+        elif pairs:
+            lines.append(
+                f"{kind.title()} to a covariate that was not selected: {', '.join(pairs)}."
+            )
     return lines
 
 
 def text(record: Record) -> str:
-    blocks = "\n".join(heading(record)), aligned(selected_table(record)), "\n".join(notes(record))
+    blocks = (
+        _text.lines(heading(record)),
+        aligned(selected_table(record)),
+        _text.lines(notes(record)),
+    )
     return "\n\n".join(block for block in blocks if block)
 
 
@@ -114,8 +122,8 @@ def html(record: Record) -> str:
 
 def aligned(table: pd.DataFrame) -> str:
     """A table of text in full: pandas would cut long names short."""
-    rows = [["", *map(str, table.columns)]]
-    rows += [[str(name), *map(str, cells)] for name, *cells in table.itertuples(name=None)]
+    rows = [["", *map(_text.printable, table.columns)]]
+    rows += [[*map(_text.printable, row)] for row in table.itertuples(name=None)]
     first, *others = (max(map(len, column)) for column in zip(*rows, strict=True))
     lines = (
         "  ".join([name.ljust(first), *map(str.rjust, cells, others)]) for name, *cells in rows

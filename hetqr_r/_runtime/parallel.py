@@ -1,6 +1,7 @@
 """Run work in this process or in spawned workers, with the same result either way."""
 
 import functools
+import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -47,13 +48,25 @@ one_blas_thread = _OneBlasThread()
 
 
 @contextmanager
+def safe_path() -> Iterator[None]:
+    """Keep new workers from importing Python files that lie in the working folder."""
+    ours = "PYTHONSAFEPATH" not in os.environ
+    os.environ.setdefault("PYTHONSAFEPATH", "1")
+    try:
+        yield
+    finally:
+        if ours:
+            os.environ.pop("PYTHONSAFEPATH", None)
+
+
+@contextmanager
 def runner(workers: int) -> Iterator[Callable[[Sequence[Callable[[], T]]], list[T]]]:
     """A function that makes a list of calls. Workers map each large array once, and keep it."""
     with one_blas_thread:
         if workers == 1:
             yield lambda calls: [call() for call in calls]
             return
-        with joblib.Parallel(workers, backend="loky", batch_size=1) as parallel:
+        with safe_path(), joblib.Parallel(workers, backend="loky", batch_size=1) as parallel:
             yield lambda calls: list(parallel(joblib.delayed(_call)(call) for call in calls))
 
 

@@ -1,14 +1,18 @@
 """Spread independent tasks over joblib's workers or a Dask cluster."""
 
+import logging
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any, TypeVar
 
 import joblib
 
+from hetqr_r._errors import ClusterError
 from hetqr_r._runtime import progress
+from hetqr_r._runtime.parallel import safe_path
 
 Item = TypeVar("Item")
 Shared = TypeVar("Shared")
@@ -30,7 +34,7 @@ def each(
         return
     workers = min(joblib.effective_n_jobs(n_jobs), len(items))
     parallel = joblib.Parallel(workers, batch_size=1, return_as="generator_unordered")
-    with warnings.catch_warnings():
+    with safe_path(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*tasks which were still being processed")  # on Ctrl-C
         yield from parallel(joblib.delayed(_tagged)(function, shared, item) for item in items)
 
@@ -70,6 +74,8 @@ def cluster(address: str | None) -> Iterator[None]:
             f"No Dask scheduler answers at {address} ({error}). Start one with `dask scheduler`, "
             "and pass the address that it prints."
         ) from None
+    for name in ("distributed", "distributed.client"):  # They log whole tracebacks.
+        logging.getLogger(name).setLevel(logging.CRITICAL + 1)
     with client, joblib.parallel_config(backend="dask"):
         yield
 
@@ -96,19 +102,31 @@ class _Parcel:
 def _on_cluster(
     client: Any, function: Callable[[Shared, Item], Result], shared: Shared, items: Sequence[Item]
 ) -> Iterator[tuple[Item, Result]]:
-    from distributed import as_completed
+    from distributed import KilledWorker, as_completed
+    from distributed.client import ClosedClientError
 
-    # joblib would scatter `shared`, and scattered data dies with its worker. The result of
-    # a task can be made again from the scheduler's copy.
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Sending large graph")
-        held = client.submit(_opened, _Parcel(shared), pure=False)
-    futures = [client.submit(_tagged, function, held, item, pure=False) for item in items]
+    futures = []
     try:
-        for _, result in as_completed(futures, with_results=True):
-            yield result
+        # joblib would scatter `shared`, and scattered data dies with its worker. The result of
+        # a task can be made again from the scheduler's copy.
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            futures.append(held := client.submit(_opened, _Parcel(shared), pure=False))
+        futures += [client.submit(_tagged, function, held, item, pure=False) for item in items]
+        for future in as_completed(futures[1:]):
+            yield future.result()
+    except (CancelledError, ClosedClientError, KilledWorker, OSError) as error:
+        lost = (
+            "kept losing the workers of one task" if isinstance(error, KilledWorker) else "was lost"
+        )
+        raise ClusterError(
+            f"The Dask scheduler {lost} ({type(error).__name__}). Finished traits and replicates "
+            "are kept in --out: check the cluster, and run the same command again to go on."
+        ) from None
     finally:
-        client.cancel([held, *futures])
+        if client.status == "running":
+            with suppress(OSError):
+                client.cancel(futures)
 
 
 def _opened(parcel: _Parcel) -> Any:

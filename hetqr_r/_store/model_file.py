@@ -1,7 +1,8 @@
 """model.json. docs/files.md gives the format.
 
 Every version of it must open in every later release. To change it, raise FORMAT_VERSION,
-upgrade older documents in `_restore`, and add a file to tests/stored/.
+upgrade older documents in `_restore`, and add a file to tests/stored/. What version 2 added
+has defaults in the records, so version 1 needs no more than that.
 """
 
 import hashlib
@@ -24,7 +25,7 @@ from hetqr_r._fitting.spec import Spec
 from hetqr_r._store import output
 
 FORMAT = "hetqr-r model"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _STABILITY = "stability"
 
 Model = Record | Tally
@@ -98,7 +99,11 @@ def _plain(value: Any) -> Any:
         case Spec():
             return describe(value)
         case Encoding():
-            return asdict(value)
+            labels = {k: v for k, v in value.labels.items() if _label(_plain(v)) == v}
+            return vars(value) | {
+                "formula": value.formula and asdict(value.formula),
+                "labels": _plain(labels),
+            }
         case dict():
             return {str(key): _plain(item) for key, item in value.items()}
         case pd.Series():
@@ -146,7 +151,7 @@ def _argument(name: str, value: Any) -> Any:
         case {"columns": _}:
             return _table(value)
         case {"values": values, "index": index}:
-            return pd.Series(values, index)
+            return pd.Series(_floats(values) if name == "penalty_weights" else values, index)
         case {"object": _, "n_splits": folds}:
             return (folds or 3) if name == "cv" else None
         case list() if name == "penalty_weights":
@@ -170,4 +175,9 @@ def _table(stored: Document) -> pd.DataFrame:
 
 def _encoding(stored: Document) -> Encoding:
     formula = stored.pop("formula")
-    return Encoding(**stored, formula=formula and Learned(**formula))
+    labels = {name: _label(label) for name, label in stored.pop("labels", {}).items()}
+    return Encoding(**stored, formula=formula and Learned(**formula), labels=labels)
+
+
+def _label(stored: Any) -> Any:
+    return tuple(map(_label, stored)) if isinstance(stored, list) else stored

@@ -13,7 +13,7 @@ from hetqr_r._store.output import csv
 
 def of_model(model: Record) -> dict[str, str]:
     coefficients = pd.DataFrame(
-        np.vstack([model.intercept, model.slopes]), [INTERCEPT, *model.encoding.terms], model.taus
+        np.vstack([model.intercept, model.slopes]), [INTERCEPT, *model.encoding.terms], model.levels
     )
     return {
         "coefficients.csv": csv(coefficients.rename_axis("term"), index=True),

@@ -22,6 +22,7 @@ from hetqr_r._fitting.record import Record
 from hetqr_r._store import model_file, output, results, resumable
 
 _KIND = "hetqr-r traits"
+_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)  # on Windows
 
 
 def run(batch: Batch, out: Path | None) -> Traits:
@@ -43,7 +44,7 @@ class _Folder:
         }
         spellings = Counter(name.casefold() for name in responses)
         self._paths = {
-            name: folder / "traits" / _folder_name(name, spellings[name.casefold()] > 1)
+            name: _folder_of(folder / "traits", name, spellings[name.casefold()] > 1)
             for name in responses
         }
         described = model_file.describe(batch.spec)
@@ -91,12 +92,14 @@ class _Folder:
         output.write_all(self._folder, files)
 
 
-def _folder_name(trait: str, clashes: bool) -> str:
+def _folder_of(parent: Path, trait: str, clashes: bool) -> Path:
     """The trait's name if that is safe on every file system, and otherwise something like it."""
     safe = re.sub(r"[^A-Za-z0-9_.-]|^[.-]|\.$", "_", trait)[:80]
-    if safe and safe == trait and not clashes:
-        return safe
-    return f"{safe}-{hashlib.sha256(trait.encode()).hexdigest()[:8]}"
+    mark = f"-{hashlib.sha256(trait.encode()).hexdigest()[:8]}"
+    path = parent / (safe if safe and safe == trait and not clashes else safe + mark)
+    if _DEVICE.match(path.name) and not (path / "trait.json").is_file():
+        return parent / f"_{safe}{mark}"
+    return path
 
 
 def _checksum(data: pd.DataFrame | pd.Series | None) -> str | None:

@@ -146,3 +146,22 @@ def test_a_trait_with_no_density_gets_blanks_and_a_reason(data, options):
 def test_bad_options_are_refused(model, data, options, message):
     with pytest.raises(ValueError, match=message):
         model.infer(*data, **options)
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "bootstrap", "n_resamples": 20}])
+@pytest.mark.parametrize("carriers", [1, 5])
+def test_a_rare_covariate_is_blank_with_the_reason_and_blanks_no_other(options, carriers):
+    X, y = simulate(n=300, p=2)
+    X["rare"] = 1.0 * (np.arange(300) < carriers)
+    inference = QR(random_state=0).fit(X, y).infer(X, y, **options)
+    table = inference.tidy()
+    assert table["p_value"].isna().equals(table["term"] == "rare")
+    assert inference.heterogeneity["p_value"].isna().tolist() == [False, False, True]
+    assert "'rare': too few rows" in inference.summary()
+
+
+def test_survey_weights_do_not_depend_on_their_scale(model, data):
+    counts = np.random.RandomState(0).randint(500, 3000, 121)
+    assert "weight_kind='sampling'" in model.infer(*data, counts).summary()
+    sampling = model.infer(*data, counts, weight_kind="sampling")
+    pd.testing.assert_frame_equal(sampling.tidy(), model.infer(*data, counts / 1000.5).tidy())

@@ -139,3 +139,21 @@ def test_a_cluster_gives_the_serial_results_even_when_a_worker_is_killed(
             spread = analyses()
         assert sum("tagged" in task["key"] for task in stream.data) == 4 + 3
         assert all(there.equals(here) for there, here in zip(spread, analyses(), strict=True))
+
+
+def test_losing_the_scheduler_leaves_a_message_and_a_resumable_folder(
+    cli, command, serial, tmp_path
+):
+    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    with LocalCluster(n_workers=1, threads_per_worker=1, **options) as cluster:
+        flags = ("--scheduler", cluster.scheduler_address, "--out", tmp_path / "out")
+        process = start("-m", "hetqr_r", *command, *flags, stderr=subprocess.PIPE)
+        wait_for(lambda: any(tmp_path.glob("out/traits/*/trait.json")))
+        cluster.sync(cluster.scheduler.close)
+    said = process.communicate(timeout=120)[1]
+    assert (process.returncode, "Traceback" in said) == (1, False), said
+    assert "run the same command again" in said
+    assert cli(*command, "--out", "out").code == 0
+    pd.testing.assert_frame_equal(
+        pd.read_csv("out/coefficients.csv"), serial.tidy(), check_dtype=False
+    )

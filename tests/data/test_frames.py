@@ -117,8 +117,8 @@ def test_categories_that_look_like_typing_slips_are_pointed_out(data):
 def test_predict_matches_columns_by_name(model, data):
     X, _ = data
     assert model.predict(X.iloc[:, ::-1].assign(extra="text")).equals(model.predict(X))
-    with pytest.raises(ValueError, match=r"lacks 1 column.*'g4'"):
-        model.predict(X.drop(columns="g4"))
+    with pytest.raises(ValueError, match=r"lacks 1 column.*'g0'"):
+        model.predict(X.drop(columns="g0"))
     with pytest.raises(ValueError, match="5 columns, but the model was fitted on 6"):
         model.predict(X.to_numpy()[:, :5])
 

@@ -124,7 +124,7 @@ def cell(value):
         (HetQR(), {"X": cell("high")}, r"'g3' has text in row 's017' \('high'\)"),
         (HetQR(), {"X": X.assign(name=X.index)}, "'name'.*identifiers"),
         (HetQR(), {"X": X.assign(dose="5%")}, "'dose' has numbers with a sign or a unit"),
-        (HetQR(), {"X": X.assign(day=pd.Timestamp(0))}, "'day' has the type datetime"),
+        (HetQR(), {"X": X.assign(wait=pd.Timedelta(1))}, "'wait' has the type timedelta"),
         (HetQR(), {"X": X.assign(z=1j)}, "'z' has the type complex"),
         (HetQR(), {"X": X.rename(columns={"g1": "g0"})}, "repeated column names: 'g0'"),
         (HetQR(), {"X": X[[]]}, "no columns"),

@@ -148,3 +148,14 @@ def test_workers_give_the_very_same_result(monkeypatch, p):
 def test_a_small_job_starts_no_workers(monkeypatch, data, model):
     monkeypatch.setattr("joblib.Parallel", None)
     assert HetQR(random_state=0, n_jobs=2).fit(*data).coef_.equals(model.coef_)
+
+
+@pytest.mark.parametrize("estimator", [HetQR, QRLasso, QRAdaptiveLasso])
+@pytest.mark.parametrize("noise", [1, 30])
+def test_nearly_collinear_covariates_whose_difference_matters_are_found(estimator, noise):
+    rng = np.random.RandomState(0)
+    a, gap, *others = rng.standard_normal((2 + noise, 200))
+    X, y = np.column_stack([a, a + gap / 500, *others]), 2 * gap + rng.standard_normal(200)
+    best = reference.each_level(X[:, :2], y, np.zeros(3))[:2]
+    loss = -estimator(random_state=0).fit(X, y).score(X, y) * 200
+    assert loss < 1.1 * reference.losses(X[:, :2], y, *best).sum()

@@ -154,7 +154,7 @@ def test_a_constant_column_gets_zero_and_copies_are_named(data):
     assert model.dropped_.to_dict() == {
         "flat": "constant",
         "copy": "identical to g0",
-        "mirror": "identical to g0",
+        "mirror": "opposite to g0",
         "idle": "identical to g5",
     }
     assert all(name in model.summary() for name in ("flat", "copy", "mirror", "idle"))

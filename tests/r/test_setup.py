@@ -138,3 +138,14 @@ def test_quantreg_is_in_another_library(hidden_quantreg):
     assert diagnosis(env, f"diagnosis._USUAL_LIBRARIES += ({library!r},)").endswith(
         f"export R_LIBS={library}"
     )
+
+
+def test_a_folders_profile_is_offered_and_runs_once_opted_in(hidden_quantreg, tmp_path):
+    env, library = hidden_quantreg
+    (tmp_path / ".Rprofile").write_text(f".libPaths({library!r})\n")
+    assert program("doctor", env=env, cwd=tmp_path).stdout.endswith(
+        "export R_PROFILE_USER=.Rprofile\n"
+    )
+    assert (
+        program("doctor", env=env | {"R_PROFILE_USER": ".Rprofile"}, cwd=tmp_path).returncode == 0
+    )

@@ -1,0 +1,22 @@
+"""Parquet."""
+
+import io
+from dataclasses import replace
+
+from hetqr_r._data import alleles
+from hetqr_r._read import limits
+from hetqr_r._read.file import File, Raw, optional, reading
+
+
+def read(file: File) -> Raw | None:
+    if not (file.content.startswith(b"PAR1") and file.content.endswith(b"PAR1")):
+        return None
+    library = optional("pyarrow.parquet", "pyarrow", "Parquet")
+    with reading(file.name, "Parquet"):
+        table = library.ParquetFile(io.BytesIO(file.content))
+        about = table.metadata
+        limits.check_shape(about.num_rows, about.num_columns, file.name)
+        sizes = (about.row_group(i).total_byte_size for i in range(about.num_row_groups))
+        limits.check_bytes(sum(sizes), file.name)
+        frame = table.read().to_pandas()
+    return replace(Raw.of(frame), markers=alleles.of(frame))

@@ -1,0 +1,73 @@
+"""R's .rds, parsed in Python: unlike readRDS, that needs no R and runs nothing in the file."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hetqr_r._read.file import File, Raw, reading
+
+_MAGIC = (b"X\n\0\0\0", b"B\n\2\0\0", b"B\n\3\0\0", b"A\n2\n", b"A\n3\n")
+
+
+def read(file: File) -> Raw | None:
+    if not file.content.startswith(_MAGIC):
+        return None
+    import rdata
+
+    classes = dict(rdata.conversion.DEFAULT_CLASS_MAP) | {
+        "data.frame": _data_frame,
+        "integer64": _integer64,
+        "Date": lambda days, _: pd.to_datetime(_floats(days), unit="D"),
+        "POSIXct": lambda seconds, _: pd.to_datetime(_floats(seconds), unit="s"),
+    }
+    with reading(file.name, "an .rds file"):
+        tree = rdata.parser.parse_data(file.content, extension=".rds")
+        _number_names(tree.object.attributes)
+        found = rdata.conversion.convert(tree, classes)
+    if getattr(found, "ndim", 0) == 2 and hasattr(found, "to_pandas"):
+        found = found.to_pandas().rename_axis(None)  # a matrix with dimnames
+    if not isinstance(found, pd.DataFrame) or isinstance(found.columns, pd.RangeIndex):
+        raise ValueError(
+            f"{file.name} holds neither a data frame nor a matrix with column names. "
+            "Save one with saveRDS."
+        )
+    return Raw.of(found)
+
+
+def _number_names(attributes: Any) -> None:
+    """rdata keeps columns in a dict, where one of two with the same name would vanish."""
+    while attributes is not None and attributes.tag is not None:
+        value, rest = attributes.value
+        if (attributes.tag.referenced_object or attributes.tag).value.value == b"names":
+            for number, name in enumerate(value.value):
+                name.value = b"%d\1%s" % (number, name.value or b"")
+        attributes = rest
+
+
+def _data_frame(columns: dict[str, Any], attributes: dict[str, Any]) -> pd.DataFrame:
+    from rdata.conversion import dataframe_constructor
+
+    flat = {}
+    for name, values in columns.items():
+        if isinstance(values, list | dict):
+            raise ValueError(f"its column {name.rpartition(chr(1))[2]!r} is a list")
+        if getattr(values, "ndim", 1) == 1:
+            flat[name] = values
+            continue
+        matrix = np.ma.asarray(getattr(values, "values", values))  # as scale() and poly() give
+        for j, column in enumerate(matrix.T):
+            label = name if matrix.shape[1] == 1 else f"{name}.{j + 1}"
+            flat[label] = column if np.ma.is_masked(column) else column.data
+    frame: pd.DataFrame = dataframe_constructor(flat, attributes)
+    return frame.rename(columns=lambda name: str(name).rpartition("\1")[2])
+
+
+def _integer64(doubles: Any, _: object) -> Any:
+    """bit64 keeps whole numbers in the bits of doubles."""
+    values = np.ascontiguousarray(doubles, dtype=np.float64).view(np.int64)
+    return pd.arrays.IntegerArray(values, values == np.iinfo(np.int64).min)
+
+
+def _floats(values: Any) -> Any:
+    return np.ma.filled(np.ma.asarray(values).astype(float), np.nan)

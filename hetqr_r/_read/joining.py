@@ -1,0 +1,105 @@
+"""Join tables by id, never by position."""
+
+import re
+from collections.abc import Sequence
+from decimal import Decimal
+
+import numpy as np
+import pandas as pd
+
+from hetqr_r import _text
+from hetqr_r._read.tables import Table
+from hetqr_r._types import Indices
+
+_WHOLE_AS_DECIMAL = re.compile(r"[1-9]\d*\.0+|0\.0+|[1-9](\.\d+)?e\+\d\d")  # 4226.0; R's 1e+05
+
+
+def join(main: Table, others: Sequence[Table]) -> tuple[pd.DataFrame, list[str]]:
+    """The rows that all the tables have, in the first one's order, with notes on the rest."""
+    tables = [main, *others]
+    notes = [note for table in tables for note in table.notes]
+    if not others:
+        return main.frame, notes
+    for table in tables:
+        if not table.has_ids:
+            raise ValueError(
+                f"Files are joined by id, never by position, and {table.name} has none. Name the "
+                "column with --id, or pass --transpose if its samples are in columns."
+            )
+    places = np.array([np.arange(len(main.frame)), *(_places(main, other) for other in others)])
+    places = places[:, (places >= 0).all(axis=0)]
+    if not places.size:
+        raise ValueError(f"No id is in all of {_text.listed([table.name for table in tables])}.")
+    notes.append(f"Matched {_text.counted(places.shape[1], 'row')} by id.")
+    for table, rows in zip(tables, places, strict=True):
+        if len(alone := table.frame.index.delete(rows)):
+            where = (
+                f"found only in {table.name}"
+                if len(others) == 1
+                else f"of {table.name} that another file lacks"
+            )
+            notes.append(
+                f"Left out {_text.counted(len(alone), 'row')} {where}: {_text.listed(alone)}."
+            )
+
+    frame, replaceable = main.frame.iloc[places[0]], set(main.frame.columns)
+    for table, rows in zip(others, places[1:], strict=True):
+        new = table.frame.iloc[rows].set_axis(frame.index)
+        if (
+            not table.has_header
+            and "PHENO1" in new
+            and "PHENO1" in set(frame.columns) - replaceable
+        ):
+            new = new.rename(columns=lambda name: name.replace("PHENO", "COVAR"))
+            notes.append(f"The columns of {table.name} are named COVAR1, COVAR2, …")
+        both = frame.columns.intersection(new.columns).difference(["FID"])
+        for name in both.difference(list(replaceable)):
+            if not frame[name].astype(object).equals(new[name].astype(object)):
+                raise ValueError(
+                    f"{table.name} and an earlier --phenotypes file both have {name!r}, with "
+                    "different values. Rename or remove one."
+                )
+        if twice := [name for name in both if name in replaceable and name not in main.pedigree]:
+            notes.append(
+                f"Both files have {_text.listed(twice)}; the values in {table.name} are used."
+            )
+        replaceable -= set(both)
+        frame = pd.concat(
+            [frame.drop(columns=frame.columns.intersection(new.columns)), new], axis=1
+        )
+    frame.index.name = next((name for table in tables if (name := table.frame.index.name)), None)
+    frame.attrs = main.frame.attrs
+    return frame, notes
+
+
+def _places(main: Table, other: Table) -> Indices:
+    """Where each row of `main` is in `other`, or −1: by the strictest key that matches any."""
+    mine, theirs = _keys(main), _keys(other)
+    pairs = [(a, b) for a in mine for b in theirs if a.nlevels == b.nlevels]
+    for left, right in pairs:
+        if left.is_unique and right.is_unique and ((places := right.get_indexer(left)) >= 0).any():
+            return places
+    if any(left.isin(right).any() for left, right in pairs):
+        raise ValueError(
+            f"IID repeats between families, so {main.name} and {other.name} can be joined only "
+            "by FID with IID. Give both files those two columns, with the same values."
+        )
+    raise ValueError(
+        f"No id is in both files: {main.name} has {_text.listed(main.frame.index, 3)}, and "
+        f"{other.name} has {_text.listed(other.frame.index, 3)}. Ids must be spelled alike."
+    )
+
+
+def _keys(table: Table) -> list[pd.Index]:
+    if table.people is None:
+        return [_plain(table.frame.index)]
+    family, person = (_plain(table.people.get_level_values(level)) for level in (0, 1))
+    return [pd.MultiIndex.from_arrays([family, person]), person, family + "_" + person]
+
+
+def _plain(ids: pd.Index) -> pd.Index:
+    """Ids that passed through a column of decimals, as they were before."""
+    plain = pd.Index(
+        [f"{Decimal(id):.0f}" if _WHOLE_AS_DECIMAL.fullmatch(id) else id for id in ids]
+    )
+    return plain if plain.nunique() == ids.nunique() else ids

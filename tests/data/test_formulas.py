@@ -1,0 +1,103 @@
+"""Formulas: nothing in one is run, and what they learn comes from training rows."""
+
+import builtins
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+import pytest
+import reference
+from helpers import assert_same_fit, simulate
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
+from scipy.interpolate import BSpline
+
+import hetqr_r
+from hetqr_r import QR, HetQR, QRLasso
+
+X, Y = simulate()
+TABLE = X.assign(y=np.exp(Y))
+SHELLS = ["center({})", "I({})", "{{{}}}", "C(g1, {})", "bs(g1, df={})", "log({})", "({})", "`{}`"]
+SHELLS += ["g1[{}]", "scale(g1, '{}')", "{} + g1", "g2:{}", "poly(g1, **{})", "I(`{}`)", "I([{}])"]
+CALLS = [
+    "alarm()",
+    "`alarm`()",
+    "(lambda: alarm())()",
+    "f'{alarm()}'",
+    "ａlarm()",
+    "[alarm() for _ in g1]",
+]
+CALLS += ["g1 * (g1 == '\"+str(alarm())+\"')", 'g1 * (g1 == "]+alarm()+[\'")', "g1.pipe(alarm)"]
+
+
+@settings(max_examples=300)
+@example("alarm()", ["center({})"], "{} ~ g0")
+@example(CALLS[6], ["center({})"], "y ~ {}")
+@given(
+    st.sampled_from(CALLS),
+    st.lists(st.sampled_from(SHELLS), max_size=3),
+    st.sampled_from(["{} ~ g0", "y ~ {}", "y ~ g0 - {}", "y | {} ~ g0", "y ~ [{} ~ g0]"]),
+)
+def test_no_formula_runs_code(call, shells, frame):
+    for shell in shells:
+        call = shell.format(call)
+    rung = []
+    with pytest.MonkeyPatch.context() as patch, suppress(ValueError):
+        patch.setattr(builtins, "alarm", lambda *_: rung.append(1), raising=False)
+        QR(0.5, formula=frame.format(call)).fit(TABLE)
+    assert not rung
+
+
+@pytest.mark.parametrize("left", ["np.log(y)", "scale(log(y))"])
+def test_the_left_side_applies_wherever_y_is_given(left):
+    logs = Y if left == "np.log(y)" else (Y - Y.mean()) / Y.std()
+    plain = HetQR(lambdas=[0.1, 0.01]).fit(X[["g0", "g1"]], logs, validation=(X[:50], logs[:50]))
+    model = HetQR(lambdas=[0.1, 0.01], formula=f"{left} ~ g0 + g1")
+    model.fit(TABLE, validation=(X[:50], TABLE["y"][:50]))
+    np.testing.assert_allclose(model.path_["score"], plain.path_["score"])
+    for data in ((X[:9], TABLE["y"][:9]), (TABLE[:9],), (TABLE[:9], logs[:9].to_numpy())):
+        assert model.score(*data) == pytest.approx(plain.score(X[:9], logs[:9]))
+    pd.testing.assert_frame_equal(model.infer(X, TABLE["y"]).tidy(), plain.infer(X, logs).tidy())
+
+
+def test_the_command_saves_the_left_side_too(cli):
+    TABLE.to_csv("d.csv")
+    assert cli("fit", "d.csv", "--formula", "log(y) ~ g0", "--method", "qr", "--out", "o").code == 0
+    expected = QR().fit(X[["g0"]], Y).score(X, Y)
+    assert hetqr_r.load("o/model.json").score(X, TABLE["y"]) == pytest.approx(expected)
+
+
+def test_a_numbered_level_can_be_the_reference():
+    batch = np.arange(len(Y)) % 3 + 1
+    model = QR(formula="~ g0 + C(batch, Treatment(2))").fit(X.assign(batch=batch), Y)
+    by_hand = QR().fit(np.column_stack([X["g0"], batch == 1, batch == 3]), Y.to_numpy())
+    assert_same_fit(model.coef_, by_hand.coef_, atol=1e-9)
+
+
+def test_quoted_names_keep_their_own_centres_and_spelling():
+    names = ["a b", "a.b", "a_b", "o", "class", "1'st"]
+    table = (X + np.arange(6)).set_axis(names, axis=1)
+    terms = [f"center(`{name}`)" for name in names]
+    model = QR(formula=f"~ {' + '.join(terms)}").fit(table, Y)
+    by_hand = QR().fit(X - X.mean(), Y)
+    assert model.coef_.index.tolist() == terms
+    np.testing.assert_allclose(model.intercept_, by_hand.intercept_)
+    np.testing.assert_allclose(model.predict(table[:3]), by_hand.predict(X - X.mean())[:3])
+
+
+def test_a_row_outside_a_spline_is_named():
+    model = QR(formula="~ bs(g0, df=4)").fit(X, Y)
+    with pytest.raises(ValueError, match=r"'g0' in row 's000' is outside.*extrapolation='extend'"):
+        model.predict(X.assign(g0=X["g0"].mask(X.index == "s000", 9.0)))
+
+
+def test_a_folds_knots_come_from_its_training_rows():
+    order = np.argsort(X["g0"].to_numpy())
+    train, test = order[:101], order[101:]
+    model = QRLasso(0.5, formula="~ bs(g0, df=4)", lambdas=[0.0], cv=[(train, test)]).fit(X, Y)
+    own = X["g0"].iloc[train]
+    knots = [*[own.min()] * 4, own.median(), *[own.max()] * 4]
+    basis = BSpline.design_matrix(X["g0"], knots, 3, extrapolate=True).toarray()[:, 1:]
+    a, b, _ = reference.weighted_l1(basis[train], Y.iloc[train], 0.5, 0)
+    expected = reference.rho(Y.iloc[test] - a - basis[test] @ b, 0.5).mean()
+    assert model.path_["score"].item() == pytest.approx(expected)
