@@ -13,6 +13,7 @@ from hetqr_r._analysis.refit import Refit
 from hetqr_r._method.inputs import Sample
 from hetqr_r._types import Floats, Indices
 
+_RARE = 1 / 8  # of the rows; a normal covariate is informed by a third of them
 _EPSILON = np.sqrt(np.finfo(float).eps)
 
 
@@ -26,16 +27,20 @@ def sandwich(sample: Sample, taus: Floats, supports: list[Indices]) -> Floats:
     weights = sample.weights / sample.weights.mean()
     # A frequency weight stands for that many independent rows; any other multiplies one row.
     root = np.sqrt(weights / sample.weights.mean()) if sample.has_frequencies else weights
+    sizes = np.cumsum([len(support) + 1 for support in supports])[:-1]
+    rare = np.split(informing_rows(sample, None, supports) < _RARE * sample.count, sizes)
     influences = []
-    for refit, tau in zip(_refits(sample, supports), taus, strict=True):
-        columns = refit.data.columns
-        bread = (columns * (weights * _density(refit, tau, sample.count))) @ columns.T
-        # A rare covariate's rows may have no density. That costs its own slope, and no other.
-        unscaling, inverse = refit.unscaling(), np.linalg.pinv(bread, 1e-12, hermitian=True)
-        lost = np.abs(unscaling - unscaling @ inverse @ bread).max(axis=1)
-        influence = unscaling @ inverse @ (columns * root)
-        influence[~refit.estimable | (lost > 1e-3 * np.abs(unscaling).max(axis=1))] = np.nan
-        influences.append(influence)
+    for refit, tau, is_rare in zip(_refits(sample, supports), taus, rare, strict=True):
+        h = bandwidth(tau, sample.count)
+        # Hendricks and Koenker's difference quotient gives each row's density.
+        rise = (refit.solve(tau + h) - refit.solve(tau - h)) @ refit.data.columns - _EPSILON
+        own, pooled = (
+            _influence(refit, weights * 2 * h / np.where(r > 0, r, np.inf), root)
+            for r in (rise, np.average(rise, weights=weights))
+        )
+        # A few carriers can seem far denser than they are, so their error is at least the pooled.
+        wider = is_rare & (np.linalg.norm(pooled, axis=1) > np.linalg.norm(own, axis=1))
+        influences.append(np.where(wider[:, None], pooled, own))
     level = np.repeat(taus, [len(influence) for influence in influences])
     stacked = np.vstack(influences)
     return np.asarray(
@@ -96,8 +101,10 @@ def bandwidth(tau: float, n: float) -> float:
     return float(h)
 
 
-def _density(refit: Refit, tau: float, n: float) -> Floats:
-    """Hendricks and Koenker's difference quotient."""
-    h = bandwidth(tau, n)
-    rise = (refit.solve(tau + h) - refit.solve(tau - h)) @ refit.data.columns - _EPSILON
-    return np.asarray(2 * h / np.where(rise > 0, rise, np.inf))
+def _influence(refit: Refit, density: Floats, root: Floats) -> Floats:
+    """Parameters × rows. Where some rows have no density, only what needs them is lost."""
+    columns, unscaling = refit.data.columns, refit.unscaling()
+    bread = (columns * density) @ columns.T
+    inverse = unscaling @ np.linalg.pinv(bread, 1e-12, hermitian=True)
+    lost = np.abs(unscaling - inverse @ bread).max(axis=1) > 1e-3 * np.abs(unscaling).max(axis=1)
+    return np.where((lost | ~refit.estimable)[:, None], np.nan, inverse @ (columns * root))
