@@ -7,12 +7,21 @@ from hetqr_r._version import __version__
 
 __all__ = [
     "FAL", "FAS", "QR", "HetQR", "QRAdaptiveLasso", "QRLasso", "StabilitySelection",
-    "__version__", "compare", "fit_traits", "load", "read_table",
+    "__version__", "compare", "discover", "fit_traits", "load", "read_table",
 ]  # fmt: skip
-_HOMES = ("tables", "methods", "stability", "loading", "traits", "comparison")  # lightest first
+_HOMES = (
+    "tables",
+    "methods",
+    "stability",
+    "loading",
+    "traits",
+    "comparison",
+    "discovery",
+)  # lightest first
 
 if TYPE_CHECKING:
     from hetqr_r._api.comparison import compare
+    from hetqr_r._api.discovery import discover
     from hetqr_r._api.loading import load
     from hetqr_r._api.methods import FAL, FAS, QR, HetQR, QRAdaptiveLasso, QRLasso
     from hetqr_r._api.stability import StabilitySelection

@@ -1,5 +1,6 @@
 """How often each covariate is selected when the rows change."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,37 +9,44 @@ from hetqr_r import _checks
 from hetqr_r._analysis import subsets
 from hetqr_r._analysis.tally import StabilitySpec, Tally
 from hetqr_r._data.rows import Observations
-from hetqr_r._fitting import fit, recording
+from hetqr_r._fitting import calibration, fit, recording
 from hetqr_r._fitting.job import Job
-from hetqr_r._method.design import Coefficients
-from hetqr_r._method.inputs import Settings
-from hetqr_r._method.tuning import Plan
+from hetqr_r._fitting.record import Record
+from hetqr_r._method import pilots
+from hetqr_r._method.design import Coefficients, prepare
 from hetqr_r._runtime import progress, spread
-from hetqr_r._types import Indices
+from hetqr_r._types import Floats, Indices
 
 _SUBSAMPLES_PER_TUNING = 10  # One choice of folds can pick a poor λ, and all would inherit it.
 
 
-def stability(spec: StabilitySpec, seen: Observations) -> Tally:
+def stability(spec: StabilitySpec, seen: Observations, tuned: Record | None = None) -> Tally:
+    """`tuned` is a fit of these observations by the same estimator, whose tuning is then reused."""
     rng = _checks.generator(spec.random_state)
     job = replace(fit.job(spec.base, seen, rng), row_share=spec.fraction)
-    with progress.stages(bool(spec.verbose)) as report:
-        whole = job.run(report)
+    converged = True
+    if not (tuned and tuned.stage_lams is not None and _pilot_suits(job, tuned)):
+        with progress.stages(bool(spec.verbose)) as report:
+            whole = job.run(report)
+        tuned, converged = recording.record(spec.base, seen, job, whole), whole.all_converged
 
-    replays = [job.replaying(whole)]
-    if whole.cross_validated and _checks.is_whole(job.cv):
+    replays = [job.replaying(tuned.pilot, tuned.stage_lams or [])]
+    was_tuned = tuned.tuned_by or len(tuned.stage_lams or []) > len(tuned.lam)
+    if was_tuned and spec.base.tuning.startswith("cv") and _checks.is_whole(job.cv):
         seeds = rng.randint(2**31, size=(spec.n_subsamples - 1) // _SUBSAMPLES_PER_TUNING).tolist()
         label = "Further tunings" if spec.verbose else None
         retuned = spread.in_order(_retune, job, seeds, spec.n_jobs, label)
-        replays += [replace(job, settings=settings, plan=plan) for settings, plan in retuned]
+        replays += [job.replaying(*choice) for choice in retuned]
 
     draws = [
         (number, subsets.divide(seen.sample, seen.groups, spec.fraction, rng)[0])
         for number in range(spec.n_subsamples)
     ]
     label = "Subsamples" if spec.verbose else None
-    fits, converged = zip(*spread.in_order(_fit, replays, draws, spec.n_jobs, label), strict=True)
-    if not (whole.all_converged and all(converged)):
+    fits, each_converged = zip(
+        *spread.in_order(_fit, replays, draws, spec.n_jobs, label), strict=True
+    )
+    if not (converged and all(each_converged)):
         fit.warn_unconverged(spec.base, "in some fits")
 
     shape = (len(job.settings.taus), len(job.terms))
@@ -55,17 +63,37 @@ def stability(spec: StabilitySpec, seen: Observations) -> Tally:
         tau_weights=job.settings.tau_weights,
         intercept=intercept / len(fits),
         slopes=slopes.T / len(fits),
-        means=whole.design.centre,
+        means=tuned.means,
+        shifts=_shifts(job, fits, [rows for _, rows in draws]),
         frequency=chosen.T / len(fits),
         id_column=seen.id_column,
-        checksum=recording.checksum(seen.sample),
+        checksum=tuned.checksum,
         versions=recording.versions(),
     )
 
 
-def _retune(job: Job, seed: int) -> tuple[Settings, Plan]:
-    replay = job.replaying(replace(job, random_state=seed, n_jobs=None).run())
-    return replay.settings, replay.plan
+def _pilot_suits(job: Job, tuned: Record) -> bool:
+    """An unpenalised pilot that "auto" chose for all the rows may not suit a subsample."""
+    if not (
+        job.method.auto is None and job.settings.pilot == "auto" and tuned.pilot == "unpenalized"
+    ):
+        return True
+    return pilots.suits_unpenalised(prepare(job.sample, job.settings), job.row_share)
+
+
+def _shifts(job: Job, fits: Sequence[Coefficients], draws: list[Indices]) -> Floats | None:
+    """From each row's residual under the subsamples that left it out."""
+    sample, taus = job.sample, job.settings.taus
+    unseen = np.array([np.isin(sample.rows, rows, invert=True) for rows in draws])
+    total = sum(one.predict(sample) * out for one, out in zip(fits, unseen, strict=True))
+    rows = unseen.any(axis=0)
+    residual = sample.y[rows] - np.asarray(total)[:, rows] / unseen.sum(axis=0)[rows]
+    return calibration.shifts(taus, residual, sample.weights[rows])
+
+
+def _retune(job: Job, seed: int) -> tuple[str, list[float]]:
+    outcome = replace(job, random_state=seed, n_jobs=None).run()
+    return outcome.pilot, outcome.stage_lams
 
 
 def _fit(replays: list[Job], draw: tuple[int, Indices]) -> tuple[Coefficients, bool]:

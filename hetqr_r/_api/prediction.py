@@ -23,15 +23,21 @@ class LinearQuantiles(Generic[R]):
     """A mixin for scikit-learn estimators. None of it needs R."""
 
     def predict(
-        self, X: Any, rearrange: bool = False, *, missing: str | None = None
+        self,
+        X: Any,
+        rearrange: bool = False,
+        *,
+        missing: str | None = None,
+        calibrated: bool = False,
     ) -> pd.DataFrame:
         """The fitted quantiles: X's index, and a column for each τ.
 
         Only the columns in use are needed, and they are matched by name. A Series is one row.
         `rearrange` sorts each row, so that the quantiles never cross. `missing` is the model's
         own by default; with "drop", a row that lacks a selected covariate gets NaN.
+        `calibrated` shifts each level so that it held on the rows that were held out in tuning.
         """
-        return record_of(self).predict(X, rearrange, missing)
+        return record_of(self).predict(X, rearrange, missing, calibrated)
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Minus the check loss, summed over τ with `tau_weights` and averaged over rows."""

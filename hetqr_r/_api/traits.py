@@ -7,6 +7,7 @@ import pandas as pd
 
 from hetqr_r import _checks
 from hetqr_r._analysis import traits as analysis
+from hetqr_r._analysis.findings import Request
 from hetqr_r._api.estimator import QuantileEstimator, spec_of
 from hetqr_r._api.methods import fitted
 from hetqr_r._data import columns, rows
@@ -15,7 +16,7 @@ from hetqr_r._store import trait_folder
 
 
 class Traits:
-    """The result of `fit_traits`.
+    """The result of `fit_traits`, and of `discover` on several traits.
 
     Attributes
     ----------
@@ -25,12 +26,15 @@ class Traits:
         The reason for each trait that could not be fitted.
     table : DataFrame
         A row for each trait: rows used, rows without the trait, size, covariates, error.
+    signals : DataFrame or None
+        From `discover`: the signals of every trait, indexed by trait and term.
     """
 
     def __init__(self, record: analysis.Traits) -> None:
         self._record = record
         self.models = {name: fitted(model) for name, model in record.models.items()}
         self.failures, self.table = record.failures, record.table
+        self.signals = record.signals()
 
     def tidy(self) -> pd.DataFrame:
         """The intercepts and nonzero slopes of every trait: trait, term, tau, estimate."""
@@ -61,6 +65,19 @@ def fit_traits(
     """
     spec = replace(spec_of(estimator), verbose=False)
     spec.check()
+    data = rows.Frames(X, traits, sample_weight, groups)
+    return run(Request(spec), data, out, n_jobs, verbose)
+
+
+def run(
+    request: Request,
+    given: rows.Frames,
+    out: str | os.PathLike[str] | None,
+    n_jobs: int | None,
+    verbose: bool,
+) -> Traits:
+    """`given.y` has a column for each trait."""
+    X, traits, sample_weight, groups = given.X, given.y, given.weights, given.groups
     _checks.check_jobs(n_jobs)
     frame = columns.as_frame(X).copy()  # A copy has its columns in blocks that workers can map.
 
@@ -82,5 +99,5 @@ def fit_traits(
     data = rows.Frames(
         frame, None, lined_up(sample_weight, "sample_weight"), lined_up(groups, "groups")
     )
-    batch = analysis.Batch(spec, data, responses, n_jobs, verbose)
+    batch = analysis.Batch(request, data, responses, n_jobs, verbose)
     return Traits(trait_folder.run(batch, None if out is None else Path(out)))

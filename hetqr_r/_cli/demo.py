@@ -14,4 +14,4 @@ def run(given: flags.Demo) -> None:
         if given.out:
             output.write(given.out / "barro.csv", Path(path).read_text(encoding="utf-8"))
             console.wrote(given.out, ["barro.csv"])
-    console.say("", "Now your own data:  hetqr-r fit FILE --target COLUMN --out results")
+    console.say("", "Now your own data:  hetqr-r discover FILE --target COLUMN --out results")

@@ -56,18 +56,36 @@ class Demo:
 
 @_flags
 class Running(Demo):
-    seed: int = _flag(0, "N", "Fixes everything random.")
     jobs: int | None = _flag(-1, "N", "Processes to use; -1 for all cores.")
     scheduler: Text = _flag(None, "ADDRESS", "Spread the work over this Dask cluster.")
     quiet: bool = _flag(False, None, "Show no progress.")
 
 
 @_flags
-class Fit(Running, Data):
-    """Select the covariates of one trait, or of many, at each quantile."""
+class Seeded(Running):
+    seed: int = _flag(0, "N", "Fixes everything random.")
 
+
+@_flags
+class Study(Running, Data):
+    fdr: float = _flag(0.1, "X", "The false discovery rate of the signals.")
+    all_targets: bool = _flag(False, None, "Take every numeric column of --phenotypes as a trait.")
+    weight_kind: Text = _flag(None, "KIND", "frequency, or sampling for survey weights.")
+
+
+@_flags
+class Discover(Study):
+    """Find the covariates that matter, at a known false discovery rate."""
+
+    seed: int = _flag(0, "N", "Changes nothing, since nothing here is random.")
+
+
+@_flags
+class Fit(Seeded, Study):
+    """Find the signals, and fit a model that predicts quantiles."""
+
+    discover: bool = _flag(True, None, "Find the signals too.")
     jobs: int | None = _flag(1, "N", "Processes to use; -1 for all cores.")
-    all_targets: bool = _flag(False, None, "Fit every numeric column of --phenotypes.")
     method: str = _flag("het-qr", "NAME", "het-qr, qr, qr-lasso, qr-alasso, fal or fas.")
     lam: float | None = _flag(None, "X", "Fix λ instead of tuning it.")
     lambdas: Text = _flag(None, "LIST", "Tune over these values of λ.")
@@ -80,7 +98,6 @@ class Fit(Running, Data):
     max_iter: int = _flag(100, "N", "The most reweightings at one λ.")
     infer: bool = _flag(False, None, "Add intervals and the test of equal slopes.")
     infer_method: Text = _flag(None, "NAME", "sandwich, split or bootstrap; implies --infer.")
-    weight_kind: Text = _flag(None, "KIND", "frequency, or sampling for survey weights.")
     stability: bool = _flag(False, None, "Add selection frequencies.")
     subsamples: int | None = _flag(None, "N", "If not 50; implies --stability.")
 
@@ -95,12 +112,13 @@ class _Model:
 class Predict(Reading, _Model):
     """Predict quantiles for new rows. Columns are matched by name, and R is not needed."""
 
+    calibrated: bool = _flag(False, None, "Shift quantiles so that they hold on new rows.")
     missing: Text = _flag(None, "HOW", "error, drop or impute, if not as at the fit.")
     out: Path | None = _flag(None, "FILE", "Write the CSV here instead of printing it.")
 
 
 @_flags
-class Compare(Running, Data):
+class Compare(Seeded, Data):
     """Fit the paper's seven models to one trait, side by side."""
 
     external: Text = _flag(None, "FILE", "Validate each support on this data set.")
@@ -108,7 +126,7 @@ class Compare(Running, Data):
 
 
 @_flags
-class Reproduce(Running):
+class Reproduce(Seeded):
     """Run the simulations of the paper's Tables 1–5, beside its figures."""
 
     out: Path = _flag(Path("reproduction"), "DIR", "Keep and resume the results here.")

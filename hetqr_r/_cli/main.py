@@ -73,7 +73,15 @@ def _spelled(flag: Field[Any]) -> str:
     return f"--{flag.name.replace('_', '-')}"
 
 
-for _kind in (flags.Demo, flags.Fit, flags.Predict, flags.Compare, flags.Reproduce, flags.Doctor):
+for _kind in (
+    flags.Demo,
+    flags.Discover,
+    flags.Fit,
+    flags.Predict,
+    flags.Compare,
+    flags.Reproduce,
+    flags.Doctor,
+):
     _register(_kind)
 
 

@@ -28,7 +28,10 @@ def run(given: flags.Predict) -> None:
     frame, notes = joining.join(main, more)
     console.say(*notes)
     quantiles = fitted.predict(
-        dataset.spelled_as(frame, fitted.encoding.columns), given.rearrange, given.missing
+        dataset.spelled_as(frame, fitted.encoding.columns),
+        given.rearrange,
+        given.missing,
+        given.calibrated,
     )
     if blank := int(quantiles.isna().any(axis=1).sum()):
         console.say(

@@ -28,6 +28,7 @@ class Encoding:
     dates: dict[str, bool | None] = field(default_factory=dict)  # whether the day came first
     alleles: dict[str, list[str]] = field(default_factory=dict)  # id, counted and other allele
     labels: dict[str, Any] = field(default_factory=dict)  # those neither text nor whole numbers
+    width: int | None = None  # of the table that these columns were picked from
 
     @classmethod
     def learn(
@@ -63,9 +64,7 @@ class Encoding:
         columns = self.columns if used is None else self.columns_of(terms)
         frame = self._select(X, name, columns)
         if self.formula is not None:
-            return formulas.apply(
-                self.formula, self._typed(frame), set(map(str, terms))
-            ), frame.index
+            return formulas.apply(self.formula, self._typed(frame), [*map(str, terms)]), frame.index
         plain = _numeric(frame)
         if self.categories or self.dates:
             plain &= np.isin([*map(str, columns)], [*self.categories, *self.dates], invert=True)
@@ -80,9 +79,10 @@ class Encoding:
             column, levels = frame.iloc[:, j], self.categories.get(str(columns[j]))
             values = self._numbers(column)[:, None] if levels is None else _dummies(column, levels)
             x[:, starts[j] : starts[j + 1]] = values
-        if used is not None:
-            x = x[:, pd.Index([term for own in spelled for term in own]).isin(terms)]
-        return x, frame.index
+        made = [term for own in spelled for term in own]
+        return (
+            x if made == terms else x[:, pd.Index(made).get_indexer(pd.Index(terms))]
+        ), frame.index
 
     def turned(self, X: Any, used: Indices | None = None) -> Any:
         """New data, with each marker counting the allele that it counted at the fit."""
@@ -96,20 +96,41 @@ class Encoding:
         if self.formula is None or not any(json.loads(self.formula.state).values()):
             return None
         return partial(
-            formulas.relearned, self.formula, self._typed(self._select(X, "X", self.columns))
+            formulas.relearned,
+            self.formula,
+            [*map(str, self.terms)],
+            self._typed(self._select(X, "X", self.columns)),
         )
 
     def sources(self) -> list[list[Name]]:
         """For each term, the columns that it is made from."""
         if self.formula is not None:
-            return [list(sources) for sources in self.formula.sources.values()]
-        return [[column] for column in self.columns for _ in _terms(column, self.categories)]
+            return [list(self.formula.sources[str(term)]) for term in self.terms]
+        owner = {term: name for name in self.categories for term in _terms(name, self.categories)}
+        named = {str(column): column for column in self.columns} if owner else {}
+        return [[named[owner[term]] if term in owner else term] for term in self.terms]
 
     def columns_of(self, terms: list[Name]) -> list[Name]:
         wanted = set(terms)
         pairs = zip(self.terms, self.sources(), strict=True)
         needed = {column for term, sources in pairs if term in wanted for column in sources}
         return [column for column in self.columns if column in needed]
+
+    def restricted(self, used: Indices) -> "Encoding":
+        """Only these terms, in this order."""
+        terms = [self.terms[j] for j in used]
+        if self.formula is not None:
+            return replace(self, terms=terms)
+        sources = self.sources()
+        columns = list(dict.fromkeys(sources[j][0] for j in used))
+
+        def own(facts: dict[str, Any]) -> dict[str, Any]:
+            return {name: facts[name] for name in map(str, columns) if name in facts}
+
+        facts = own(self.dates), own(self.alleles), own(self.labels)
+        return Encoding(
+            columns, own(self.categories), terms, self.named, None, *facts, len(self.columns)
+        )
 
     def labelled(self, terms: list[Name]) -> list[Any]:
         """Terms under the user's own labels, such as tuples."""
@@ -138,18 +159,22 @@ class Encoding:
 
     def _terms_of(self, column: str, columns: set[str]) -> list[str]:
         if self.formula is not None:
-            return [term for term, sources in self.formula.sources.items() if sources == [column]]
+            return [str(t) for t in self.terms if self.formula.sources[str(t)] == [column]]
         return [str(term) for term in _terms(column, self.categories)] if column in columns else []
 
     def _select(self, X: Any, name: str, columns: list[Name]) -> pd.DataFrame:
         frame = cols.as_frame(X, name)
-        if not (self.named and cols.has_names(X)):
+        if not (
+            (self.named and cols.has_names(X)) or (not self.named and frame.shape[1] == self.width)
+        ):
             if frame.shape[1] != len(self.columns):
                 raise ValueError(
                     f"{name} has {_text.counted(frame.shape[1], 'column')}, but the model was "
                     f"fitted on {len(self.columns):,}."
                 )
             frame = frame.set_axis(self.columns, axis=1)
+        elif not self.named:
+            frame = frame.set_axis([f"x{j}" for j in range(frame.shape[1])], axis=1)
         position = {str(column): j for j, column in enumerate(frame.columns.tolist())}
         if absent := [column for column in columns if str(column) not in position]:
             raise ValueError(

@@ -3,7 +3,6 @@
 import ast
 import json
 import re
-from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -102,23 +101,29 @@ def learn(formula: Formula, typed: pd.DataFrame, frame: pd.DataFrame) -> Learned
     return Learned(formula.text, json.dumps(state, default=lambda value: value.tolist()), sources)
 
 
-def apply(learned: Learned, typed: pd.DataFrame, wanted: Collection[str]) -> Floats:
+def apply(learned: Learned, typed: pd.DataFrame, wanted: list[str]) -> Floats:
     """The `wanted` terms of these rows, NaN where a column that they are made from is missing."""
     formula = parse(learned.text, list(typed.columns))
     matrix, _ = _evaluate(formula, formula.right, _filled(typed), _state(learned, formula))
-    kept = {j: term for j, term in enumerate(learned.sources, start=1) if term in wanted}
-    sources = {term: learned.sources[term] for term in kept.values()}
-    return _checked(matrix.to_numpy()[:, list(kept)], sources, typed)
+    return _picked(matrix, learned, wanted, typed)
 
 
-def relearned(learned: Learned, typed: pd.DataFrame, training: Indices) -> Floats:
+def relearned(
+    learned: Learned, wanted: list[str], typed: pd.DataFrame, training: Indices
+) -> Floats:
     """All the rows' terms with knots and centres from the `training` rows alone."""
     formula, own = parse(learned.text, list(typed.columns)), typed.iloc[training]
     _, state = _evaluate(
         formula, formula.right, own.dropna() if len(own.dropna()) else _filled(own)
     )
     matrix, _ = _evaluate(formula, formula.right, _filled(typed), state, beyond="extend")
-    return _checked(matrix.to_numpy()[:, 1:], learned.sources, typed)
+    return _picked(matrix, learned, wanted, typed)
+
+
+def _picked(matrix: Any, learned: Learned, wanted: list[str], typed: pd.DataFrame) -> Floats:
+    place = {term: j for j, term in enumerate(learned.sources, start=1)}
+    sources = {term: learned.sources[term] for term in wanted}
+    return _checked(matrix.to_numpy()[:, [place[term] for term in wanted]], sources, typed)
 
 
 def _state(learned: Learned, formula: Formula) -> State:

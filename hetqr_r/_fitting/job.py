@@ -9,6 +9,7 @@ import numpy as np
 from hetqr_r import _text
 from hetqr_r._data.encoding import Name
 from hetqr_r._fitting import folds
+from hetqr_r._fitting.calibration import HeldOut
 from hetqr_r._fitting.methods import Method
 from hetqr_r._fitting.spec import Folds
 from hetqr_r._method import fused, hetqr, lasso, pilots
@@ -39,7 +40,7 @@ class Outcome:
     tuned_by: str | None
     stage_lams: list[float]
     all_converged: bool
-    cross_validated: bool
+    held_out: HeldOut | None
 
     @property
     def coefficients(self) -> Coefficients:
@@ -92,10 +93,10 @@ class Job:
         """The same job on some of the rows, in one process."""
         return replace(self, sample=self.sample.subset(rows), n_jobs=None)
 
-    def replaying(self, outcome: Outcome) -> "Job":
-        """The same job with the pilot and every λ that `outcome` chose: nothing is tuned."""
-        plan = Plan(self.plan.rule, replay=outcome.stage_lams)
-        return replace(self, settings=replace(self.settings, pilot=outcome.pilot), plan=plan)
+    def replaying(self, pilot: str, stage_lams: list[float]) -> "Job":
+        """The same job with the pilot and every λ that an earlier fit chose: nothing is tuned."""
+        plan = Plan(self.plan.rule, replay=stage_lams)
+        return replace(self, settings=replace(self.settings, pilot=pilot), plan=plan)
 
     def _tune(
         self,
@@ -109,9 +110,15 @@ class Job:
         with parallel.runner(self._workers(len(designs))) as run:
             tuner = Tuner(self.sample, designs, settings, plan, run, report)
             tuned = _ROUTINES[self.method.key](tuner)
-        return Outcome(
-            tuned, designs[0], pilot, rule, tuner.chosen, tuner.all_converged, len(designs) > 1
-        )
+        held_out = None
+        if rule and plan.tests:
+            scored = list(zip(designs, tuned.coefs, strict=True))[-len(plan.tests) :]
+            fitted = [
+                d.coefficients(c).predict(test)
+                for (d, c), test in zip(scored, plan.tests, strict=True)
+            ]
+            held_out = HeldOut.of(settings.taus, self.sample, plan.tests, fitted)
+        return Outcome(tuned, designs[0], pilot, rule, tuner.chosen, tuner.all_converged, held_out)
 
     def _with_folds(self, whole: Design) -> tuple[list[Design], Plan]:
         if self.plan.rule not in ("cv", "cv1se"):

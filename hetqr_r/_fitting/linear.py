@@ -1,7 +1,7 @@
 """Predicting and scoring, for any model that is linear at each level. None of it needs R."""
 
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,7 @@ class Linear:
     intercept: Floats
     slopes: Floats  # covariates × levels
     means: Floats  # of the covariates, for imputing
+    shifts: Floats | None = field(default=None, kw_only=True)  # that calibrate each level
 
     @property
     def levels(self) -> pd.Index:
@@ -41,7 +42,9 @@ class Linear:
             self.encoding, self.missing, replace(data, X=self.encoding.turned(data.X))
         )
 
-    def predict(self, X: Any, rearrange: bool = False, missing: str | None = None) -> pd.DataFrame:
+    def predict(
+        self, X: Any, rearrange: bool = False, missing: str | None = None, calibrated: bool = False
+    ) -> pd.DataFrame:
         missing, used = missing or self.missing, self.used
         _checks.require_choice("missing", missing, rows.MISSING)
         if isinstance(X, pd.Series) and not {*map(str, X.index)}.isdisjoint(
@@ -64,6 +67,8 @@ class Linear:
                 f"{_text.listed(empty)} is missing in every row, so {fate}.", stacklevel=3
             )
         quantiles = self._quantiles(x, missing)
+        if calibrated:
+            quantiles += self._known_shifts()
         if rearrange:
             quantiles.sort(axis=1)
         elif remark := crossing(quantiles):
@@ -77,6 +82,17 @@ class Linear:
     def loss(self, sample: Sample) -> float:
         losses = self.tau_weights @ check_loss(self.residuals(sample), self.taus)
         return float(np.average(losses, weights=sample.weights))
+
+    def _known_shifts(self) -> Floats:
+        if self.shifts is None:
+            fewest = int(np.ceil(1 / min(self.taus[0], 1 - self.taus[-1]) - 1 - 1e-9))
+            raise ValueError(
+                f"This model cannot be calibrated: that needs {fewest} or more held-out rows. A "
+                "model has none if λ was fixed or chosen by AIC or BIC, if it is QR or comes from "
+                "discover, or if it is of format 1. Fit it with tuning='cv' or a validation set; "
+                "to keep a λ, pass lambdas=[λ] (--lambdas), with QRLasso and 0 for plain QR."
+            )
+        return self.shifts
 
     def _quantiles(self, x: Floats, missing: str) -> Floats:
         """`x` holds the covariates in use."""

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hetqr_r._data.encoding import Name
+from hetqr_r._fitting.calibration import Accuracy
 from hetqr_r._fitting.linear import Linear
 from hetqr_r._fitting.spec import Spec
 from hetqr_r._types import Floats
@@ -34,6 +35,8 @@ class Record(Linear):
     checksum: str
     versions: dict[str, str]
     opposite: list[int] = field(default_factory=list)  # the twins that fall as their first rises
+    stage_lams: list[float] | None = None  # of the pilots, and then of the fit
+    accuracy: Accuracy | None = None  # on the rows held out in tuning
 
     @property
     def selected(self) -> list[Name]:

@@ -11,6 +11,7 @@ import pandas as pd
 from hetqr_r import _text
 from hetqr_r._data.encoding import Encoding
 from hetqr_r._data.rows import Observations
+from hetqr_r._fitting import calibration
 from hetqr_r._fitting.job import Job, Outcome
 from hetqr_r._fitting.linear import crossing
 from hetqr_r._fitting.record import Record
@@ -39,6 +40,7 @@ def checksum(sample: Sample) -> str:
 def record(spec: Spec, seen: Observations, job: Job, outcome: Outcome) -> Record:
     curves, design, fit = outcome.tuned.curves, outcome.design, outcome.tuned.fit
     coefficients, taus = outcome.coefficients, job.settings.taus
+    held = outcome.held_out
     level_sets = np.split(taus, len(taus)) if job.method.lam_per_level else [taus][: len(curves)]
     return Record(
         spec=spec,
@@ -61,6 +63,9 @@ def record(spec: Spec, seen: Observations, job: Job, outcome: Outcome) -> Record
         constant=design.constant.tolist(),
         twins=design.twins,
         opposite=design.opposite,
+        stage_lams=outcome.stage_lams,
+        accuracy=held.accuracy() if held else None,
+        shifts=calibration.shifts(taus, held.residual, held.weights) if held else None,
         notes=[*seen.notes, *_readings(seen.encoding), *_remarks(job, outcome)],
         target=seen.target,
         id_column=seen.id_column,

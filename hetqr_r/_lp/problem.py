@@ -4,7 +4,7 @@ import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
@@ -14,6 +14,16 @@ from hetqr_r._types import Floats, Indices
 T = TypeVar("T")
 
 ZERO = 1e-10  # A standardised coefficient below this is rounding error.
+
+
+class Columns(Protocol):
+    """Variables × rows. An array is one; so are genotypes that stay packed."""
+
+    def __len__(self) -> int: ...
+
+    def __getitem__(self, variables: Indices, /) -> Floats: ...
+
+    def __matmul__(self, vectors: Floats, /) -> Floats: ...
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """One training set, standardised from its own rows alone, and the way back to the user's units."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
@@ -84,7 +85,7 @@ def dependent_rows(vectors: Floats) -> Indices:
 
 def prepare(sample: Sample, settings: Settings) -> Design:
     weights = sample.weights / sample.weights.mean()
-    columns, centre, scale = _standardise(sample, weights)
+    columns, centre, scale, _ = standardise(sample, weights)
     twins = _twins(columns[1:], scale, settings)
     opposite = [j for j, first in sorted(twins.items()) if columns[j + 1] @ columns[first + 1] < 0]
     keep = scale > 0
@@ -93,7 +94,7 @@ def prepare(sample: Sample, settings: Settings) -> Design:
     if not keep.all():
         columns = columns[np.append(0, kept + 1)]
 
-    y_centre, y_scale = _location_and_spread(sample.y)
+    y_centre, y_scale = location_and_spread(sample.y)
     unit = np.full(len(kept), y_scale) if settings.standardize else y_scale / scale[kept]
     return Design(
         data=Regression(columns, (sample.y - y_centre) / y_scale, weights),
@@ -112,10 +113,16 @@ def prepare(sample: Sample, settings: Settings) -> Design:
     )
 
 
-def _standardise(sample: Sample, weights: Floats) -> tuple[Floats, Floats, Floats]:
-    """The intercept and the standardised columns; a constant one is zero, with scale zero."""
+class Standardised(NamedTuple):
+    columns: Floats  # the intercept, then the covariates; a constant one is zero, with scale zero
+    centre: Floats
+    scale: Floats
+    reach: Floats  # each covariate's largest standardised size
+
+
+def standardise(sample: Sample, weights: Floats) -> Standardised:
     n, p = len(weights), sample.all_x.shape[1]
-    columns, centre, scale = np.ones((p + 1, n)), np.empty(p), np.empty(p)
+    columns, (centre, scale, reach) = np.ones((p + 1, n)), np.empty((3, p))
     share = weights / n
     step = max(1, _BLOCK // n)
     for first in range(0, p, step):
@@ -129,10 +136,13 @@ def _standardise(sample: Sample, weights: Floats) -> tuple[Floats, Floats, Float
         mean = block @ share
         block -= mean[:, None]
         deviation = np.sqrt(np.square(block) @ share)
-        deviation[np.ptp(block, axis=1) < 1e-14] = 0.0
-        block /= np.where(deviation > 0, deviation, np.inf)[:, None]
+        low, high = block.min(axis=1), block.max(axis=1)
+        deviation[high - low < 1e-14] = 0.0
+        divisor = np.where(deviation > 0, deviation, np.inf)
+        block /= divisor[:, None]
+        reach[part] = np.maximum(high, -low) / divisor
         centre[part], scale[part] = mean * size, deviation * size
-    return columns, centre, scale
+    return Standardised(columns, centre, scale, reach)
 
 
 def _fill_gaps(block: Floats, share: Floats) -> None:
@@ -143,7 +153,7 @@ def _fill_gaps(block: Floats, share: Floats) -> None:
         column[~known] = np.average(column[known], weights=share[known]) if known.any() else 0.0
 
 
-def _location_and_spread(y: Floats) -> tuple[float, float]:
+def location_and_spread(y: Floats) -> tuple[float, float]:
     """The median and a spread that neither outliers nor a mass of ties can upset."""
     centre = float(np.median(y))
     distance = np.abs(y - centre)

@@ -74,9 +74,12 @@ def comparison_text(comparison: Comparison) -> str:
 
 
 def traits_overview(traits: Traits) -> pd.DataFrame:
-    return formatted(traits.table.drop(columns="error").rename_axis(None))
+    counts = {name: len(b.signals) for name, b in traits.briefs.items() if b.signals is not None}
+    table = traits.table.drop(columns="error").rename_axis(None)
+    return formatted(table.assign(signals=pd.Series(counts, dtype="Int64")) if counts else table)
 
 
 def traits_text(traits: Traits) -> str:
     failures = [f"{trait} failed: {reason}" for trait, reason in traits.failures.items()]
+    failures += [f"{trait}: {r}" for trait, brief in traits.briefs.items() for r in brief.remarks]
     return "\n\n".join([aligned(traits_overview(traits)), *map(_text.printable, failures)])

@@ -1,12 +1,11 @@
 """Curves over τ and over λ."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from scipy import stats
 
 from hetqr_r import _text
 from hetqr_r._analysis.inference import Inference
@@ -15,6 +14,7 @@ from hetqr_r._fitting.record import INTERCEPT, Record
 from hetqr_r._method.inputs import Sample
 from hetqr_r._report import style
 from hetqr_r._report.summary import level_label
+from hetqr_r._types import Floats
 
 _LINES = 7
 
@@ -127,14 +127,21 @@ def calibration(model: Linear, sample: Sample, ax: Axes | None = None) -> Axes:
     on_fit = np.abs(gap) <= 1e-9 * np.ptp(sample.y)
     below = np.where(on_fit, 0.5, gap < 0).mean(axis=0)
 
+    return shares_below(taus, len(gap), {"Observed": below}, ax)
+
+
+def shares_below(
+    taus: Floats, rows: int, shares: Mapping[str, Any], ax: Axes | None = None
+) -> Axes:
     ax = style.axes(ax, 4.6, 4.2)
-    levels, n = np.linspace(0, 1, 101), len(gap)
-    margin = stats.norm.ppf(0.975) * np.sqrt(levels * (1 - levels) / n)
-    ax.fill_between(
-        levels, levels - margin, levels + margin, color="#DDDDDD", label=f"95% range for {n:,} rows"
-    )
+    levels = np.linspace(0, 1, 101)
+    margin = 1.96 * np.sqrt(levels * (1 - levels) / rows)
+    chance = f"95% range for {rows:,} rows"
+    ax.fill_between(levels, levels - margin, levels + margin, color="#DDDDDD", label=chance)
     ax.plot([0, 1], [0, 1], color=style.GREY, linewidth=0.7)
-    ax.plot(taus, below, linestyle="", label="Observed", **style.series(0))
+    for index, (label, below) in enumerate(shares.items()):
+        hollow: dict[str, Any] = {"markerfacecolor": "none"} if index else {}
+        ax.plot(taus, below, linestyle="", label=label, **style.series(index) | hollow)
     ax.set(xlim=(0, 1), ylim=(0, 1), xlabel="Quantile level τ")
     ax.set_ylabel("Share of y below the fitted quantile")
     ax.legend(frameon=False, loc="upper left", fontsize=9)

@@ -13,6 +13,7 @@ import pandas as pd
 from matplotlib import pyplot as plt
 
 from hetqr_r import _text
+from hetqr_r._report.summary import WORDY
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ def render(title: str, sections: Sequence[Section], command: str, facts: dict[st
     )
     template = environment.get_template("page.html")
     return template.render(
-        title=title, sections=sections, command=command, facts=facts, image=_image
+        title=title, sections=sections, command=command, facts=facts, image=_image, wordy=WORDY
     )
 
 

@@ -4,16 +4,14 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-from matplotlib import pyplot as plt
-
 from hetqr_r import _text
 from hetqr_r._analysis.comparison import Comparison
+from hetqr_r._analysis.discovery.found import Discoveries
+from hetqr_r._analysis.findings import Findings
 from hetqr_r._analysis.inference import Inference
-from hetqr_r._analysis.tally import Tally
 from hetqr_r._analysis.traits import Traits
 from hetqr_r._fitting.record import Record
-from hetqr_r._method.inputs import Sample
-from hetqr_r._report import analyses, curves, maps, summary, words
+from hetqr_r._report import analyses, curves, findings, maps, scatter, style, summary, words
 from hetqr_r._report.page import Picture, Section, render
 
 _MAP = (
@@ -24,67 +22,119 @@ _PANELS = 12
 _TRAITS_SHOWN, _TRAITS_DRAWN = 200, 6
 
 
-def of_fit(
-    record: Record,
-    sample: Sample,
-    inference: Inference | None,
-    stability: Tally | None,
-    notes: Sequence[str],
-    command: str,
-) -> str:
-    findings = words.selection(record)
-    sections = [
-        Section(
-            "Selected covariates",
-            [
-                "Each slope is the change in that quantile of the trait for one unit of the "
-                "covariate. Blank is exactly zero."
-            ],
-            [summary.selected_table(record)],
-            [Picture(partial(maps.coefficients, [record]), _MAP)],
-        )
-    ]
-    if inference:
-        findings += words.heterogeneity(inference)
-        sections += _inference(inference)
-    if stability:
-        findings += words.stability(stability)
-        picture = Picture(
-            partial(maps.frequencies, stability),
-            "The share of subsamples that select each covariate. Stable ones are in bold.",
-        )
-        title, table = analyses.stability_table(stability)
+def of_findings(found: Findings, notes: Sequence[str], command: str) -> str:
+    model, signals = found.model, found.discoveries
+    fit = None if signals and model is signals.model else model
+    lead = [*found.remarks, *(_answer(signals, fit) if signals else words.selection(model))]
+    sections = _signals(signals) if signals else []
+    if fit:
+        sections += [_selected(fit, signals), *_held_out(found)]
+    if found.inference:
+        lead += [] if signals else words.heterogeneity(found.inference)
+        sections += _inference(found.inference)
+    if tally := found.tally:
+        lead += [] if signals else words.stability(tally)
+        caption = "The share of subsamples that select each covariate. Stable ones are in bold."
+        title, table = analyses.stability_table(tally)
+        picture = Picture(partial(maps.frequencies, tally), caption)
         sections.append(Section("Stability", [f"{title}."], [table], [picture], "The frequencies"))
+    if fit:
+        sections.append(_tuning(fit))
+    remarks = [*notes, *(findings.notes(signals, model) if signals else ())]
+    sections = [Section("What was found", lead), *sections, _left_out(model, remarks)]
+    title = f"{model.spec.method.name} of" if fit and not signals else "What matters for"
+    return render(f"{title} {model.target}", sections, command, _facts(model))
 
-    pictures = []
-    if record.tuned_by:
-        score = "The tuning score; lower is better. Any band is one standard error."
-        growth = "How the effects grow as the penalty is relaxed."
-        pictures.append(Picture(partial(curves.tuning, record), score))
-        pictures.append(Picture(partial(curves.path, record), growth))
-    pictures.append(
-        Picture(
-            partial(curves.calibration, record, sample),
-            "Calibration on the rows that were fitted, unweighted. "
-            "It is a check of the fit, not of predictions for new rows.",
-        )
-    )
-    sections = [
-        Section("What was found", findings),
-        *sections,
-        Section("The fit", [f"{line}." for line in summary.heading(record)[:-1]], [], pictures),
-        _left_out(record, notes),
+
+def _answer(found: Discoveries, fit: Record | None) -> list[str]:
+    sentences = [findings.headline(found)]
+    by_effect = found.signals.groupby("effect", sort=False).groups
+    sentences += [
+        f"{str(effect).capitalize()}: {words.enumeration(names)}."
+        for effect, names in by_effect.items()
     ]
-    return render(
-        f"{record.spec.method.name} of {record.target}", sections, command, _facts(record)
+    if len(found.signals) and not found.signals["differs"].any() and len(found.model.taus) > 1:
+        sentences.append("No signal's slope was shown to differ between quantiles.")
+    if not len(found.signals):
+        sentences.append("That is not proof of no effect: a weak one needs more rows to show.")
+    if fit and (doubtful := sum(found.standing(term) == "unconfirmed" for term in fit.selected)):
+        sentences.append(
+            f"The {fit.spec.method.name} fit below also has "
+            f"{_text.counted(doubtful, 'unconfirmed covariate')}. Do not report them as findings."
+        )
+    return sentences
+
+
+def _signals(found: Discoveries) -> list[Section]:
+    if not len(found.signals):
+        return []
+    text = (
+        "Each p-value is given the other signals, and is not itself corrected: the list is what "
+        "has the stated error rate, which was measured by simulation. A signal says that it or one "
+        "of its proxies matters. The slopes are Het-QR's on the signals alone, for one unit of the "
+        "covariate, and were chosen for being large. A blank is exactly zero, but only the words "
+        "claim a difference between quantiles."
     )
+    caption = (
+        "The trait against the strongest signals, with the other covariates moved to their means, "
+        "and the fitted quantiles. Beyond 400 rows, the points are thinned evenly."
+    )
+    pictures = [Picture(partial(scatter.signals, found), caption)]
+    alone = ["No other covariate could stand in for any signal."]
+    return [
+        Section("Signals", [text], [findings.signals_table(found.signals)], pictures),
+        Section("Proxies", findings.stand_ins(found, 10) or alone),
+    ]
+
+
+def _selected(fit: Record, found: Discoveries | None) -> Section:
+    text = [
+        "Each slope is the change in that quantile of the trait for one unit of the covariate. "
+        "Blank is exactly zero."
+    ]
+    if found:
+        text.insert(0, "This fit is tuned to predict, and its list can change with the seed.")
+        text = [" ".join(text), *findings.missed(found, fit)]
+    picture = Picture(partial(maps.coefficients, [fit]), _MAP)
+    return Section("Selected covariates", text, [findings.marked_table(fit, found)], [picture])
+
+
+def _held_out(found: Findings) -> list[Section]:
+    if not (accuracy := found.accuracy):
+        return []
+    model = found.model
+    change = sum(accuracy.loss) / max(sum(accuracy.null_loss), 1e-300) - 1
+    text = (
+        f"On {accuracy.rows:,} held-out rows, the check loss is {abs(change):.1%} "
+        f"{'lower' if change < 0 else 'higher'} than with no covariates."
+    )
+    if model.tuned_by:
+        text += " These rows also helped to choose λ, so that is a little optimistic."
+    if model.shifts is not None:
+        text += " predict --calibrated corrects each quantile by what is seen here."
+    shares = {"This fit": accuracy.below, "No covariates": accuracy.null_below}
+    draw = partial(curves.shares_below, model.taus, accuracy.rows, shares)
+    picture = Picture(draw, "Calibration on held-out rows. A quantile that holds is on the line.")
+    return [
+        Section("On held-out rows", [text], [findings.accuracy_table(accuracy, model)], [picture])
+    ]
+
+
+def _tuning(fit: Record) -> Section:
+    pictures = []
+    if fit.tuned_by:
+        score = "The tuning score; lower is better. Any band is one standard error."
+        pictures.append(Picture(partial(curves.tuning, fit), score))
+        growth = "How the effects grow as the penalty is relaxed."
+        pictures.append(Picture(partial(curves.path, fit), growth))
+    return Section("The fit", [f"{line}." for line in summary.heading(fit)[:-1]], [], pictures)
 
 
 def of_comparison(comparison: Comparison, notes: Sequence[str], command: str) -> str:
     table, records = comparison.table, list(comparison.models.values())
     first = records[0]
     sizes = table["size"].dropna()
-    findings = [
+    lead = [
         f"The smallest model is {sizes.idxmin()}, with "
         f"{_text.counted(sizes.min(), 'nonzero slope')}; "
         f"the largest is {sizes.idxmax()}, with {sizes.max():,}."
@@ -94,14 +144,14 @@ def of_comparison(comparison: Comparison, notes: Sequence[str], command: str) ->
         ("external_loss", "when refitted on the external data"),
     ):
         if column in table and len(losses := table[column].dropna()):
-            findings.append(
+            lead.append(
                 f"{losses.idxmin()} has the lowest check loss {where}, {losses.min():.4g}, and "
                 f"{losses.idxmax()} the highest, {losses.max():.4g}. "
                 "Small differences can be chance."
             )
-    findings += [f"{name}: {note}" for name, note in table["note"].items() if note]
+    lead += [f"{name}: {note}" for name, note in table["note"].items() if note]
     sections = [
-        Section("What was found", findings),
+        Section("What was found", lead),
         Section(
             "The models",
             [
@@ -121,31 +171,45 @@ def of_comparison(comparison: Comparison, notes: Sequence[str], command: str) ->
     return render(f"Models of {first.target} compared", sections, command, _facts(first))
 
 
-def of_traits(traits: Traits, notes: Sequence[str], command: str) -> str:
-    total, models = len(traits.table), traits.models
-    found = [name for name, model in models.items() if len(model.selected) > len(model.unpenalized)]
-    findings = [f"{len(models):,} of {_text.counted(total, 'trait')} were fitted."]
-    findings.append(
-        f"Covariates were selected for {words.enumeration(found)}."
-        if found
-        else "No covariate was selected."
-    )
-    findings += [f"{name} failed: {reason}" for name, reason in traits.failures.items()]
+def of_traits(traits: Traits, notes: Sequence[str], command: str, with_fits: bool) -> str:
+    total, sought = len(traits.table), traits.signals() is not None
+    found = {
+        name: brief
+        for name, brief in traits.briefs.items()
+        if (
+            len(brief.model.used) > len(brief.model.unpenalized)
+            if brief.signals is None
+            else len(brief.signals)
+        )
+    }
+    what = "Signals were found" if sought else "Covariates were selected"
+    lead = [f"{len(traits.briefs):,} of {_text.counted(total, 'trait')} were fitted."]
+    lead.append(f"{what} for {words.enumeration(found) or 'none of them'}.")
+    if sought:
+        lead.append("The false discovery rate holds for each trait on its own, not over traits.")
+    lead += [f"{name} failed: {reason}" for name, reason in traits.failures.items()]
+    lead += [
+        f"{name}: {remark}" for name, brief in traits.briefs.items() for remark in brief.remarks
+    ]
     if len(found) > _TRAITS_SHOWN:
-        findings.append(
-            f"The first {_TRAITS_SHOWN} are shown below; coefficients.csv has them all."
-        )
-    sections = [Section("What was found", findings, [analyses.traits_overview(traits)])]
-    for name in found[:_TRAITS_SHOWN]:
-        record = models[name]
-        drawn = [Picture(partial(maps.coefficients, [record]), _MAP)] * (
-            len(found) <= _TRAITS_DRAWN
-        )
-        text = [*words.selection(record), " ".join(summary.notes(record))]
-        sections.append(Section(name, text, [summary.selected_table(record)], drawn, "The slopes"))
-    pointer = "Each trait's dropped.csv names its constant and repeated columns."
+        lead.append(f"The first {_TRAITS_SHOWN} are shown below; the CSV files have them all.")
+    sections = [Section("What was found", lead, [analyses.traits_overview(traits)])]
+    for name, brief in list(found.items())[:_TRAITS_SHOWN]:
+        record = brief.model
+        if brief.signals is not None:
+            sections.append(Section(name, [], [findings.signals_table(brief.signals)]))
+        if with_fits:
+            drawn = [Picture(partial(maps.coefficients, [record]), _MAP)] * (
+                len(found) <= _TRAITS_DRAWN
+            )
+            text = [*words.selection(record), " ".join(summary.notes(record))]
+            title = name if brief.signals is None else f"{name}: the {record.spec.method.name} fit"
+            sections.append(
+                Section(title, text, [summary.selected_table(record)], drawn, "The slopes")
+            )
+    pointer = "Each trait's own files, under traits/, have the rest."
     sections.append(Section("What was left out", [*notes, pointer]))
-    versions = next((model.versions for model in models.values()), {})
+    versions = next((model.versions for model in traits.models.values()), {})
     return render(f"Quantile regression of {total:,} traits", sections, command, versions)
 
 
@@ -168,17 +232,11 @@ def _slope_panels(inference: Inference) -> Any:
     terms = curves.ranked_terms(inference)[:_PANELS]
     if not terms:
         return curves.slopes(inference)
-    rows = -(-len(terms) // 3)
-    _, grid = plt.subplots(
-        rows, 3, figsize=(9, 2.2 * rows + 0.2), layout="constrained", squeeze=False
-    )
-    for index, ax in enumerate(grid.flat):
-        if index >= len(terms):
-            ax.set_visible(False)
-            continue
-        curves.slopes(inference, [terms[index]], ax=ax)
+    panels = style.panels(len(terms), 2.2)
+    for index, (ax, term) in enumerate(zip(panels, terms, strict=True)):
+        curves.slopes(inference, [term], ax=ax)
         ax.set_ylabel("" if index % 3 else "Slope")
-    return grid[0, 0]
+    return panels[0]
 
 
 def _left_out(model: Record, notes: Sequence[str]) -> Section:

@@ -23,6 +23,16 @@ def axes(ax: Axes | None, width: float = 6.4, height: float = 4.0) -> Axes:
     return ax
 
 
+def panels(count: int, height: float) -> list[Axes]:
+    """Three to a row."""
+    rows, columns = -(-count // 3), min(count, 3)
+    size = 3 * columns + 0.8 * (columns < 3), height * rows + 0.2
+    _, grid = plt.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False)
+    for ax in grid.flat[count:]:
+        ax.set_visible(False)
+    return [axes(ax) for ax in grid.flat[:count]]
+
+
 def series(index: int) -> dict[str, Any]:
     colour, marker = _COLOURS[index % len(_COLOURS)], _MARKERS[index % len(_MARKERS)]
     return {"color": colour, "marker": marker, "markersize": 4.5}

@@ -17,6 +17,7 @@ _RULES = {
     "aic": "AIC",
     "bic": "BIC",
 }
+WORDY = ("effect", "standing")  # columns of words, which are set flush left
 _MOST_NAMED = 60
 
 
@@ -25,6 +26,10 @@ def number(value: float, digits: int = 3) -> str:
     if value == 0 or np.isnan(value):
         return ""
     return f"{value:.0f}" if 10 ** (digits - 1) <= abs(value) < 1e7 else f"{value:#.{digits}g}"
+
+
+def p_value(p: float) -> str:
+    return f"{p:.2g}" if p > 1e-300 else "<1e-300"
 
 
 def formatted(table: pd.DataFrame, digits: int = 3) -> pd.DataFrame:
@@ -102,10 +107,11 @@ def notes(record: Record) -> list[str]:
     return lines
 
 
-def text(record: Record) -> str:
+def text(record: Record, table: pd.DataFrame | None = None) -> str:
+    table = selected_table(record) if table is None else table
     blocks = (
         _text.lines(heading(record)),
-        aligned(selected_table(record)),
+        aligned(table),
         _text.lines(notes(record)),
     )
     return "\n\n".join(block for block in blocks if block)
@@ -124,9 +130,10 @@ def aligned(table: pd.DataFrame) -> str:
     """A table of text in full: pandas would cut long names short."""
     rows = [["", *map(_text.printable, table.columns)]]
     rows += [[*map(_text.printable, row)] for row in table.itertuples(name=None)]
-    first, *others = (max(map(len, column)) for column in zip(*rows, strict=True))
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    pads = [str.ljust, *(str.ljust if name in WORDY else str.rjust for name in table.columns)]
     lines = (
-        "  ".join([name.ljust(first), *map(str.rjust, cells, others)]) for name, *cells in rows
+        "  ".join(pad(c, w) for pad, c, w in zip(pads, row, widths, strict=True)) for row in rows
     )
     return "\n".join(line.rstrip() for line in lines)
 

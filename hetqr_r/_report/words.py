@@ -12,11 +12,11 @@ from hetqr_r._fitting.record import Record
 _NAMED = 12
 
 
-def enumeration(names: Iterable[object]) -> str:
+def enumeration(names: Iterable[object], most: int = _NAMED, joint: str = "and") -> str:
     texts = [str(name) for name in names]
-    if len(texts) > _NAMED:
-        texts[_NAMED:] = [f"{len(texts) - _NAMED:,} more"]
-    return " and ".join(filter(None, [", ".join(texts[:-1]), *texts[-1:]]))
+    if len(texts) > most:
+        texts[most:] = [f"{len(texts) - most:,} more"]
+    return f" {joint} ".join(filter(None, [", ".join(texts[:-1]), *texts[-1:]]))
 
 
 def selection(record: Record) -> list[str]:

@@ -19,6 +19,7 @@ import pandas as pd
 from hetqr_r._analysis.tally import StabilitySpec, Tally
 from hetqr_r._data.encoding import Encoding
 from hetqr_r._data.formula import Learned
+from hetqr_r._fitting.calibration import Accuracy
 from hetqr_r._fitting.methods import METHODS
 from hetqr_r._fitting.record import Record
 from hetqr_r._fitting.spec import Spec
@@ -33,7 +34,7 @@ Document = dict[str, Any]
 
 
 def dumps(model: Model) -> str:
-    fitted = {name: _plain(value) for name, value in vars(model).items() if name != "spec"}
+    fitted = {name: plain(value) for name, value in vars(model).items() if name != "spec"}
     document = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
@@ -75,8 +76,8 @@ def load(path: str | os.PathLike[str]) -> Model:
 def describe(spec: Spec | StabilitySpec) -> Document:
     """A method and its arguments."""
     if isinstance(spec, Spec):
-        return {"method": spec.method.key, "arguments": _plain(spec.arguments())}
-    return {"method": _STABILITY, "arguments": _plain(dict(sorted(vars(spec).items())))}
+        return {"method": spec.method.key, "arguments": plain(spec.arguments())}
+    return {"method": _STABILITY, "arguments": plain(dict(sorted(vars(spec).items())))}
 
 
 def _checksum(document: Document) -> str:
@@ -85,35 +86,37 @@ def _checksum(document: Document) -> str:
     return f"sha256:{hashlib.sha256(canonical.encode()).hexdigest()}"
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     """A value as JSON can hold it: NaN as null, and infinity as "inf"."""
     match value:
         case np.ndarray() if value.dtype.kind == "f" and np.isfinite(value).all():
             return (value + 0.0).tolist()
         case np.ndarray() | np.generic():
-            return _plain(value.tolist())
+            return plain(value.tolist())
         case float() if not np.isfinite(value):
             return None if np.isnan(value) else str(value)
         case None | str() | int() | float():
             return value
         case Spec():
             return describe(value)
+        case Accuracy():
+            return asdict(value)
         case Encoding():
-            labels = {k: v for k, v in value.labels.items() if _label(_plain(v)) == v}
+            labels = {k: v for k, v in value.labels.items() if _label(plain(v)) == v}
             return vars(value) | {
                 "formula": value.formula and asdict(value.formula),
-                "labels": _plain(labels),
+                "labels": plain(labels),
             }
         case dict():
-            return {str(key): _plain(item) for key, item in value.items()}
+            return {str(key): plain(item) for key, item in value.items()}
         case pd.Series():
-            return {"index": _plain(value.index), "values": _plain(value.to_numpy())}
+            return {"index": plain(value.index), "values": plain(value.to_numpy())}
         case pd.DataFrame():
-            index = None if isinstance(value.index, pd.RangeIndex) else _plain(value.index)
-            cells = [_plain(column.to_numpy()) for _, column in value.items()]
-            return {"index": index, "columns": _plain(value.columns), "values": cells}
+            index = None if isinstance(value.index, pd.RangeIndex) else plain(value.index)
+            cells = [plain(column.to_numpy()) for _, column in value.items()]
+            return {"index": index, "columns": plain(value.columns), "values": cells}
         case Iterable():
-            return [_plain(item) for item in value]
+            return [plain(item) for item in value]
     # A splitter or a random generator is code, so only its description is kept.
     described = "RandomState" if isinstance(value, np.random.RandomState) else repr(value)
     return {"object": described, "n_splits": getattr(value, "n_splits", None)}
@@ -122,6 +125,8 @@ def _plain(value: Any) -> Any:
 def _restore(document: Document) -> Model:
     readers: dict[str, Callable[[Any], Any]] = {
         "encoding": _encoding,
+        "shifts": lambda shifts: shifts and _floats(shifts),
+        "accuracy": lambda accuracy: accuracy and Accuracy(**accuracy),
         "path": _table,
         "path_slopes": _table,
         "twins": lambda twins: {int(twin): first for twin, first in twins.items()},
@@ -133,6 +138,7 @@ def _restore(document: Document) -> Model:
         for name, value in document["fit"].items()
     }
     fitted |= {"versions": document["versions"], "checksum": document["data_checksum"]}
+    fitted["slopes"] = fitted["slopes"].reshape(-1, len(fitted["taus"]))  # There may be none.
     spec = _spec(document)
     return Record(spec=spec, **fitted) if isinstance(spec, Spec) else Tally(spec=spec, **fitted)
 

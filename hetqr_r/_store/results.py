@@ -4,14 +4,28 @@ import numpy as np
 import pandas as pd
 
 from hetqr_r._analysis.comparison import Comparison
-from hetqr_r._analysis.inference import Inference
-from hetqr_r._analysis.tally import Tally
+from hetqr_r._analysis.findings import Findings
 from hetqr_r._fitting.record import INTERCEPT, Record
 from hetqr_r._store import model_file
 from hetqr_r._store.output import csv
 
 
-def of_model(model: Record) -> dict[str, str]:
+def of_findings(found: Findings) -> dict[str, str]:
+    files = _of_model(found.model)
+    if discoveries := found.discoveries:
+        files["signals.csv"] = csv(discoveries.signals, index=True)
+        files["proxies.csv"] = csv(discoveries.proxies)
+        files["scan.csv"] = csv(discoveries.scan, index=True)
+    if found.inference:
+        files["inference.csv"] = csv(found.inference.table)
+        files["heterogeneity.csv"] = csv(found.inference.heterogeneity, index=True)
+    if found.tally:
+        files["stability.csv"] = csv(found.tally.by_term(found.tally.frequency), index=True)
+        files["stability.json"] = model_file.dumps(found.tally)
+    return files
+
+
+def _of_model(model: Record) -> dict[str, str]:
     coefficients = pd.DataFrame(
         np.vstack([model.intercept, model.slopes]), [INTERCEPT, *model.encoding.terms], model.levels
     )
@@ -20,20 +34,6 @@ def of_model(model: Record) -> dict[str, str]:
         "path.csv": csv(model.path),
         "dropped.csv": csv(model.dropped().to_frame(), index=True),
         "model.json": model_file.dumps(model),
-    }
-
-
-def of_inference(inference: Inference) -> dict[str, str]:
-    return {
-        "inference.csv": csv(inference.table),
-        "heterogeneity.csv": csv(inference.heterogeneity, index=True),
-    }
-
-
-def of_stability(stability: Tally) -> dict[str, str]:
-    return {
-        "stability.csv": csv(stability.by_term(stability.frequency), index=True),
-        "stability.json": model_file.dumps(stability),
     }
 
 

@@ -1,8 +1,9 @@
 """The folder of a run over many traits.
 
 run.json                  the settings, and checksums of the covariates
-traits/NAME/              model.json, coefficients.csv, path.csv, and trait.json once done
+traits/NAME/              the trait's files, and trait.json once they are whole
 coefficients.csv          every trait's intercepts and nonzero slopes
+signals.csv               every trait's signals
 traits.csv                a row for each trait, with the reason if it failed
 """
 
@@ -10,36 +11,39 @@ import hashlib
 import json
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hetqr_r._analysis.traits import Batch, Traits, fit_traits
+from hetqr_r._analysis.findings import Findings, Request
+from hetqr_r._analysis.traits import Batch, Brief, Traits, study_all
 from hetqr_r._data import columns
 from hetqr_r._fitting.record import Record
 from hetqr_r._store import model_file, output, results, resumable
 
-_KIND = "hetqr-r traits"
 _DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)  # on Windows
 
 
-def run(batch: Batch, out: Path | None) -> Traits:
-    """Fit the traits that `out` does not hold yet, and keep them there."""
+def run(batch: Batch, out: Path | None, page: Callable[[Findings], str] | None = None) -> Traits:
+    """Study the traits that `out` does not hold yet, and keep them there, each with its `page`."""
     if out is None:
-        return fit_traits(batch, {}, lambda name, model: None)
-    folder = _Folder(out, batch)
-    traits = fit_traits(batch, dict(folder.finished()), folder.keep)
-    if traits.models:
+        return study_all(batch, {}, lambda name, found: None)
+    folder = _Folder(out, batch, page)
+    traits = study_all(batch, dict(folder.finished()), folder.keep)
+    if traits.briefs:
         folder.close(traits)
     return traits
 
 
 class _Folder:
-    def __init__(self, folder: Path, batch: Batch) -> None:
-        self._folder, responses = folder, batch.responses
-        self._marks = {
+    def __init__(self, folder: Path, batch: Batch, page: Callable[[Findings], str] | None) -> None:
+        self._folder, self._page, responses = folder, page, batch.responses
+        self._kind = "hetqr-r traits" if batch.request.fit else "hetqr-r discoveries"
+        self._parts = _parts(batch.request)
+        self._marks: dict[str, dict[str, Any]] = {
             name: {"trait": name, "checksum": _checksum(y)} for name, y in responses.items()
         }
         spellings = Counter(name.casefold() for name in responses)
@@ -47,7 +51,7 @@ class _Folder:
             name: _folder_of(folder / "traits", name, spellings[name.casefold()] > 1)
             for name in responses
         }
-        described = model_file.describe(batch.spec)
+        described = model_file.describe(batch.request.spec)
         arguments = described["arguments"].items()
         self._settings = {
             "method": described["method"],
@@ -56,29 +60,41 @@ class _Folder:
             "the weights' checksum": _checksum(batch.data.weights),
             "the groups' checksum": _checksum(batch.data.groups),
         }
-        resumable.check(folder, _KIND, self._settings)
+        resumable.check(folder, self._kind, self._settings)
 
-    def finished(self) -> Iterator[tuple[str, Record]]:
+    def finished(self) -> Iterator[tuple[str, Brief]]:
         for name, path in self._paths.items():
             try:
                 mark = json.loads((path / "trait.json").read_text(encoding="utf-8"))
             except (FileNotFoundError, ValueError):
                 continue
-            if mark != self._marks[name]:
+            if {key: mark.get(key) for key in self._marks[name]} != self._marks[name]:
                 raise ValueError(
                     f"{path} holds a fit of other values of {name}. Remove that folder to fit it "
                     "again, or choose another --out."
                 )
             model = model_file.load(path / "model.json")
             if isinstance(model, Record):
-                yield name, model
+                yield name, self._brief(model, mark)
 
-    def keep(self, name: str, model: Record) -> None:
+    def _brief(self, model: Record, mark: dict[str, Any]) -> Brief:
+        had = mark.get("parts", {})
+        whole = all(had.get(part) == settings for part, settings in self._parts.items())
+        stored = mark.get("signals") if "discovery" in self._parts else None
+        signals = None if stored is None else pd.DataFrame(**stored).rename_axis("term")
+        return Brief(model, signals, mark.get("remarks", []), whole)
+
+    def keep(self, name: str, found: Findings) -> None:
         # Only now, so that a run in which every trait fails can be mended and tried again.
-        resumable.claim(self._folder, _KIND, self._settings)
+        resumable.claim(self._folder, self._kind, self._settings)
         # Files are put in place in order, so the mark comes last.
-        files = results.of_model(model) | {"trait.json": output.as_json(self._marks[name])}
-        output.write_all(self._paths[name], files)
+        files = results.of_findings(found) | (
+            {"report.html": self._page(found)} if self._page else {}
+        )
+        mark = self._marks[name] | {"parts": self._parts, "remarks": found.remarks}
+        if found.discoveries:
+            mark["signals"] = model_file.plain(found.discoveries.signals.to_dict("split"))
+        output.write_all(self._paths[name], files | {"trait.json": output.as_json(mark)})
 
     def close(self, traits: Traits) -> None:
         folders = {
@@ -89,7 +105,21 @@ class _Folder:
             "coefficients.csv": output.csv(traits.tidy()),
             "traits.csv": output.csv(table, index=True),
         }
+        if (signals := traits.signals()) is not None:
+            files["signals.csv"] = output.csv(signals, index=True)
         output.write_all(self._folder, files)
+
+
+def _parts(request: Request) -> dict[str, Any]:
+    """The settings of what is done besides the fit. They may change between runs in one folder."""
+    parts = {}
+    for name in ("discovery", "inference", "stability"):
+        if spec := getattr(request, name):
+            ignored = ("model", "estimator", "n_jobs", "verbose")
+            parts[name] = {key: value for key, value in vars(spec).items() if key not in ignored}
+    if request.discovery:
+        parts["discovery"]["adjust"] = request.discovery.model.unpenalized
+    return dict(model_file.plain(parts))
 
 
 def _folder_of(parent: Path, trait: str, clashes: bool) -> Path:

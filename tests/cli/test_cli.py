@@ -13,7 +13,7 @@ from helpers import assert_same_fit, program
 import hetqr_r
 from hetqr_r import FAS, QR, HetQR
 
-FIT = ("fit", "data.csv", "--target", "trait", "--id", "sample", "--quiet")
+FIT = ("fit", "data.csv", "--target", "trait", "--id", "sample", "--quiet", "--no-discover")
 
 
 def shown(result):
@@ -110,7 +110,17 @@ def test_a_formula_is_fitted_stored_and_used_to_predict(cli, data):
     frame.to_csv("data.csv")
     formula = "log(trait) ~ poly(g0, 2) + g1 + C(batch)"
     result = cli(
-        "fit", "data.csv", "--id", "sample", "--formula", formula, "--lam", 0.001, "--out", "out"
+        "fit",
+        "data.csv",
+        "--id",
+        "sample",
+        "--formula",
+        formula,
+        "--lam",
+        0.001,
+        "--out",
+        "out",
+        "--no-discover",
     )
     model = HetQR(formula=formula, lam=0.001).fit(frame.dropna())
     assert shown(result) == expected(model)
@@ -160,7 +170,17 @@ def test_plink_genotypes_with_a_bare_phenotype_file(cli, data):
     Path("traits.txt").write_text(
         "".join(f"0 {name} {-9 if name == 's000' else value}\n" for name, value in y.items())
     )
-    command = ("fit", "g.bed", "--phenotypes", "traits.txt", "--target", "PHENO1", "--lam", 0.02)
+    command = (
+        "fit",
+        "g.bed",
+        "--phenotypes",
+        "traits.txt",
+        "--target",
+        "PHENO1",
+        "--lam",
+        0.02,
+        "--no-discover",
+    )
     assert "--missing drop" in cli(*command).err
     model = HetQR(lam=0.02, missing="impute").fit(X[1:], y[1:].rename("PHENO1"))
     assert shown(cli(*command, "--missing", "impute")) == expected(model)
@@ -195,7 +215,8 @@ def test_identifiers_are_noticed_and_left_out(cli, data, name, values):
         ((*FIT, "--lam", -1), "lam must not be negative"),
         ((*FIT, "--method", "ols"), "--method must be one of"),
         ((*FIT, "--adjust", "trait"), "both --target and --adjust"),
-        ((*FIT, "--target", "g0", "--infer"), "one trait at a time"),
+        ((*FIT, "--fdr", 0.2), "--fdr would be ignored"),
+        (("discover", *FIT[1:4], "--fdr", 5), "fdr must lie strictly"),
         ((*FIT, "--scheduler", "tcp://127.0.0.1:1"), "one fit has neither"),
         ((*FIT, "--out", "data.csv/results"), "is not a folder"),
         (("predict", "data.csv", "data.csv"), "not a hetqr-r model"),
@@ -243,7 +264,8 @@ def test_an_unwritable_folder_is_reported_before_the_data_are_read(cli):
 
 def test_the_demo_fits_barros_data_and_saves_it(cli):
     result = cli("demo", "--out", "demo")
-    assert result.out.startswith("Het-QR of y.net: 161 rows, 13 covariates")
+    assert "signals for y.net" in result.out.splitlines()[0]
+    assert "Het-QR of y.net: 161 rows, 13 covariates" in result.out
     # Poorer countries grow faster, other things equal: Barro's conditional convergence.
     assert (hetqr_r.load("demo/model.json").coef_.loc["lgdp2"] < 0).all()
     assert cli("fit", "demo/barro.csv", "--target", "y.net").out == result.out

@@ -148,7 +148,9 @@ def test_the_report_is_whole_and_names_stay_text(cli, report):
     assert set(NAMES) <= set(page.text)
     headings = [
         "What was found",
+        "Signals",
         "Selected covariates",
+        "On held-out rows",
         "Intervals",
         "Stability",
         "What was left out, and other notes",
@@ -157,16 +159,16 @@ def test_the_report_is_whole_and_names_stay_text(cli, report):
     assert [text for text in page.text if text in headings] == headings
     assert "quantreg" in page.text
     assert any(text.startswith("hetqr-r fit d.csv") for text in page.text)
-    assert len(page.links) == 6
+    assert len(page.links) == 7
     pictures = [
         ElementTree.fromstring(base64.b64decode(link.removeprefix("data:image/svg+xml;base64,")))
         for link in page.links
     ]
-    assert set(NAMES[1:]) <= set(pictures[0].itertext())
+    assert set(NAMES[1:]) <= set(pictures[1].itertext())
 
     assert cli("predict", "out/model.json", "d.csv", "--out", "out/p.csv").code == 0
     files = sorted(Path("out").glob("*.csv"))
-    assert len(files) == 7
+    assert len(files) == 10
     for path in files:
         cells = [cell for row in csv.reader(path.read_text().splitlines()) for cell in row]
         assert not [cell for cell in cells if cell[:1] in ("=", "+", "@")], path

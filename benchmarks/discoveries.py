@@ -1,0 +1,153 @@
+"""The error rates and power of `discover` at fdr = 0.1. Results are kept, so it can be resumed.
+
+python benchmarks/discoveries.py DATA_FOLDER CACHE [--only PART] [--replicates N]
+"""
+
+import argparse
+import functools
+import warnings
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import joblib
+import numpy as np
+import pandas as pd
+from common import real, table
+from planting import NOISES, covariates, planted
+
+from hetqr_r import HetQR, StabilitySelection, discover, paper
+
+SIZES = {"glioblastoma": 0.6, "eye": 0.6, "mice_chr19": 0.2, "mice_BMI": 0.2}
+
+
+def scores(found: object, causes: list[str]) -> dict[str, float]:
+    """A signal is false if none of its proxies is a cause."""
+    hits, count = found.proxies[found.proxies["term"].isin(causes)], len(found.signals)
+    return {
+        "false": 1 - hits["signal"].nunique() / count if count else 0.0,
+        "power": hits["term"].nunique() / len(causes),
+        "proxies": found.signals["proxies"].median() if count else np.nan,
+    }
+
+
+def papers(folder: Path, case: tuple[int, str], seed: int) -> dict[str, float]:
+    design = paper.design(*case)
+    found, truth = discover(*design.sample(500, [1, seed])), design.coef != 0
+    chosen = found.model.coef_.reindex(truth.index, fill_value=0) != 0
+    f_measure = 2 * (chosen & truth).sum(axis=None) / (chosen.sum(axis=None) + truth.sum(axis=None))
+    return scores(found, truth.index[truth.any(axis=1)].tolist()) | {"F-measure": f_measure}
+
+
+def planted_on(folder: Path, name: str, seed: int) -> tuple[pd.DataFrame, pd.Series, list[str]]:
+    X = covariates(folder, name)
+    return X, *planted(X, np.random.default_rng([2, seed]), 3, 2, SIZES[name])
+
+
+def real_data(folder: Path, name: str, seed: int) -> dict[str, float]:
+    X, y, causes = planted_on(folder, name, seed)
+    return scores(discover(X, y), causes)
+
+
+def lists(folder: Path, name: str, seed: int) -> dict[str, float]:
+    """Here a covariate is false unless it is a cause, or has |r| ≥ 0.8 with one."""
+    X, y, causes = planted_on(folder, name, seed)
+    fit = HetQR(random_state=seed).fit(X, y)
+    stable = StabilitySelection(HetQR(), n_subsamples=10, random_state=seed).fit(X, y)
+    result = {}
+    for label, terms in (("Het-QR", fit.selected_), ("stability", stable.stable_)):
+        near = X[[*terms, *causes]].corr().abs().to_numpy()[: len(terms), len(terms) :] >= 0.8
+        result[f"{label}: false"] = 1 - near.any(axis=1).mean() if terms else 0.0
+        result[f"{label}: power"] = near.any(axis=0).mean()
+    return result
+
+
+def no_effect(folder: Path, noise: str, seed: int) -> dict[str, float]:
+    rng = np.random.default_rng([3, seed])
+    X, groups, weights = covariates(folder, "glioblastoma").to_numpy(), None, None
+    if noise == "grouped":  # Covariates and trait both go with the group.
+        groups = np.repeat(np.arange(40), rng.integers(1, 10, 40))
+        X = rng.normal(size=(40, 500))[groups] + rng.normal(size=(len(groups), 500)) * rng.uniform(
+            size=500
+        )
+        y = rng.normal(size=40)[groups] + rng.normal(size=len(groups))
+    elif noise == "weighted":
+        y, weights = rng.normal(size=len(X)), rng.lognormal(size=len(X))
+    else:
+        y = NOISES[noise](rng, len(X))
+    return {"any signal": len(discover(X, y, weights, groups=groups).signals) > 0}
+
+
+def rare(folder: Path, taus: tuple[float, ...], seed: int) -> dict[str, float]:
+    """5,000 null markers in 1,000 rows."""
+    rng = np.random.default_rng([4, seed])
+    X = rng.permuted(np.arange(1000)[:, None] < rng.integers(3, 31, 5000), axis=0)
+    p = discover(X, rng.normal(size=1000), taus=taus, fdr=1e-6).scan["p_value"]
+    return {
+        "p < 1e-4, times too often": (p < 1e-4).mean() / 1e-4,
+        "p < 0.01, times too often": (p < 0.01).mean() / 0.01,
+    }
+
+
+def pure_shifts(folder: Path, noise: str, seed: int) -> dict[str, float]:
+    rng = np.random.default_rng([5, seed])
+    if noise == "rare carriers":
+        X, noise = pd.DataFrame(rng.binomial(1, rng.uniform(0.01, 0.06, 200), (500, 200))), "normal"
+    else:
+        X = pd.DataFrame(rng.binomial(2, 0.3, (500, 200)))
+    y, _ = planted(X, rng, 4, 0, 0.4, "normal" if noise == "rounded" else noise)
+    differs = discover(X, y.round() if noise == "rounded" else y).signals["differs"]
+    return {"runs with a claim": differs.any(), "signals with a claim": differs.mean()}
+
+
+def bands(folder: Path, name: str, seed: int) -> dict[str, float]:
+    X, y = real(folder, name)
+    new = np.random.default_rng([6, seed]).permutation(len(y)) < len(y) / 4
+    model = HetQR((0.05, 0.5, 0.95), random_state=seed).fit(X[~new], y[~new])
+    plain, calibrated = (model.predict(X[new], True, calibrated=c) for c in (False, True))
+    return {
+        "held, as fitted": y[new].between(plain[0.05], plain[0.95]).mean(),
+        "held, calibrated": y[new].between(calibrated[0.05], calibrated[0.95]).mean(),
+        "width against no covariates": (calibrated[0.95] - calibrated[0.05]).mean()
+        / np.ptp(y[~new].quantile([0.05, 0.95])),
+    }
+
+
+PARTS: dict[str, tuple[Callable[..., dict[str, float]], list[object]]] = {
+    "paper": (papers, [(2, "ar"), (2, "cs"), (5, "ar"), (5, "cs")]),
+    "real": (real_data, ["glioblastoma", "eye", "mice_chr19", "mice_BMI"]),
+    "lists": (lists, ["glioblastoma", "eye", "mice_chr19"]),
+    "null": (no_effect, [*NOISES, "grouped", "weighted"]),
+    "rare": (rare, [(0.1, 0.5, 0.9), (0.1, 0.3, 0.5, 0.7, 0.9)]),
+    "shifts": (pure_shifts, ["normal", "skewed", "heavy-tailed", "rounded", "rare carriers"]),
+    "bands": (bands, ["glioblastoma", "eye", "riboflavin"]),
+}
+
+
+def kept(cache: Path, part: str, folder: Path, case: object, seed: int) -> pd.Series:
+    path = cache / f"{part}-{case}-{seed}.json"
+    if not path.exists():
+        with warnings.catch_warnings(action="ignore"):
+            result = pd.Series(PARTS[part][0](folder, case, seed), dtype=float)
+        result.to_json(path.with_suffix(".part"))
+        path.with_suffix(".part").replace(path)
+    return pd.read_json(path, typ="series", convert_dates=False).astype(float)
+
+
+def rows(part: str, given: argparse.Namespace) -> Iterator[pd.Series]:
+    one = joblib.delayed(functools.partial(kept, given.cache, part, given.folder))
+    for case in PARTS[part][1]:
+        results = pd.DataFrame(joblib.Parallel(-1)(one(case, k) for k in range(given.replicates)))
+        yield results.apply(lambda v: f"{v.mean():.3f} ({v.sem():.3f})").rename(case)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("cache", type=Path)
+    parser.add_argument("--only", action="append", choices=PARTS)
+    parser.add_argument("--replicates", type=int, default=200)
+    given = parser.parse_args()
+    given.cache.mkdir(exist_ok=True)
+    for part in given.only or PARTS:
+        lines = list(rows(part, given))
+        table([part, *lines[0].index], ([line.name, *line] for line in lines))

@@ -1,0 +1,1 @@
+"""Which covariates matter, at a false discovery rate. docs/discoveries.md has the method."""

@@ -1,0 +1,138 @@
+"""The covariates as units that are tested, and the fit of the trait on any set of them."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import zip_longest
+
+import numpy as np
+
+from hetqr_r._analysis.discovery import tails
+from hetqr_r._analysis.discovery.ranktest import RankTest, Rows, Statistics
+from hetqr_r._data.encoding import Encoding, Name
+from hetqr_r._lp.problem import Columns, Regression
+from hetqr_r._lp.reduced import ReducedSolver
+from hetqr_r._lp.vertex import Basis
+from hetqr_r._types import Floats, Indices, Mask
+
+
+def units_of(encoding: Encoding, adjust: Mask) -> tuple[list[Name], Indices]:
+    """The units' names, and each term's unit, or −1. A category or a spline is one unit."""
+    if encoding.formula is not None:
+        names: list[Name] = [re.sub(r"\[[^\]]*\](?=:|$)", "", str(term)) for term in encoding.terms]
+    else:
+        names = (
+            [sources[0] for sources in encoding.sources()]
+            if encoding.categories
+            else encoding.terms
+        )
+    numbers: dict[Name, int] = {}
+    unit = [
+        -1 if kept else numbers.setdefault(name, len(numbers))
+        for name, kept in zip(names, adjust, strict=True)
+    ]
+    return list(numbers), np.array(unit, dtype=np.intp)
+
+
+@dataclass(frozen=True)
+class Probes:
+    """Standardised columns, each of which speaks for a unit."""
+
+    columns: Columns
+    unit: Indices  # −1 for none
+    reach: Floats  # the largest size in each column; 0 if it is constant
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """The tests of some probes, given one set."""
+
+    test: RankTest
+    probes: Probes
+    statistics: Statistics
+    units: int
+
+    @classmethod
+    def of(cls, test: RankTest, probes: Probes, units: int) -> "Evidence":
+        statistics = test.statistics(probes.columns)
+        statistics.z[(probes.reach == 0) | (probes.unit < 0)] = np.nan
+        return cls(test, probes, statistics, units)
+
+    def rough(self) -> Floats:
+        """Each unit's log p by the normal tail, which the exact one never undercuts."""
+        return tails.cauchy(tails.normal(self.statistics.z), self.probes.unit, self.units)
+
+    def contrasts(self, which: Indices) -> Floats:
+        """The exact log p of some probes, for each contrast."""
+        left = np.maximum(self.statistics.left[which], 1e-300) * self.test.rows.copies.sum()
+        spike = np.square(self.probes.reach[which]) / left
+        return self.test.log_p(self.probes.columns, which, self.statistics.z[which], spike)
+
+    def exact(self, units: Indices) -> Floats:
+        (which,) = np.isin(self.probes.unit, units).nonzero()
+        return tails.cauchy(self.contrasts(which), self.probes.unit[which], self.units)[units]
+
+
+class Candidates:
+    """Variable 0 of `data` is the intercept, and variable j + 1 is term j."""
+
+    def __init__(
+        self,
+        data: Regression,
+        scale: Floats,
+        reach: Floats,
+        rows: Rows,
+        taus: Floats,
+        names: list[Name],
+        unit: Indices,
+    ) -> None:
+        self.data, self.rows, self.taus, self.names = data, rows, taus, names
+        self.all = Probes(data.columns, np.append(-1, unit), np.append(0.0, reach))
+        self._adjust = np.append(0, 1 + np.flatnonzero((unit < 0) & (scale > 0)))
+        self._scale = np.append(0.0, scale)
+        self._bases: dict[frozenset[int], list[Basis]] = {}
+        self._tests: dict[frozenset[int], RankTest] = {}
+
+    def variables(self, units: Iterable[int]) -> Indices:
+        return np.flatnonzero(np.isin(self.all.unit, list(units)) & (self._scale > 0))
+
+    def probes(self, units: Indices) -> Probes:
+        """In memory, and with a probe for the reference level of each category."""
+        variables = self.variables(units)
+        columns, unit = self.data.columns[variables], self.all.unit[variables]
+        several = np.flatnonzero(np.bincount(unit) > 1)
+        rest = [self._scale[variables[unit == u]] @ columns[unit == u] for u in several]
+        spreads = [np.sqrt(np.average(x**2, weights=self.data.weights)) for x in rest]
+        rest = [x / s if s > 1e-9 else 0 * x for x, s in zip(rest, spreads, strict=True)]
+        reach = np.append(self.all.reach[variables], [np.abs(x).max() for x in rest])
+        return Probes(
+            np.vstack([columns, *rest]) if rest else columns, np.append(unit, several), reach
+        )
+
+    def given(self, signals: Iterable[int]) -> RankTest:
+        """The test given the adjustments and these units, in that order of columns."""
+        if (key := frozenset(signals)) not in self._tests:
+            if len(self._tests) * self.data.n * len(key) > 2e7:
+                self._tests.clear()
+            self._tests[key] = self._fit(key)
+        return self._tests[key]
+
+    def _fit(self, units: frozenset[int]) -> RankTest:
+        """Start from the nearest set so far, with an infinite price on what must leave it."""
+        nearest = min(self._bases, key=lambda known: len(known ^ units), default=units)
+        variables, both = (
+            np.append(self._adjust, self.variables(u)) for u in (units, units | nearest)
+        )
+        both.sort()
+        data, prices = self.data.keep(both), np.where(np.isin(both, variables), 0.0, np.inf)
+        starts = [
+            Basis(np.searchsorted(both, b.variables), b.rows) for b in self._bases.get(nearest, [])
+        ]
+        fits = [
+            ReducedSolver(data, *level).solve(prices) for level in zip_longest(self.taus, starts)
+        ]
+        self._bases[units] = [Basis(both[fit.start.variables], fit.start.rows) for fit in fits]
+        residual = np.array([fit.residual for fit in fits])
+        return RankTest(
+            self.rows, self.taus, data.columns[np.searchsorted(both, variables)], residual
+        )

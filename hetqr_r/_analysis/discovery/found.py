@@ -1,0 +1,51 @@
+"""What `discover` is asked, and what it finds."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from hetqr_r import _checks
+from hetqr_r._data.encoding import Name
+from hetqr_r._fitting.record import Record
+from hetqr_r._fitting.spec import Spec
+from hetqr_r._method.inputs import Sample
+
+
+@dataclass(frozen=True, eq=False)
+class DiscoverySpec:
+    model: Spec  # Het-QR by BIC, with the levels, adjustments, formula and treatment of gaps
+    fdr: float = 0.1
+    weight_kind: str | None = None
+
+    @classmethod
+    def like(cls, spec: Spec, fdr: float, weight_kind: str | None) -> "DiscoverySpec":
+        """On the same data as `spec`, whose unpenalised covariates are the adjustments."""
+        shared = {
+            name: getattr(spec, name)
+            for name in ("taus", "unpenalized", "formula", "missing", "verbose")
+        }
+        return cls(Spec(tuning="bic", **shared), fdr, weight_kind)
+
+    def check(self) -> None:
+        self.model.check()
+        _checks.require_share("fdr", self.fdr)
+
+
+@dataclass(frozen=True, eq=False)
+class Discoveries:
+    fdr: float
+    scan: pd.DataFrame
+    signals: pd.DataFrame
+    proxies: pd.DataFrame
+    model: Record
+    notes: list[str]
+    units: dict[Name, Name]  # for each term of a category or a spline, what it is tested with
+    sample: Sample  # the model's rows, for pictures
+
+    def standing(self, term: Name) -> str:
+        unit = self.units.get(term, term)
+        if unit in self.signals.index:
+            return "signal"
+        if len(of := self.proxies["signal"][self.proxies["term"] == unit]):
+            return f"proxy of {of.iloc[0]}"
+        return "unconfirmed" if unit in self.scan.index else "adjustment"

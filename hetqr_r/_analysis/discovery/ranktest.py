@@ -1,0 +1,154 @@
+"""The rank-score test of any columns, given a fitted set (Gutenbrunner et al. 1993).
+
+It needs no density, and no LP for each column: all of them cost one matrix product.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from hetqr_r._analysis.discovery import tails
+from hetqr_r._analysis.discovery.scores import rank_scores
+from hetqr_r._lp.problem import Columns
+from hetqr_r._types import Floats, Indices, Mask
+
+_SPANNED = 1e-9  # A column with no more than this share of its variance left cannot be tested.
+_BLOCK = 2**21  # cells
+
+
+@dataclass(frozen=True)
+class Rows:
+    """How the rows count. A weight is `copies` of a row, or else its `lever`."""
+
+    weights: Floats  # of mean 1
+    lever: Floats
+    copies: Floats
+    groups: Indices | None  # numbered from 0
+
+    def group_sums(self, values: Floats) -> Floats:
+        assert self.groups is not None
+        order = np.argsort(self.groups, kind="stable")
+        starts = np.flatnonzero(np.diff(self.groups[order], prepend=-1))
+        return np.add.reduceat(values[:, order], starts, axis=1)
+
+
+@dataclass(frozen=True)
+class Statistics:
+    z: Floats  # columns × contrasts: each level, then any shift and spread; NaN if untestable
+    left: Floats  # the share of each column's variance that the fitted set leaves
+    overlap: Floats  # columns × the fitted set: their weighted mean products
+
+
+def contrasts(taus: Floats) -> Floats:
+    more = [np.ones(len(taus)), taus - taus.mean()] if len(taus) > 1 else []
+    return np.vstack([np.eye(len(taus)), *more])
+
+
+class RankTest:
+    """`fitted` holds the intercept and standardised columns, and `residual` is levels × rows."""
+
+    def __init__(self, rows: Rows, taus: Floats, fitted: Floats, residual: Floats) -> None:
+        self.rows, self.taus, self.fitted, self.residual = rows, taus, fitted, residual
+        self._share = rows.weights / len(rows.weights)
+        self.inverse = np.linalg.pinv((fitted * self._share) @ fitted.T, 1e-12, hermitian=True)
+        self._contrasts = contrasts(taus)
+        self.scores = np.array(
+            [
+                rank_scores(fitted, rows.weights, r, tau)
+                for r, tau in zip(residual, taus, strict=True)
+            ]
+        )
+        self._within, self._between = self._score_covariance()
+
+    def unexplained(self, columns: Floats) -> Floats:
+        """Columns less their least-squares fit on the fitted set."""
+        return columns - ((columns * self._share) @ self.fitted.T) @ self.inverse @ self.fitted
+
+    def covariance(self, x: Floats) -> Floats:
+        """Of each unexplained column's sums with the scores: columns × levels × levels."""
+        x = x * self.rows.lever
+        covariance = (np.square(x) @ self.rows.copies)[:, None, None] * self._within
+        if self.rows.groups is not None:
+            covariance += (
+                np.square(self.rows.group_sums(x)).sum(axis=1)[:, None, None] * self._between
+            )
+        return np.asarray(covariance)
+
+    def statistics(self, columns: Columns) -> Statistics:
+        """`columns` have weighted mean 0, and variance 1 or 0."""
+        rows, levels, c = self.rows, len(self.taus), self._contrasts
+        scores = self.unexplained(self.scores) * rows.lever * rows.copies
+        products = columns @ np.vstack([scores, self.fitted[1:] * self._share]).T
+        sums, overlap = products[:, :levels], products[:, levels:]
+        left = 1 - np.einsum("jk,jk->j", overlap @ self.inverse[1:, 1:], overlap)
+        if rows.groups is None and (rows.lever == 1).all():
+            variance = np.outer(left * rows.copies.sum(), np.diag(c @ self._within @ c.T))
+        else:
+            blocks = self._blocks(columns, np.arange(len(columns)))
+            variance = np.vstack(
+                [np.einsum("cm,jmk,ck->jc", c, self.covariance(x), c) for _, x in blocks]
+            )
+        testable = (left > _SPANNED)[:, None] & (variance > 0)
+        return Statistics(sums @ c.T / np.sqrt(np.where(testable, variance, np.nan)), left, overlap)
+
+    def log_p(self, columns: Columns, which: Indices, z: Floats, spike: Floats) -> Floats:
+        """For the `z` of some columns: the larger of the normal and the saddlepoint tail.
+
+        `spike` bounds the share of a column's variance that one row can hold.
+        """
+        log_p, rows = tails.normal(z), self.rows
+        laws = self._contrasts @ self.scores
+        doubtful = self._doubtful(z, spike, laws)
+        some = np.flatnonzero(doubtful.any(axis=1))
+        for part, x in self._blocks(columns, which[some]):
+            shapes = [tails.histogram(x * rows.lever, rows.copies)]
+            if rows.groups is not None:  # At worst, a group's rows all have one score.
+                shapes.append(tails.histogram(rows.group_sums(x * rows.lever), np.ones(1)))
+            for c, law in enumerate(laws):
+                own = doubtful[some[part], c]
+                places = some[part][own], c
+                for values, counts in shapes:
+                    exact = tails.saddlepoint(
+                        z[places],
+                        (values[own], counts[own]),
+                        tails.histogram(law[None], rows.copies),
+                    )
+                    log_p[places] = np.maximum(log_p[places], exact)
+        return log_p
+
+    def _doubtful(self, z: Floats, spike: Floats, laws: Floats) -> Mask:
+        """Where Edgeworth's terms could raise the normal p by more than a few per cent."""
+        if self.rows.groups is not None or (self.rows.lever != 1).any():
+            return np.abs(z) > 2
+        standard = laws / np.sqrt(np.maximum(np.square(laws) @ self._share, 1e-300))[:, None]
+        skew, excess = standard**3 @ self._share, np.maximum(standard**4 @ self._share - 3, 0)
+        error = spike[:, None] * (skew**2 * z**6 / 72 + excess * z**4 / 24)
+        return np.asarray((np.abs(z) > 2) & (error > 0.02))
+
+    def _blocks(self, columns: Columns, which: Indices) -> Iterator[tuple[slice, Floats]]:
+        step = max(1, _BLOCK // len(self._share))
+        for start in range(0, len(which), step):
+            part = slice(start, start + step)
+            yield part, self.unexplained(columns[which[part]])
+
+    def _score_covariance(self) -> tuple[Floats, Floats]:
+        """What a row's scores have on their own, and what they share with their group's."""
+        taus, scores, groups = self.taus[:, None], self.scores, self.rows.groups
+        n, k = len(self._share), len(self.fitted)
+        whole = np.minimum(taus, taus.T) - taus * taus.T
+        between = (scores > taus - 1 + 1e-6) & (scores < taus - 1e-6)
+        if (between @ self.rows.copies).max() > k:  # Ties leave the scores less variance.
+            whole = (scores * self._share) @ scores.T / (1 - k / self.rows.copies.sum())
+        if groups is None or len(sizes := np.bincount(groups)) == n:
+            return whole, 0 * whole
+        sums = self.rows.group_sums(scores)
+        shared = (sums @ sums.T - scores @ scores.T) / (sizes @ (sizes - 1))
+        # Fitting takes up some of the variance between groups, and none may be negative.
+        shared *= len(sizes) / max(len(sizes) - k, len(sizes) / 2)
+        return _positive(whole - shared), _positive(shared)
+
+
+def _positive(matrix: Floats) -> Floats:
+    sizes, vectors = np.linalg.eigh(matrix)
+    return np.asarray((vectors * np.maximum(sizes, 0)) @ vectors.T)

@@ -1,0 +1,164 @@
+"""The search for signals, and for the covariates that could stand in for each."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from hetqr_r._analysis.discovery import tails
+from hetqr_r._analysis.discovery.candidates import Candidates, Evidence, Probes
+from hetqr_r._types import Floats, Indices
+
+MOST_SIGNALS = 100
+# Choosing among correlated candidates costs errors that Benjamini and Hochberg's threshold does
+# not count, and a rank statistic is a noisy likelihood. Both were set by simulation.
+_MARGIN = 0.7
+_TEMPER = 0.5
+_ALIKE = 0.5  # the least |r| of a proxy with its signal
+_COVERAGE = 0.95
+_TIED = 1e-6  # in log p
+
+_CELLS_AT_ONCE = 5_000_000  # Beyond this, only the likeliest candidates are searched at a time.
+_MOST_SWEEPS = 3  # Among many correlated signals, swaps can wander for long without gain.
+_MOST_PASSES = 4
+_RUNNERS_UP = 200
+
+Signals = frozenset[int]
+
+
+@dataclass(frozen=True)
+class Signal:
+    unit: int
+    log_p: float  # given the other signals
+    proxies: Indices
+    weights: Floats
+
+
+class Search:
+    def __init__(
+        self, candidates: Candidates, fdr: float, scan: Floats, report: Callable[[str], None]
+    ) -> None:
+        """`scan` is each unit's log p on its own."""
+        self._candidates, self._scan, self._report = candidates, scan, report
+        self._units = len(scan)
+        self.tested = int(np.count_nonzero(~np.isnan(scan)))
+        self._level = _MARGIN * fdr / max(self.tested, 1)
+        self.room = min(MOST_SIGNALS, candidates.data.n // 5)
+        self._pool: Probes
+
+    def threshold(self, count: int) -> float:
+        """The log p that each of so many signals must reach."""
+        return float(np.log(self._level * count))
+
+    def run(self) -> list[Signal]:
+        """Search the likeliest candidates until a pass over all the others offers no more."""
+        most = max(_CELLS_AT_ONCE // self._candidates.data.n, 3 * _RUNNERS_UP)
+        everything = self._units <= most
+        members = np.arange(self._units) if everything else self._likeliest(self._scan, 0, most)
+        signals, passes = Signals(), 0
+        self._pool = self._candidates.probes(members)
+        while (settled := self._settled(signals)) != signals and not everything:
+            signals = settled
+            self._report("Checking every covariate")
+            evidence = Evidence.of(
+                self._candidates.given(signals), self._candidates.all, self._units
+            )
+            best = self._likeliest(evidence.rough(), len(signals), most)
+            near = self._neighbours(evidence, signals, most)
+            self._pool = self._candidates.probes(np.concatenate([list(signals), best, near]))
+            if (passes := passes + 1) == _MOST_PASSES:
+                break
+        signals = settled
+        found = [self._described(unit, signals) for unit in signals]
+        return sorted(found, key=lambda s: (round(s.log_p, 5), self._name(s.unit)))
+
+    def _settled(self, signals: Signals) -> Signals:
+        """Add while that pays, then test each given the rest, until a set comes round again."""
+        seen: set[Signals] = set()
+        while signals not in seen and len(seen) < _MOST_SWEEPS:
+            seen.add(signals)
+            while len(signals) < self.room:
+                unit, log_p = self._best(self._given(signals))
+                if log_p > self.threshold(len(signals) + 1):
+                    break
+                signals |= {unit}
+            for unit in sorted(
+                signals, key=lambda unit: (-self._scan[unit].round(5), self._name(unit))
+            ):
+                others = signals - {unit}
+                best, log_p = self._best(self._given(others))
+                signals = others | {best} if log_p <= self.threshold(len(signals)) else others
+        # A circle can end on a set that has since lost a member's support.
+        while signals:
+            log_p, _, weakest = max((self._log_p(u, signals), self._name(u), u) for u in signals)
+            if log_p <= self.threshold(len(signals)):
+                break
+            signals -= {weakest}
+        return signals
+
+    def _given(self, signals: Signals) -> Evidence:
+        self._report("Searching for signals")
+        return Evidence.of(self._candidates.given(signals), self._pool, self._units)
+
+    def _log_p(self, unit: int, signals: Signals) -> float:
+        own = self._candidates.probes(np.array([unit]))
+        evidence = Evidence.of(self._candidates.given(signals - {unit}), own, self._units)
+        return float(np.nan_to_num(evidence.exact(np.array([unit]))[0]))
+
+    def _best(self, evidence: Evidence) -> tuple[int, float]:
+        """Of equals, such as exact copies, the first by name."""
+        rough = evidence.rough()
+        (rivals,) = (rough <= self.threshold(self.room)).nonzero()
+        if not len(rivals):
+            return -1, 0.0
+        leader = evidence.exact(rivals[[rough[rivals].argmin()]])[0]
+        rivals = rivals[rough[rivals] <= leader + _TIED]
+        log_p = evidence.exact(rivals)
+        return int(min(rivals[log_p <= log_p.min() + _TIED], key=self._name)), float(log_p.min())
+
+    def _described(self, unit: int, signals: Signals) -> Signal:
+        """Its proxies are the fewest like it that hold most of the evidence, as in SuSiE."""
+        evidence, pool = self._given(signals - {unit}), self._pool
+        own = pool.columns[np.flatnonzero(pool.unit == unit)]
+        share = self._candidates.rows.weights / own.shape[1]
+        rest = evidence.test.unexplained(own)
+        rest /= np.sqrt(np.maximum(np.square(rest) @ share, 1e-300))[:, None]
+        r = np.abs(pool.columns @ (rest * share).T).max(axis=1)
+        alike = r >= _ALIKE * np.sqrt(np.maximum(evidence.statistics.left, 1e-9)) - 1e-9
+        units = np.union1d(pool.unit[alike], [unit])
+        log_p = evidence.exact(units)
+        units, log_p = units[~np.isnan(log_p)], log_p[~np.isnan(log_p)]
+        fit = _TEMPER * tails.chi_squared(log_p) / 2
+        weights = np.exp(fit - fit.max()) / np.exp(fit - fit.max()).sum()
+        ranked = np.sort(weights)[::-1]
+        least = min(ranked[np.searchsorted(ranked.cumsum(), _COVERAGE)], *weights[units == unit])
+        kept = sorted(
+            np.flatnonzero(weights >= least * (1 - 1e-4)),
+            key=lambda j: (units[j] != unit, -fit[j].round(5), self._name(units[j])),
+        )
+        return Signal(unit, float(log_p[units == unit][0]), units[kept], weights[kept])
+
+    def _likeliest(self, log_p: Floats, found: int, most: int) -> Indices:
+        passing = int(np.count_nonzero(log_p <= self.threshold(found + self.room)))
+        return _lowest(log_p, min(passing + _RUNNERS_UP, most))
+
+    def _neighbours(self, evidence: Evidence, signals: Signals, most: int) -> Indices:
+        """The units that are like some signal, given the other signals."""
+        test, statistics = evidence.test, evidence.statistics
+        own = slice(len(test.fitted) - len(self._candidates.variables(signals)), None)
+        slopes = statistics.overlap @ test.inverse[1:, own]
+        through = (np.square(slopes) / np.diag(test.inverse)[own]).max(axis=1, initial=0)
+        likeness = np.zeros(self._units + 1)
+        np.maximum.at(
+            likeness, evidence.probes.unit, through / np.maximum(through + statistics.left, 1e-9)
+        )
+        return _lowest(np.where(likeness >= _ALIKE**2 - 1e-6, -likeness, np.nan)[:-1], most)
+
+    def _name(self, unit: int) -> str:
+        return str(self._candidates.names[unit])
+
+
+def _lowest(values: Floats, count: int) -> Indices:
+    """About `count` places, and more where that would part equals."""
+    known = np.sort(values[~np.isnan(values)])[:count]
+    return np.flatnonzero(values <= known.max(initial=-np.inf) + _TIED)

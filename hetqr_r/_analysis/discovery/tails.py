@@ -1,0 +1,92 @@
+"""Tail probabilities of Σ x_i a_i for independent scores a, and how several are combined.
+
+p-values are carried as logarithms, since those of a large cohort underflow.
+"""
+
+import numpy as np
+from scipy import special
+
+from hetqr_r._types import Floats, Indices
+
+_BINS = 8  # on each side of zero
+_BIN_SCALE = _BINS - 0.39  # so that no simple fraction falls on an edge, where rounding decides
+_LARGEST = np.log(0.99)  # A p near 1 would cancel the others in the Cauchy rule.
+
+Histogram = tuple[Floats, Floats]  # values, and how often each occurs
+
+
+def normal(z: Floats) -> Floats:
+    return np.asarray(np.log(2) + special.log_ndtr(-np.abs(z)))
+
+
+def chi_squared(log_p: Floats) -> Floats:
+    """With one degree of freedom."""
+    return np.asarray(special.ndtri_exp(log_p - np.log(2)) ** 2)
+
+
+def cauchy(log_p: Floats, unit: Indices, units: int) -> Floats:
+    """Liu and Xie's (2020) combination of each unit's rows of `log_p`; NaN if it has none."""
+    known = ~np.isnan(log_p).any(axis=1)
+    log_p, unit = np.minimum(log_p[known], _LARGEST), unit[known]
+    count = np.bincount(unit, minlength=units) * float(log_p.shape[1])
+    count[count == 0] = np.nan
+    tangents = 1 / np.tan(np.pi * np.exp(np.maximum(log_p, -600)))
+    combined = np.log(np.arctan2(1, np.bincount(unit, tangents.sum(axis=1), units) / count) / np.pi)
+    least = np.zeros(units)
+    np.minimum.at(least, unit, log_p.min(axis=1, initial=0.0))
+    return np.asarray(np.where(least < -600, least + np.log(count), combined))
+
+
+def histogram(values: Floats, copies: Floats) -> Histogram:
+    """Each row of `values` as a few numbers with counts, whose squares sum to 1."""
+    reach = np.maximum(np.abs(values).max(axis=1, keepdims=True), 1e-300)
+    scaled = values / reach
+    bins = (scaled * _BIN_SCALE + _BINS).astype(np.intp) + 2 * _BINS * np.arange(len(values))[
+        :, None
+    ]
+    counts, squares = (
+        np.bincount(bins.ravel(), part.ravel(), 2 * _BINS * len(values)).reshape(len(values), -1)
+        for part in (np.broadcast_to(copies, values.shape), copies * scaled**2)
+    )
+    sizes = np.sqrt(squares / np.maximum(counts * squares.sum(axis=1, keepdims=True), 1e-300))
+    return sizes * np.repeat([-1, 1], _BINS), counts.astype(float)
+
+
+def saddlepoint(z: Floats, x: Histogram, scores: Histogram) -> Floats:
+    """Two-sided, for each z and its row of `x`. `scores` is the one law of every a_i."""
+    values, counts = (part[0][scores[1][0] > 0] for part in scores)
+    chances = counts / counts.sum()
+    values = values - chances @ values
+    values /= np.sqrt(chances @ values**2)
+    upper, lower = (_upper_tail(np.abs(z), *x, sign * values, chances) for sign in (1, -1))
+    return np.asarray(np.logaddexp(upper, lower))
+
+
+def _upper_tail(z: Floats, x: Floats, counts: Floats, values: Floats, chances: Floats) -> Floats:
+    """Barndorff-Nielsen's formula. At or past the largest sum, it is the chance of that sum."""
+    terms = values[:, None, None] * x
+    highest = terms.max(axis=0)
+    terms = terms - highest  # so that no exponential overflows
+    gap = np.minimum(z - (counts * highest).sum(axis=1), -1e-6)
+
+    t, low, high = z.copy(), np.zeros(len(z)), np.full(len(z), np.inf)
+    cumulant, variance, left = np.empty(len(z)), np.empty(len(z)), np.arange(len(z))
+    for _ in range(60):
+        own, weights = terms[:, left], counts[left]
+        tilted = chances[:, None, None] * np.exp(own * t[left, None])
+        total = tilted.sum(axis=0)
+        mean = (tilted * own).sum(axis=0) / total
+        variance[left] = (weights * (tilted * (own - mean) ** 2).sum(axis=0) / total).sum(axis=1)
+        cumulant[left] = (weights * np.log(total)).sum(axis=1) - t[left] * gap[left]
+        short = gap[left] - (weights * mean).sum(axis=1)
+        unsettled = np.abs(short) > 1e-9
+        if not len(left := left[unsettled]):
+            break
+        short = short[unsettled]
+        low[left], high[left] = np.where(short > 0, (t[left], high[left]), (low[left], t[left]))
+        newton = np.minimum(t[left] + short / np.maximum(variance[left], 1e-300), 4 * t[left])
+        bracketed = (low[left] < newton) & (newton < high[left])
+        t[left] = np.where(bracketed, newton, (low[left] + high[left]) / 2)
+    w = np.sqrt(-2 * cumulant)
+    v = np.maximum(t * np.sqrt(variance), 1e-300)
+    return np.asarray(np.minimum(special.log_ndtr(-w - np.log(v / w) / w), cumulant))

@@ -1,0 +1,16 @@
+from hetqr_r._analysis.discovery.found import DiscoverySpec
+from hetqr_r._analysis.findings import Request
+from hetqr_r._cli import flags, study
+from hetqr_r._fitting.spec import Spec
+
+
+def run(given: flags.Discover) -> None:
+    study.run(Request(None, spec_of(given)), given)
+
+
+def spec_of(given: flags.Study) -> DiscoverySpec:
+    taus = flags.numbers(given.taus, "--taus") or ()
+    model = Spec(taus=taus, missing=given.missing, verbose=not given.quiet)
+    spec = DiscoverySpec.like(model, given.fdr, given.weight_kind)
+    spec.check()
+    return spec

@@ -1,0 +1,101 @@
+"""What `fit` and `discover` share: read the data, study one trait or many, write and print."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from typer import Exit
+
+from hetqr_r import _checks, _text
+from hetqr_r._analysis import traits
+from hetqr_r._analysis.findings import Findings, Request, study
+from hetqr_r._cli import console, files, flags
+from hetqr_r._read.dataset import Dataset
+from hetqr_r._report import analyses, findings, summary
+from hetqr_r._runtime import spread
+from hetqr_r._store import output, results, trait_folder
+
+_OPTIONAL_FILES = (
+    *("signals.csv", "proxies.csv", "scan.csv"),
+    *("inference.csv", "heterogeneity.csv", "stability.csv", "stability.json"),
+)
+_TRAITS_WITH_PAGES = 50
+
+
+def run(request: Request, given: flags.Study) -> None:
+    _checks.check_jobs(given.jobs)
+    if given.weight_kind is not None:
+        _checks.require_choice("--weight-kind", given.weight_kind, ("frequency", "sampling"))
+        if not (given.weights and (request.discovery or request.inference)):
+            raise ValueError("--weight-kind needs --weights, and signals or --infer to act on.")
+    if given.out:
+        output.check_folder(given.out)
+    data = files.load(given, given.all_targets)
+    found = request.discovery
+    request = replace(
+        request,
+        fit=request.fit and files.with_data(request.fit, data),
+        discovery=found and replace(found, model=files.with_data(found.model, data)),
+    )
+    many = given.all_targets or data.traits.shape[1] > 1
+    if given.scheduler and not (many or request.stability):
+        raise ValueError(
+            "--scheduler spreads traits and subsamples, and one fit has neither. Use --jobs."
+        )
+    with spread.cluster(given.scheduler):
+        if many:
+            _many_traits(request, data, given)
+        else:
+            _one_trait(request, data, given.out)
+
+
+def _one_trait(request: Request, data: Dataset, out: Path | None) -> None:
+    found = study(request, replace(data.frames, y=data.traits.iloc[:, 0]))
+    if out:
+        made = results.of_findings(found) | {"report.html": _page(found, data)}
+        output.write_all(out, made)
+    print(findings.text(found), flush=True)
+    if out:
+        console.wrote(out, made)
+        if stale := [
+            name for name in _OPTIONAL_FILES if name not in made and (out / name).exists()
+        ]:
+            console.say(
+                f"warning: {', '.join(stale)} in {out} came from an earlier run, not from this one."
+            )
+
+
+def _page(found: Findings, data: Dataset) -> str:
+    return str(console.reports().of_findings(found, data.notes, console.command_line()))
+
+
+def _many_traits(request: Request, data: Dataset, given: flags.Study) -> None:
+    # A worker takes a trait, rather than a fold.
+    request = replace(
+        request, fit=request.fit and replace(request.fit, n_jobs=None), accuracy=False
+    )
+    responses, out = {str(name): y for name, y in data.traits.items()}, given.out
+    batch = traits.Batch(request, data.frames, responses, given.jobs, not given.quiet)
+    with_pages = not request.fit and len(responses) <= _TRAITS_WITH_PAGES
+    found = trait_folder.run(batch, out, (lambda one: _page(one, data)) if with_pages else None)
+    if not found.briefs:
+        name, reason = next(iter(found.failures.items()))
+        raise ValueError(f"No trait could be fitted. {name}: {reason}")
+    if out:
+        page = console.reports().of_traits(
+            found, data.notes, console.command_line(), bool(request.fit)
+        )
+        output.write(out / "report.html", page)
+    for name, brief in found.briefs.items():
+        if brief.signals is not None and len(brief.signals):
+            table = summary.aligned(findings.signals_table(brief.signals))
+            print(f"Signals for {_text.printable(name)}\n{table}\n")
+        if request.fit:
+            print(summary.text(brief.model), end="\n\n")
+    print(analyses.traits_text(found), flush=True)
+    if out:
+        signals = ["signals.csv"] * (found.signals() is not None)
+        console.wrote(out, [*signals, "coefficients.csv", "traits.csv", "report.html", "traits/"])
+    if found.failures:
+        failed = ", ".join(found.failures)
+        console.say(f"error: {len(found.failures)} of {len(found.table)} traits failed: {failed}")
+        raise Exit(1)

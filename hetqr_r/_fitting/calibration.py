@@ -1,0 +1,76 @@
+"""How a model does on rows that it has not seen, and the shifts that make its quantiles hold."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hetqr_r._method.inputs import Sample
+from hetqr_r._method.loss import check_loss
+from hetqr_r._types import Floats
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """On held-out rows; each list has a value for each level."""
+
+    rows: int
+    loss: list[float]
+    below: list[float]  # the share of y below the fitted quantile
+    null_loss: list[float]  # likewise, with no covariates
+    null_below: list[float]
+
+
+@dataclass(frozen=True)
+class HeldOut:
+    taus: Floats
+    residual: Floats  # levels × rows
+    null_residual: Floats
+    weights: Floats
+
+    @classmethod
+    def of(
+        cls, taus: Floats, whole: Sample, tests: Sequence[Sample], fitted: Sequence[Floats]
+    ) -> "HeldOut":
+        """`fitted` are the quantiles of each test set, from a fit of the other rows of `whole`."""
+        residual, null = [], []
+        for test, quantiles in zip(tests, fitted, strict=True):
+            rest = (
+                whole.subset(np.setdiff1d(whole.rows, test.rows))
+                if test.all_y is whole.all_y
+                else whole
+            )
+            residual.append(test.y - quantiles)
+            null.append(test.y - _quantile(rest.y, rest.weights, taus)[:, None])
+        return cls(
+            taus, np.hstack(residual), np.hstack(null), np.concatenate([t.weights for t in tests])
+        )
+
+    def accuracy(self) -> Accuracy:
+        def means(values: Floats) -> list[float]:
+            return [*map(float, np.average(values, axis=1, weights=self.weights))]
+
+        parts = [
+            means(values)
+            for r in (self.residual, self.null_residual)
+            for values in (check_loss(r, self.taus), 0.5 - np.sign(r) / 2)
+        ]
+        return Accuracy(len(self.weights), *parts)
+
+
+def shifts(taus: Floats, residual: Floats, weights: Floats) -> Floats | None:
+    """Each level's quantile of its residuals, at the conformal rank rounded outward.
+
+    None if some level is too extreme for so few rows.
+    """
+    n = len(weights)
+    ranks = np.where(taus < 0.5, np.floor((n + 1) * taus + 1e-9), np.ceil((n + 1) * taus - 1e-9))
+    if ranks.min() < 1 or ranks.max() > n:
+        return None
+    return np.array(
+        [_quantile(r, weights, (k - 0.5) / n) for r, k in zip(residual, ranks, strict=True)]
+    )
+
+
+def _quantile(values: Floats, weights: Floats, levels: Floats) -> Floats:
+    return np.asarray(np.quantile(values, levels, weights=weights, method="inverted_cdf"))

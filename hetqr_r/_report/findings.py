@@ -1,0 +1,88 @@
+"""One trait's findings as text: the signals first, and then the fit."""
+
+import pandas as pd
+
+from hetqr_r import _text
+from hetqr_r._analysis.discovery.found import Discoveries
+from hetqr_r._analysis.findings import Findings
+from hetqr_r._fitting.calibration import Accuracy
+from hetqr_r._fitting.record import Record
+from hetqr_r._report import analyses, summary, words
+
+
+def text(found: Findings) -> str:
+    model, signals = found.model, found.discoveries
+    if signals and model is signals.model:
+        return discoveries_text(signals)
+    blocks = [_text.lines(found.remarks)]
+    if signals:
+        blocks.append(discoveries_text(signals, model))
+    blocks.append(summary.text(model, marked_table(model, signals)))
+    if found.inference:
+        blocks.append(analyses.inference_text(found.inference))
+    if found.tally:
+        blocks.append(analyses.stability_text(found.tally))
+    return "\n\n".join(block for block in blocks if block)
+
+
+def discoveries_text(found: Discoveries, fit: Record | None = None) -> str:
+    table = summary.aligned(signals_table(found.signals)) if len(found.signals) else ""
+    remarks = [*notes(found, fit), *(missed(found, fit) if fit else ())]
+    blocks = _text.printable(headline(found)), table, _text.lines([*stand_ins(found, 3), *remarks])
+    return "\n\n".join(block for block in blocks if block)
+
+
+def headline(found: Discoveries) -> str:
+    model, count = found.model, len(found.signals)
+    adjusted = words.enumeration(model.encoding.terms[j] for j in model.unpenalized)
+    return (
+        f"{_text.counted(count, 'signal') if count else 'No signal'} for {model.target or 'y'} "
+        f"at a false discovery rate of {100 * found.fdr:g}%, among "
+        f"{_text.counted(found.scan['p_value'].count(), 'covariate')} in {model.rows:,} rows"
+        f"{adjusted and f', adjusting for {adjusted}'}."
+    )
+
+
+def notes(found: Discoveries, fit: Record | None) -> list[str]:
+    """Less those that the fit's summary has."""
+    return [note for note in found.notes if not (fit and note in fit.notes)]
+
+
+def signals_table(signals: pd.DataFrame) -> pd.DataFrame:
+    slopes = signals.filter(regex="^slope_").astype(float)
+    table = slopes.map(summary.number).rename(columns=lambda name: name.replace("slope_", "τ="))
+    table.insert(0, "p", [summary.p_value(p) for p in signals["p_value"]])
+    return table.assign(effect=signals["effect"]).rename_axis(None)
+
+
+def stand_ins(found: Discoveries, most: int) -> list[str]:
+    lines = []
+    for signal, own in found.proxies.groupby("signal", sort=False):
+        if others := [str(term) for term in own["term"] if term != signal]:
+            lines.append(
+                f"{signal} could be standing in for {words.enumeration(others, most, 'or')}."
+            )
+    return lines
+
+
+def missed(found: Discoveries, fit: Record) -> list[str]:
+    selected = {found.units.get(term, term) for term in fit.selected}
+    covered = set(found.proxies["signal"][found.proxies["term"].isin(selected)])
+    absent = [signal for signal in found.signals.index if signal not in selected]
+    names = [f"{signal}{' (but has a proxy of it)' * (signal in covered)}" for signal in absent]
+    return [f"The {fit.spec.method.name} fit missed {words.enumeration(names)}."] if names else []
+
+
+def marked_table(fit: Record, found: Discoveries | None) -> pd.DataFrame:
+    table = summary.selected_table(fit)
+    return table.assign(standing=["", *map(found.standing, fit.selected)]) if found else table
+
+
+def accuracy_table(accuracy: Accuracy, fit: Record) -> pd.DataFrame:
+    rows = {
+        "check loss": [summary.number(value, 4) for value in accuracy.loss],
+        "check loss with no covariates": [summary.number(value, 4) for value in accuracy.null_loss],
+        "rows below the quantile": [f"{share:.0%}" for share in accuracy.below],
+        "rows below, with no covariates": [f"{share:.0%}" for share in accuracy.null_below],
+    }
+    return pd.DataFrame(rows, [*map(summary.level_label, fit.taus)]).T

@@ -1,0 +1,73 @@
+"""`discover`, and the signals that `fit` leads with."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import hetqr_r
+from hetqr_r import HetQR, StabilitySelection, discover
+from hetqr_r._analysis import findings
+from hetqr_r._fitting.job import Job
+
+
+def test_discover_writes_the_librarys_tables(cli, table, data):
+    result = cli(
+        "discover", table, "--target", "trait", "--adjust", "g5", "--fdr", 0.2, "--out", "o"
+    )
+    found = discover(*data, adjust="g5", fdr=0.2)
+    assert result.out.strip() == found.summary()
+    for name in ("scan", "signals"):
+        pd.testing.assert_frame_equal(
+            pd.read_csv(f"o/{name}.csv", index_col="term"), getattr(found, name)
+        )
+    pd.testing.assert_frame_equal(pd.read_csv("o/proxies.csv"), found.proxies)
+    assert hetqr_r.load("o/model.json").predict(data[0]).equals(found.model.predict(data[0]))
+
+
+def test_fit_leads_with_signals_and_marks_its_covariates(cli, data):
+    X, y = data
+    X.assign(a=X["g0"], y=y).to_csv("d.csv")
+    out = cli("fit", "d.csv", "--target", "y", "--method", "qr", "--adjust", "g5").out
+    assert out.index("signals for y") < out.index("QR of y")
+    lines = {line.split()[0]: line for line in out[out.index("(Intercept)") :].splitlines() if line}
+    assert "fit missed a (but has a proxy of it)" in out
+    for term, standing in {"g1": "signal", "g4": "unconfirmed", "g5": "adjustment"}.items():
+        assert lines[term].endswith(standing)
+    assert "proxy of a" in out
+
+
+def test_a_failure_to_find_signals_never_loses_the_fit(cli, table, model, monkeypatch):
+    monkeypatch.setattr(findings, "discover", lambda *_: 1 / 0)
+    result = cli("fit", table, "--target", "trait", "--out", "o")
+    assert (result.code, "Signals could not be sought" in result.out) == (0, True)
+    assert hetqr_r.load("o/model.json").coef_.equals(model.coef_)
+    predicted = cli("predict", "o", table, "--calibrated", "--out", "p.csv")
+    assert predicted.code == 0
+    expected = model.predict(pd.read_csv(table), calibrated=True)
+    np.testing.assert_allclose(pd.read_csv("p.csv", index_col=0), expected)
+
+
+def test_several_traits_are_discovered_and_resumed(cli, data, monkeypatch):
+    X, y = data
+    traits = pd.DataFrame({"a": y, "b": y.mask(y > 6) - 5 * X["g3"]})
+    X.join(traits).to_csv("d.csv")
+    command = ("discover", "d.csv", "--target", "a,b", "--jobs", 1, "--out", "o")
+    first, written = cli(*command), Path("o/signals.csv").read_text()
+    signals = pd.read_csv("o/signals.csv", index_col=["trait", "term"])
+    pd.testing.assert_frame_equal(signals, discover(X, traits).signals)
+    assert Path("o/traits/b/report.html").exists()
+    monkeypatch.setattr(findings, "discover", None)
+    assert (cli(*command).out, Path("o/signals.csv").read_text()) == (first.out, written)
+
+
+def test_infer_and_stability_serve_several_traits_without_tuning_again(cli, data, monkeypatch):
+    X, y = data
+    X.assign(a=y, b=-y).to_csv("d.csv")
+    expected = StabilitySelection(HetQR(random_state=0), n_subsamples=3, random_state=0).fit(X, -y)
+    command = ("fit", "d.csv", "--target", "a,b", "--jobs", 1, "--out", "o")
+    assert cli(*command).code == 0
+    monkeypatch.setattr(Job, "_with_folds", None)
+    assert cli(*command, "--infer", "--subsamples", 3).code == 0
+    np.testing.assert_allclose(hetqr_r.load("o/traits/b/stability.json").coef_, expected.coef_)
+    assert "g0" in pd.read_csv("o/traits/a/inference.csv")["term"].tolist()
