@@ -45,7 +45,7 @@ def test_a_failure_to_find_signals_never_loses_the_fit(cli, table, model, monkey
     predicted = cli("predict", "o", table, "--calibrated", "--out", "p.csv")
     assert predicted.code == 0
     expected = model.predict(pd.read_csv(table), calibrated=True)
-    np.testing.assert_allclose(pd.read_csv("p.csv", index_col=0), expected)
+    np.testing.assert_allclose(pd.read_csv("p.csv"), expected)
 
 
 def test_several_traits_are_discovered_and_resumed(cli, data, monkeypatch):

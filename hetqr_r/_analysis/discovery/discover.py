@@ -57,7 +57,13 @@ def discover(spec: DiscoverySpec, seen: Observations) -> Discoveries:
             f"{_text.counted(len(untested), 'covariate')} could not be tested, being constant or "
             f"explained by the adjustments: {_text.listed([names[u] for u in untested])}."
         )
-    if len(signals) >= search.room:
+    if search.diffuse:
+        diffuse = _text.listed([names[u] for u in search.diffuse], 10)
+        notes.append(
+            f"Associated, but not counted as signals: {diffuse}. "
+            "Loosely correlated covariates fit about as well, so the cause cannot be placed."
+        )
+    if search.was_full:
         notes.append(
             f"The search stopped at its limit of {search.room} signals, and there are probably "
             "more. Use a smaller fdr, adjust for what they share, or take part of the covariates."

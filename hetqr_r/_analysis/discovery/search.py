@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from hetqr_r._analysis.discovery import tails
 from hetqr_r._analysis.discovery.candidates import Candidates, Evidence, Probes
@@ -11,10 +12,11 @@ from hetqr_r._types import Floats, Indices
 
 MOST_SIGNALS = 100
 # Choosing among correlated candidates costs errors that Benjamini and Hochberg's threshold does
-# not count, and a rank statistic is a noisy likelihood. Both were set by simulation.
+# not count, and a rank statistic is a noisy likelihood. These were set by simulation.
 _MARGIN = 0.7
 _TEMPER = 0.5
-_ALIKE = 0.5  # the least |r| of a proxy with its signal
+_ASTRAY = 2.0  # times the false discovery rate
+_ALIKE, _RELATED = 0.5, 0.2  # the least |r| with a signal of a proxy, and of a looser correlate
 _COVERAGE = 0.95
 _TIED = 1e-6  # in log p
 
@@ -32,6 +34,7 @@ class Signal:
     log_p: float  # given the other signals
     proxies: Indices
     weights: Floats
+    astray: float  # the share of the evidence that points to its looser correlates
 
 
 class Search:
@@ -44,6 +47,9 @@ class Search:
         self.tested = int(np.count_nonzero(~np.isnan(scan)))
         self._level = _MARGIN * fdr / max(self.tested, 1)
         self.room = min(MOST_SIGNALS, candidates.data.n // 5)
+        self.was_full = False
+        self.diffuse: list[int] = []
+        self._fdr = fdr
         self._pool: Probes
 
     def threshold(self, count: int) -> float:
@@ -68,9 +74,17 @@ class Search:
             self._pool = self._candidates.probes(np.concatenate([list(signals), best, near]))
             if (passes := passes + 1) == _MOST_PASSES:
                 break
-        signals = settled
-        found = [self._described(unit, signals) for unit in signals]
-        return sorted(found, key=lambda s: (round(s.log_p, 5), self._name(s.unit)))
+        self.was_full = len(settled) >= self.room
+        return self._placed(settled)
+
+    def _placed(self, signals: Signals) -> list[Signal]:
+        """Less those whose cause may well be none of their proxies, but a looser correlate."""
+        while True:
+            found = [self._described(unit, signals) for unit in signals]
+            if not (diffuse := {s.unit for s in found if s.astray > _ASTRAY * self._fdr}):
+                return sorted(found, key=lambda s: (round(s.log_p, 5), self._name(s.unit)))
+            self.diffuse += sorted(diffuse, key=self._name)
+            signals = self._supported(signals - diffuse)
 
     def _settled(self, signals: Signals) -> Signals:
         """Add while that pays, then test each given the rest, until a set comes round again."""
@@ -88,7 +102,10 @@ class Search:
                 others = signals - {unit}
                 best, log_p = self._best(self._given(others))
                 signals = others | {best} if log_p <= self.threshold(len(signals)) else others
-        # A circle can end on a set that has since lost a member's support.
+        return self._supported(signals)
+
+    def _supported(self, signals: Signals) -> Signals:
+        """Less those that miss the threshold, now that others have left."""
         while signals:
             log_p, _, weakest = max((self._log_p(u, signals), self._name(u), u) for u in signals)
             if log_p <= self.threshold(len(signals)):
@@ -124,8 +141,13 @@ class Search:
         rest = evidence.test.unexplained(own)
         rest /= np.sqrt(np.maximum(np.square(rest) @ share, 1e-300))[:, None]
         r = np.abs(pool.columns @ (rest * share).T).max(axis=1)
-        alike = r >= _ALIKE * np.sqrt(np.maximum(evidence.statistics.left, 1e-9)) - 1e-9
-        units = np.union1d(pool.unit[alike], [unit])
+        r = r / np.sqrt(np.maximum(evidence.statistics.left, 1e-9)) + 1e-9
+        units = np.union1d(pool.unit[r >= _ALIKE], [unit])
+        looser = np.setdiff1d(pool.unit[r >= _RELATED], units)
+        halves = [
+            np.nan_to_num(tails.chi_squared(evidence.rough()[u])) / 2 for u in (units, looser)
+        ]
+        inside, outside = map(np.logaddexp.reduce, halves)
         log_p = evidence.exact(units)
         units, log_p = units[~np.isnan(log_p)], log_p[~np.isnan(log_p)]
         fit = _TEMPER * tails.chi_squared(log_p) / 2
@@ -136,7 +158,13 @@ class Search:
             np.flatnonzero(weights >= least * (1 - 1e-4)),
             key=lambda j: (units[j] != unit, -fit[j].round(5), self._name(units[j])),
         )
-        return Signal(unit, float(log_p[units == unit][0]), units[kept], weights[kept])
+        return Signal(
+            unit,
+            float(log_p[units == unit][0]),
+            units[kept],
+            weights[kept],
+            special.expit(outside - inside),
+        )
 
     def _likeliest(self, log_p: Floats, found: int, most: int) -> Indices:
         passing = int(np.count_nonzero(log_p <= self.threshold(found + self.room)))

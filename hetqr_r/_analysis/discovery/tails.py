@@ -6,7 +6,7 @@ p-values are carried as logarithms, since those of a large cohort underflow.
 import numpy as np
 from scipy import special
 
-from hetqr_r._types import Floats, Indices
+from hetqr_r._types import Floats, Indices, Mask
 
 _BINS = 8  # on each side of zero
 _BIN_SCALE = _BINS - 0.39  # so that no simple fraction falls on an edge, where rounding decides
@@ -58,12 +58,18 @@ def saddlepoint(z: Floats, x: Histogram, scores: Histogram) -> Floats:
     chances = counts / counts.sum()
     values = values - chances @ values
     values /= np.sqrt(chances @ values**2)
-    upper, lower = (_upper_tail(np.abs(z), *x, sign * values, chances) for sign in (1, -1))
-    return np.asarray(np.logaddexp(upper, lower))
+    sides = []
+    for sign in (1, -1):
+        tail, possible = _upper_tail(np.abs(z), *x, sign * values, chances)
+        # What was seen is possible, even if the histogram's largest sum falls short of it.
+        sides.append(np.where(possible | (sign * z > 0), tail, -np.inf))
+    return np.asarray(np.logaddexp(*sides))
 
 
-def _upper_tail(z: Floats, x: Floats, counts: Floats, values: Floats, chances: Floats) -> Floats:
-    """Barndorff-Nielsen's formula. At or past the largest sum, it is the chance of that sum."""
+def _upper_tail(
+    z: Floats, x: Floats, counts: Floats, values: Floats, chances: Floats
+) -> tuple[Floats, Mask]:
+    """Barndorff-Nielsen's formula, and whether z is below the largest sum, which stands in."""
     terms = values[:, None, None] * x
     highest = terms.max(axis=0)
     terms = terms - highest  # so that no exponential overflows
@@ -89,4 +95,4 @@ def _upper_tail(z: Floats, x: Floats, counts: Floats, values: Floats, chances: F
         t[left] = np.where(bracketed, newton, (low[left] + high[left]) / 2)
     w = np.sqrt(-2 * cumulant)
     v = np.maximum(t * np.sqrt(variance), 1e-300)
-    return np.asarray(np.minimum(special.log_ndtr(-w - np.log(v / w) / w), cumulant))
+    return np.minimum(special.log_ndtr(-w - np.log(v / w) / w), cumulant), gap < -1e-6
