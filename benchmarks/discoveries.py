@@ -5,6 +5,7 @@ python benchmarks/discoveries.py DATA_FOLDER CACHE [--only PART] [--replicates N
 
 import argparse
 import functools
+import json
 import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -130,7 +131,7 @@ def kept(cache: Path, part: str, folder: Path, case: object, seed: int) -> pd.Se
             result = pd.Series(PARTS[part][0](folder, case, seed), dtype=float)
         result.to_json(path.with_suffix(".part"))
         path.with_suffix(".part").replace(path)
-    return pd.read_json(path, typ="series", convert_dates=False).astype(float)
+    return pd.Series(json.loads(path.read_text()), dtype=float)
 
 
 def rows(part: str, given: argparse.Namespace) -> Iterator[pd.Series]:

@@ -22,18 +22,32 @@ exported <- function(f) {
 }
 
 # Returns nothing, or the reason for failure and the libraries searched.
-# quantreg is not attached, so a user's search path stays as it was.
+# The simplex needs only quantreg's Fortran. Its namespace brings in Matrix and survival, which
+# take a second to load, so that waits until a function is needed.
 load_quantreg <- function() {
-  before <- options()
-  on.exit({
-    after <- options()
-    changed <- names(after)[!mapply(identical, after, before[names(after)])]
-    options(stats::setNames(before[changed], changed))
-  })
   tryCatch({
-    suppressWarnings(loadNamespace("quantreg"))
+    library <- dirname(find.package("quantreg"))
+    routine <- getDLLRegisteredRoutines(library.dynam("quantreg", "quantreg", library))$.Fortran$rqbr
+    known <- identical(routine$numParameters, 27L) && utils::packageVersion("quantreg") < "7"
+    if (known) loaded$rqbr <- routine else quantreg("rq.fit.br")
     character()
   }, error = function(e) c(conditionMessage(e), .libPaths()))
+}
+
+loaded <- new.env()
+
+# One of quantreg's functions. The user's options and search path stay as they were.
+quantreg <- function(name) {
+  if (!isNamespaceLoaded("quantreg")) {
+    before <- options()
+    on.exit({
+      after <- options()
+      changed <- names(after)[!mapply(identical, after, before[names(after)])]
+      options(stats::setNames(before[changed], changed))
+    })
+    suppressWarnings(loadNamespace("quantreg"))
+  }
+  getExportedValue("quantreg", name)
 }
 
 # Run the user's own profile, which may add the library that holds quantreg. One in the working
@@ -49,7 +63,7 @@ source_profile <- function() {
 versions <- function() {
   c(
     as.character(getRversion()),
-    unname(getNamespaceVersion("quantreg")),
+    utils::packageDescription("quantreg")$Version,
     extSoftVersion()[["BLAS"]]
   )
 }
@@ -74,14 +88,30 @@ unpack <- function(lp) {
 
 median_simplex <- function(lp) {
   lp <- unpack(lp)
-  fit <- strictly(quantreg::rq.fit.br(lp$x, lp$y, tau = 0.5))
+  fit <- strictly(quantreg("rq.fit.br")(lp$x, lp$y, tau = 0.5))
   c(fit$coefficients, fit$dual)
+}
+
+# The routine inside rq.fit.br, without the wrapper, which takes longer than a small LP does.
+# The design must have full rank. Returns the same, or nothing if the full function is needed.
+bare_simplex <- function(lp) {
+  if (is.null(loaded$rqbr)) return(double())
+  n <- as.integer(lp[1])
+  p <- as.integer(lp[2])
+  fit <- .Fortran(
+    loaded$rqbr, n, p, n + 5L, p + 3L, p + 4L, lp[3:(2 + n * p)], lp[(3 + n * p):length(lp)], 0.5,
+    .Machine$double.eps^(2 / 3), flag = 1L, coef = double(p), double(n), integer(n),
+    double((n + 5) * (p + 4)), double(n), 2L, 2L, double(2 * p + 6), dual = double(2 * n), 0L,
+    integer(2 * p), double(p), 0, double(4 * p), double(4 * p), .Machine$double.xmax, FALSE,
+    NAOK = TRUE
+  )
+  if (fit$flag > 1L) double() else c(fit$coef, fit$dual[seq_len(n)])
 }
 
 interior <- function(lp) {
   lp <- unpack(lp)
   tau <- lp$parameters
-  strictly(quantreg::rq.fit.fnb(lp$x, lp$y, tau, rhs = (1 - tau) * colSums(lp$x)))$coefficients
+  strictly(quantreg("rq.fit.fnb")(lp$x, lp$y, tau, rhs = (1 - tau) * colSums(lp$x)))$coefficients
 }
 
 lasso <- function(lp) {
@@ -90,7 +120,7 @@ lasso <- function(lp) {
   # rq.fit.lasso charges lambda / 2 for each unit of |coefficient|.
   lambda <- 2 * lp$parameters[-1]
   fit <- function(eps) {
-    strictly(quantreg::rq.fit.lasso(lp$x, lp$y, tau, lambda, eps = eps))$coefficients
+    strictly(quantreg("rq.fit.lasso")(lp$x, lp$y, tau, lambda, eps = eps))$coefficients
   }
   # A tight tolerance tells zeros from small slopes; on tied data its last step can be singular.
   tryCatch(fit(1e-9), error = function(e) fit(1e-6))

@@ -2,10 +2,12 @@
 
 import ast
 import graphlib
+import re
+import sys
 from pathlib import Path
 
 import pytest
-from helpers import python
+from helpers import python, run
 
 import hetqr_r
 
@@ -85,3 +87,13 @@ main()
     flags = ["--target", "trait", "--infer", "--subsamples", 2, "--out", tmp_path / "out"]
     result = python(code, "fit", table, *flags)
     assert (result.returncode, result.stdout.split()[-1]) == (0, "False"), result.stderr
+
+
+@pytest.mark.parametrize(
+    ("words", "heavy"), [(["--help"], "numpy"), (["predict", "m.json", "data.csv"], "scipy")]
+)
+def test_a_command_imports_only_what_it_needs(model, table, tmp_path, words, heavy):
+    model.save(tmp_path / "m.json")
+    result = run(sys.executable, "-X", "importtime", "-m", "hetqr_r", *words, cwd=tmp_path)
+    assert result.returncode == 0, result.stderr[-500:]
+    assert f"| {heavy}\n" not in re.sub(" +", " ", result.stderr)

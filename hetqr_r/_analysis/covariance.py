@@ -33,7 +33,7 @@ def sandwich(sample: Sample, taus: Floats, supports: list[Indices]) -> Floats:
     for refit, tau, is_rare in zip(_refits(sample, supports), taus, rare, strict=True):
         h = bandwidth(tau, sample.count)
         # Hendricks and Koenker's difference quotient gives each row's density.
-        rise = (refit.solve(tau + h) - refit.solve(tau - h)) @ refit.data.columns - _EPSILON
+        rise = (refit.solve(tau + h) - refit.solve(tau - h)) @ refit.data.matrix - _EPSILON
         own, pooled = (
             _influence(refit, weights * 2 * h / np.where(r > 0, r, np.inf), root)
             for r in (rise, np.average(rise, weights=weights))
@@ -56,8 +56,8 @@ def informing_rows(sample: Sample, groups: Indices | None, supports: list[Indice
     counts = []
     repeats = sample.weights if sample.has_frequencies and groups is None else 1.0
     for refit in _refits(sample, supports):
-        weighted = refit.data.columns * sample.weights
-        influence = np.linalg.solve(weighted @ refit.data.columns.T, weighted / repeats)
+        weighted = refit.data.matrix * sample.weights
+        influence = np.linalg.solve(weighted @ refit.data.matrix.T, weighted / repeats)
         shares = np.square(refit.unscaling() @ influence)
         if groups is not None:
             shares = np.array([np.bincount(groups[sample.rows], row) for row in shares])
@@ -103,7 +103,7 @@ def bandwidth(tau: float, n: float) -> float:
 
 def _influence(refit: Refit, density: Floats, root: Floats) -> Floats:
     """Parameters × rows. Where some rows have no density, only what needs them is lost."""
-    columns, unscaling = refit.data.columns, refit.unscaling()
+    columns, unscaling = refit.data.matrix, refit.unscaling()
     bread = (columns * density) @ columns.T
     inverse = unscaling @ np.linalg.pinv(bread, 1e-12, hermitian=True)
     lost = np.abs(unscaling - inverse @ bread).max(axis=1) > 1e-3 * np.abs(unscaling).max(axis=1)

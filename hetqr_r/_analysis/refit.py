@@ -6,12 +6,16 @@ import numpy as np
 
 from hetqr_r._lp.reduced import ReducedSolver
 from hetqr_r._method.design import Coefficients, prepare
-from hetqr_r._method.inputs import Sample, Settings
+from hetqr_r._method.inputs import Sample, Settings, columns_of
 from hetqr_r._types import Floats, Indices, Mask
 
 
 def narrowed(sample: Sample, covariates: Indices) -> Sample:
-    return replace(sample, all_x=np.asfortranarray(sample.all_x[:, covariates]), relearn=None)
+    return replace(
+        sample,
+        all_x=columns_of(sample.all_x, covariates, np.arange(len(sample.all_y))).T,
+        relearn=None,
+    )
 
 
 class Refit:

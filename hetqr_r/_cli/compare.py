@@ -19,7 +19,12 @@ def run(given: flags.Compare) -> None:
     if data.traits.shape[1] != 1:
         raise ValueError("compare takes one trait. Give --target one column.")
     taus, notes = flags.numbers(given.taus, "--taus") or (), list(data.notes)
-    spec = Spec(taus=taus, missing=given.missing, n_jobs=given.jobs, random_state=given.seed)
+    spec = Spec(
+        taus=taus,
+        missing=given.missing,
+        n_jobs=-1 if given.jobs is None else given.jobs,
+        random_state=given.seed,
+    )
     spec = files.with_data(replace(spec, verbose=not given.quiet), data)
     seen, outside = observe(spec, _present(data, given.file, notes)), None
     if given.external is not None:

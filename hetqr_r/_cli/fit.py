@@ -48,7 +48,7 @@ def _spec(given: flags.Fit) -> Spec:
         standardize=given.standardize,
         solver=given.solver,
         max_iter=given.max_iter,
-        n_jobs=given.jobs,
+        n_jobs=-1 if given.jobs is None else given.jobs,
         random_state=given.seed,
         verbose=not given.quiet,
     )

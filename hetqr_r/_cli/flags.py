@@ -56,7 +56,7 @@ class Demo:
 
 @_flags
 class Running(Demo):
-    jobs: int | None = _flag(-1, "N", "Processes to use; -1 for all cores.")
+    jobs: int | None = _flag(None, "N", "Processes; by default all cores, if that would gain.")
     scheduler: Text = _flag(None, "ADDRESS", "Spread the work over this Dask cluster.")
     quiet: bool = _flag(False, None, "Show no progress.")
 
@@ -85,7 +85,6 @@ class Fit(Seeded, Study):
     """Find the signals, and fit a model that predicts quantiles."""
 
     discover: bool = _flag(True, None, "Find the signals too.")
-    jobs: int | None = _flag(1, "N", "Processes to use; -1 for all cores.")
     method: str = _flag("het-qr", "NAME", "het-qr, qr, qr-lasso, qr-alasso, fal or fas.")
     lam: float | None = _flag(None, "X", "Fix λ instead of tuning it.")
     lambdas: Text = _flag(None, "LIST", "Tune over these values of λ.")

@@ -14,7 +14,7 @@ def run(given: flags.Reproduce) -> None:
             seed=given.seed,
             as_written=given.as_written,
             out=given.out,
-            n_jobs=given.jobs,
+            n_jobs=-1 if given.jobs is None else given.jobs,
             verbose=not given.quiet,
         )
     print(_tables.text(results), flush=True)

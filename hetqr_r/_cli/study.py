@@ -1,5 +1,6 @@
 """What `fit` and `discover` share: read the data, study one trait or many, write and print."""
 
+import math
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from hetqr_r._analysis.findings import Findings, Request, study
 from hetqr_r._cli import console, files, flags
 from hetqr_r._read.dataset import Dataset
 from hetqr_r._report import analyses, findings, summary
-from hetqr_r._runtime import spread
+from hetqr_r._runtime import cores, spread
 from hetqr_r._store import output, results, trait_folder
 
 _OPTIONAL_FILES = (
@@ -36,6 +37,10 @@ def run(request: Request, given: flags.Study) -> None:
         fit=request.fit and files.with_data(request.fit, data),
         discovery=found and replace(found, model=files.with_data(found.model, data)),
     )
+    if stable := request.stability:
+        request = replace(
+            request, stability=replace(stable, n_jobs=_jobs(given, data, stable.n_subsamples))
+        )
     many = given.all_targets or data.traits.shape[1] > 1
     if given.scheduler and not (many or request.stability):
         raise ValueError(
@@ -46,6 +51,10 @@ def run(request: Request, given: flags.Study) -> None:
             _many_traits(request, data, given)
         else:
             _one_trait(request, data, given.out)
+
+
+def _jobs(given: flags.Study, data: Dataset, tasks: int) -> int:
+    return given.jobs or cores.worth_using(tasks, math.prod(data.frames.X.shape), 40)
 
 
 def _one_trait(request: Request, data: Dataset, out: Path | None) -> None:
@@ -74,7 +83,9 @@ def _many_traits(request: Request, data: Dataset, given: flags.Study) -> None:
         request, fit=request.fit and replace(request.fit, n_jobs=None), accuracy=False
     )
     responses, out = {str(name): y for name, y in data.traits.items()}, given.out
-    batch = traits.Batch(request, data.frames, responses, given.jobs, not given.quiet)
+    batch = traits.Batch(
+        request, data.frames, responses, _jobs(given, data, len(responses)), not given.quiet
+    )
     with_pages = not request.fit and len(responses) <= _TRAITS_WITH_PAGES
     found = trait_folder.run(batch, out, (lambda one: _page(one, data)) if with_pages else None)
     if not found.briefs:

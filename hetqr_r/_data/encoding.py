@@ -213,7 +213,8 @@ def _terms(column: Name, categories: dict[str, list[str]]) -> list[Name]:
 
 def _floats(frame: pd.DataFrame) -> Floats:
     nullable = any(not isinstance(dtype, np.dtype) for dtype in set(frame.dtypes))
-    return frame.to_numpy(dtype=float, na_value=np.nan) if nullable else frame.to_numpy(dtype=float)
+    values = frame.to_numpy(dtype=float, na_value=np.nan) if nullable else frame.to_numpy()
+    return np.asfortranarray(values, dtype=float)  # Everything reads it a column at a time.
 
 
 def _codes(column: pd.Series, levels: list[str]) -> np.ndarray:

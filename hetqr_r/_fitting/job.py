@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
-import joblib
 import numpy as np
 
 from hetqr_r import _text
@@ -15,8 +14,9 @@ from hetqr_r._fitting.spec import Folds
 from hetqr_r._method import fused, hetqr, lasso, pilots
 from hetqr_r._method.design import Coefficients, Design, prepare
 from hetqr_r._method.inputs import Sample, Settings
-from hetqr_r._method.tuning import Plan, Tuned, Tuner
-from hetqr_r._runtime import memory, parallel
+from hetqr_r._method.tuning import Plan, Runner, Tuned, Tuner
+from hetqr_r._r import quantreg
+from hetqr_r._runtime import cores, memory, parallel
 from hetqr_r._types import Indices, Seed
 
 _ROUTINES: dict[str, Callable[[Tuner], Tuned]] = {
@@ -27,7 +27,7 @@ _ROUTINES: dict[str, Callable[[Tuner], Tuned]] = {
     "fas": fused.fas,
     "het-qr": hetqr.hetqr,
 }
-# A worker takes about three seconds to start Python and R, so smaller jobs stay in this process.
+# A worker takes about a second to start Python and R, so smaller jobs stay in this process.
 _CELLS_WORTH_WORKERS = 4e6
 _PAPER_WORK_WORTH_WORKERS = 3e6  # rows × covariates²
 
@@ -67,9 +67,15 @@ class Job:
             raise ValueError(
                 f"y is constant ({y[0]:g} in every row), so there is nothing to explain."
             )
+        if self.settings.solver == "paper":
+            quantreg.versions()  # Starts R, so that its BLAS is among those held to one thread.
+        with parallel.runner(self._workers()) as run:
+            return self._run(run, report)
+
+    def _run(self, run: Runner, report: Callable[[str], None]) -> Outcome:
         whole = prepare(self.sample, self.settings)
         if self.plan.replay is not None:
-            return self._tune([whole], self.plan, self.settings.pilot, None, report)
+            return self._tune([whole], self.plan, self.settings.pilot, None, run, report)
         if len(collinear := whole.collinear(whole.free)):
             raise ValueError(
                 "The unpenalized covariates are collinear, so their effects cannot be told "
@@ -87,7 +93,7 @@ class Job:
                 f"{' and '.join(self.tuning_arguments)} would be ignored: nothing is tuned, since "
                 "lam is fixed and the pilot needs no tuning. Leave out one or the other."
             )
-        return self._tune(designs, plan, pilot, plan.rule if tunes_lam else None, report)
+        return self._tune(designs, plan, pilot, plan.rule if tunes_lam else None, run, report)
 
     def on(self, rows: Indices) -> "Job":
         """The same job on some of the rows, in one process."""
@@ -104,12 +110,12 @@ class Job:
         plan: Plan,
         pilot: str,
         rule: str | None,
+        run: Runner,
         report: Callable[[str], None],
     ) -> Outcome:
         settings = replace(self.settings, pilot=pilot)
-        with parallel.runner(self._workers(len(designs))) as run:
-            tuner = Tuner(self.sample, designs, settings, plan, run, report)
-            tuned = _ROUTINES[self.method.key](tuner)
+        tuner = Tuner(self.sample, designs, settings, plan, run, report, self._workers())
+        tuned = _ROUTINES[self.method.key](tuner)
         held_out = None
         if rule and plan.tests:
             scored = list(zip(designs, tuned.coefs, strict=True))[-len(plan.tests) :]
@@ -124,7 +130,7 @@ class Job:
         if self.plan.rule not in ("cv", "cv1se"):
             return [whole], self.plan
         splits = folds.split(self.cv, self.sample, self.groups, self.random_state)
-        rows = sum(len(training.rows) for training, _ in splits)
+        rows = sum(len(t.rows) for t, _ in splits) * isinstance(whole.data.columns, np.ndarray)
         memory.require(
             8.0 * rows * len(self.terms), "Cross-validation", "Use fewer folds or covariates."
         )
@@ -166,10 +172,11 @@ class Job:
     def _named(self, covariates: Indices) -> str:
         return _text.listed([self.terms[j] for j in covariates])
 
-    def _workers(self, tasks: int) -> int:
+    def _workers(self) -> int:
         n, p = len(self.sample.rows), len(self.terms)
         slow_solver = self.settings.solver == "paper" and n * p * p >= _PAPER_WORK_WORTH_WORKERS
-        if self.n_jobs is None or not (n * p >= _CELLS_WORTH_WORKERS or slow_solver):
+        if not (n * p >= _CELLS_WORTH_WORKERS or slow_solver):
             return 1
-        cores: int = joblib.cpu_count()
-        return max(1, min(self.n_jobs if self.n_jobs > 0 else cores + 1 + self.n_jobs, tasks))
+        folds = self.cv if isinstance(self.cv, int) and self.plan.rule.startswith("cv") else 1
+        tasks = folds * len(self.settings.taus)
+        return min(cores.workers(self.n_jobs), tasks) if self.method.penalised else 1

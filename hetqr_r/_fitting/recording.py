@@ -32,7 +32,10 @@ def versions() -> dict[str, str]:
 
 def checksum(sample: Sample) -> str:
     digest = hashlib.sha256()
-    for column in (*sample.all_x.T, sample.all_y, sample.all_weights):
+    x = sample.all_x
+    if not isinstance(x, np.ndarray):
+        digest.update(x.digest())
+    for column in (*(x.T if isinstance(x, np.ndarray) else ()), sample.all_y, sample.all_weights):
         digest.update(np.ascontiguousarray(column, dtype="<f8").data)
     return f"sha256:{digest.hexdigest()}"
 

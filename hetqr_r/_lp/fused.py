@@ -50,7 +50,7 @@ def solve(
                 replace(penalty, prices=penalty.prices[:, working]),
             )
             coef[:, working], dual = lp.solve(coef[:, working], jitter, reduce=reduce)
-            gain = penalty.excess(dual.reshape(len(taus), -1) @ data.columns.T)
+            gain = penalty.excess(dual.reshape(len(taus), -1) @ data.matrix.T)
             gain[working] = 0.0
             violators = np.flatnonzero(gain > _FEASIBLE)
             if not len(violators):
@@ -98,7 +98,7 @@ class _JointLP:
         forms, below, above = map(np.concatenate, zip(*pieces, strict=True))
 
         observed = np.pad(
-            block_diag(*[data.columns] * levels), ((0, len(unit) - levels * k), (0, 0))
+            block_diag(*[data.matrix] * levels), ((0, len(unit) - levels * k), (0, 0))
         )
         self.design = np.hstack([observed, -forms.T])
         self.response = np.concatenate([np.tile(data.y, levels), np.zeros(len(forms))])

@@ -19,12 +19,12 @@ class LiteralSolver:
         penalised = penalties > 0
         scale = 1 / np.where(penalised, penalties, 1.0)  # A dead column scales to zero.
         # quantreg's lasso has no case weights, so the rows are scaled instead.
-        design = data.columns * scale[:, None] * data.weights
+        design = data.matrix * scale[:, None] * data.weights
         coef = scale * quantreg.lasso(design, data.y * data.weights, tau, penalised.astype(float))
         coef[np.abs(coef) < _ZERO] = 0.0
 
         # Where a range of intercepts is optimal, take the lowest, as the reduced solver does.
-        residual = data.y - coef[1:] @ data.columns[1:]
+        residual = data.y - coef[1:] @ data.matrix[1:]
         level = tau * (1 - 1e-12)
         coef[0] = np.quantile(residual, level, weights=data.weights, method="inverted_cdf")
         return Solution(coef, residual - coef[0])

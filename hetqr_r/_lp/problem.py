@@ -17,7 +17,7 @@ ZERO = 1e-10  # A standardised coefficient below this is rounding error.
 
 
 class Columns(Protocol):
-    """Variables × rows. An array is one; so are genotypes that stay packed."""
+    """Variables × rows. An array is one; so is a view of wide or packed data."""
 
     def __len__(self) -> int: ...
 
@@ -30,22 +30,33 @@ class Columns(Protocol):
 class Regression:
     """Standardised data, so that absolute tolerances mean the same on every problem."""
 
-    columns: Floats  # variables × rows: the intercept, then columns of mean 0 and variance 1
+    columns: Columns  # the intercept, then columns of mean 0 and variance 1
     y: Floats  # of unit spread
     weights: Floats  # positive, of mean 1
 
     def __setstate__(self, state: dict[str, Floats]) -> None:
         # A worker receives memory maps, whose subclass would slow every small operation.
-        vars(self).update({name: np.asarray(array) for name, array in state.items()})
+        vars(self).update(
+            {k: np.asarray(v) if isinstance(v, np.ndarray) else v for k, v in state.items()}
+        )
 
     @property
     def n(self) -> int:
         return len(self.y)
 
+    @property
+    def matrix(self) -> Floats:
+        """All the columns in memory, for what cannot do without."""
+        if isinstance(self.columns, np.ndarray):
+            return self.columns
+        return self.columns[np.arange(len(self.columns))]
+
     def keep(self, variables: Indices) -> "Regression":
         if len(variables) == len(self.columns):
             return self
-        return replace(self, columns=self.columns[variables])
+        stays_a_view = hasattr(self.columns, "subset") and len(variables) * self.n > 2e7
+        take = getattr(self.columns, "subset" if stays_a_view else "__getitem__")
+        return replace(self, columns=take(variables))
 
     def dual_bounds(self, tau: float) -> tuple[Floats, Floats]:
         """The slopes of each row's check loss, below and above zero.

@@ -7,22 +7,27 @@ should enter. quantreg optimises over just those, and this repeats until the dua
 the vertex optimal for the full LP (docs/solver.md).
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from hetqr_r._errors import SolverError
 from hetqr_r._lp import rows
+from hetqr_r._lp.guess import guess
 from hetqr_r._lp.problem import FIRST_JITTER, Jitter, Regression, Solution, certify, with_retries
 from hetqr_r._lp.vertex import Basis, Level, Vertex
 from hetqr_r._types import Floats, Indices
 
+_WIDE = 4e6  # cells
 _FEASIBLE = 1e-9
 _TIED = 3e-5  # A dual this close to its bound would be on it, but for the tilt.
-_MANY_FREE = 16
 
 # How large each small LP is. These set the speed, and have no effect on the answer.
 _NEAR = 0.8  # A variable is a candidate once its gradient is this share of its penalty.
-_ENTERING = 10  # candidates admitted at a time, or a sixth of the basis if that is more
+_ENTERING = 10  # candidates admitted at a time, or up to a sixth of the basis if so many violate
 _SPARE = 6  # fitted rows let go besides two for each violation
+_FAR, _LARGE = 40, 60  # So many violations, of a vertex with so many variables, call for a guess.
+_LIKELY = 2500  # columns of a wide design that are kept at hand, or six for each in the basis
 
 
 class ReducedSolver:
@@ -41,7 +46,8 @@ class ReducedSolver:
         coef = np.zeros(len(penalties))
         coef[point.vertex.basis.variables], residual = point.vertex.exact
         unique = point.excess < -_TIED or not coef[1:].any()
-        return Solution(coef, residual, bool(unique), point.vertex.basis)
+        start = replace(point.vertex.basis, gradient=point.gradient.astype(np.float32))
+        return Solution(coef, residual, bool(unique), start)
 
     def gradient(self, penalties: Floats) -> Floats:
         """Xᵀd at the optimum. A variable stays at zero while its penalty exceeds this in size."""
@@ -51,20 +57,20 @@ class ReducedSolver:
         tilted = self._data.tilted(penalties)
 
         def attempt(jitter: Jitter) -> _Point:
-            point = _descend(self._first_vertex(jitter, tilted), tilted)
+            descend = _descend_wide if len(tilted) * self._data.n > _WIDE else _descend
+            point = descend(self._first_vertex(jitter), tilted, jitter is FIRST_JITTER)
             point.certify()
             self._vertex = point.vertex
             return point
 
         return with_retries(attempt)
 
-    def _first_vertex(self, jitter: Jitter, penalties: Floats) -> Vertex:
+    def _first_vertex(self, jitter: Jitter) -> Vertex:
         first_try = jitter is FIRST_JITTER
         if first_try and self._vertex:
             return self._vertex
         level = Level.of(self._data, self._tau, jitter)
-        guess = (self._start or _unpenalised_guess(level, penalties)) if first_try else None
-        return Vertex(level, guess or _intercept_only(level, self._tau))
+        return Vertex(level, (first_try and self._start) or _intercept_only(level, self._tau))
 
 
 def _intercept_only(level: Level, tau: float) -> Basis:
@@ -72,19 +78,27 @@ def _intercept_only(level: Level, tau: float) -> Basis:
     return Basis(np.zeros(1, dtype=np.intp), np.argpartition(level.y, rank)[rank : rank + 1])
 
 
-def _unpenalised_guess(level: Level, penalties: Floats) -> Basis | None:
-    """Where many variables are free, the interior-point method finds their fit sooner."""
-    free = np.flatnonzero(penalties == 0)
-    if not _MANY_FREE <= len(free) < level.data.n:
-        return None
-    columns = level.data.keep(free).columns
-    coef = rows.approximate(columns, level.y, level.lower, level.upper)
-    nearest = np.sort(np.argpartition(np.abs(level.y - coef @ columns), len(free))[: len(free)])
-    # With ties, the nearest rows need not be independent.
-    return Basis(free, nearest) if np.linalg.cond(columns[:, nearest], 1) < 1e9 else None
+def _descend_wide(vertex: Vertex, penalties: Floats, may_guess: bool) -> "_Point":
+    """Solve on the likeliest columns, and look at all of them only to check (Qian et al. 2020)."""
+    level, pool, gradient = vertex.level, vertex.basis.variables, vertex.basis.gradient
+    if gradient is None:
+        gradient = _Point(vertex, penalties).gradient
+    while True:
+        variables = vertex.basis.variables
+        tightness = np.abs(gradient) / np.maximum(penalties, 1e-100)
+        count = min(max(_LIKELY, 6 * len(variables)), int(np.count_nonzero(tightness > 0.25)))
+        likely = np.argpartition(-tightness, count - 1)[:count]
+        pool = np.union1d(pool, np.append(likely, np.flatnonzero(penalties == 0)))
+        narrow = replace(level, data=replace(level.data, columns=level.data.columns[pool]))
+        start = Vertex(narrow, Basis(np.searchsorted(pool, variables), vertex.basis.rows))
+        found = _descend(start, penalties[pool], may_guess).vertex.basis
+        vertex = Vertex(level, Basis(pool[found.variables], found.rows))
+        gradient = (point := _Point(vertex, penalties)).gradient
+        if np.isin(np.flatnonzero(point.column_excess > _FEASIBLE), pool).all():
+            return point
 
 
-def _descend(vertex: Vertex, penalties: Floats) -> "_Point":
+def _descend(vertex: Vertex, penalties: Floats, may_guess: bool) -> "_Point":
     seen = set()
     while True:
         point = _Point(vertex, penalties)
@@ -94,6 +108,13 @@ def _descend(vertex: Vertex, penalties: Floats) -> "_Point":
         if signature in seen:
             return point  # The certificate decides whether rounding explains the stall.
         seen.add(signature)
+        if may_guess and point.is_far():
+            basis, released, entering = guess(
+                vertex.level, penalties, vertex.basis.variables, vertex.coef, point.gradient
+            )
+            near, may_guess = _Point(Vertex(vertex.level, basis), penalties), False
+            vertex = near.improved(released, entering, push=0)
+            continue
         try:
             vertex = point.improved(*point.candidates())
         except SolverError:
@@ -116,11 +137,18 @@ class _Point:
         self.column_excess[basis.variables] = -np.inf
         self.excess = max(self.row_excess.max(), self.column_excess.max())
 
+    def is_far(self) -> bool:
+        entering = self.column_excess > 0
+        size = len(self.pull) + np.count_nonzero(entering & (self.penalties == 0))
+        return bool(
+            size >= _LARGE and np.count_nonzero(self.row_excess > 0) + entering.sum() >= _FAR
+        )
+
     def candidates(self) -> tuple[Indices, Indices]:
         """The fitted rows to let go and the variables to admit: the violators, and near ones."""
         excess = self.column_excess
         (entering,) = (excess > (_NEAR - 1) * self.penalties + _FEASIBLE).nonzero()
-        room = max(_ENTERING, len(self.pull) // 6)
+        room = max(_ENTERING, min(len(self.pull) // 6, int(np.count_nonzero(excess > 0))))
         if len(entering) > room:
             entering = entering[(-excess[entering]).argpartition(room)[:room]]
         count = _SPARE + 2 * (np.count_nonzero(self.row_excess > 0) + len(entering))
@@ -132,7 +160,7 @@ class _Point:
             return np.array([self.row_excess.argmax()]), nothing
         return nothing, np.array([self.column_excess.argmax()])
 
-    def improved(self, released: Indices, entering: Indices) -> Vertex:
+    def improved(self, released: Indices, entering: Indices, push: float | None = None) -> Vertex:
         """The best vertex that still fits the rows not `released`, with `entering` admitted."""
         vertex, level = self.vertex, self.vertex.level
         n, k, r = level.data.n, len(self.pull), len(released)
@@ -156,7 +184,7 @@ class _Point:
 
         penalties = self.penalties[variables]
         # A dual that is off by c takes about c rows changing sides to mend.
-        push = np.maximum(self.row_excess, 0).sum()
+        push = np.maximum(self.row_excess, 0).sum() if push is None else push
         basis = rows.minimise(
             design,
             np.concatenate([vertex.residual, -vertex.coef, np.zeros(len(entering))]),

@@ -60,12 +60,6 @@ def minimise(design: Floats, residual: Floats, lower: Floats, upper: Floats, ban
         band = band * 3 // 2
 
 
-def approximate(design: Floats, residual: Floats, lower: Floats, upper: Floats) -> Floats:
-    """A step close to the optimum, by the interior-point method. All rows share one τ."""
-    width = upper - lower
-    return quantreg.interior(design * width, residual * width, float(upper.sum() / width.sum()))
-
-
 def _median_form(
     design: Floats, residual: Floats, width: Floats, near: Indices, linear: Floats
 ) -> Floats:

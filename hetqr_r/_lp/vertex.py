@@ -4,6 +4,7 @@ import functools
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import lapack
 
 from hetqr_r._errors import SolverError
@@ -29,6 +30,7 @@ class Level:
 class Basis:
     variables: Indices
     rows: Indices
+    gradient: NDArray[np.floating] | None = None  # Xᵀd there, which tells what may enter next
 
 
 class Vertex:
@@ -36,7 +38,7 @@ class Vertex:
 
     def __init__(self, level: Level, basis: Basis) -> None:
         self.level, self.basis = level, basis
-        self.columns = level.data.columns.take(basis.variables, axis=0)
+        self.columns = level.data.columns[basis.variables]
         self._lu, self._pivots, singular = lapack.dgetrf(self.columns.take(basis.rows, axis=1).T)
         if singular:
             raise SolverError("a basis is singular")

@@ -1,16 +1,14 @@
 """One training set, standardised from its own rows alone, and the way back to the user's units."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
 
-from hetqr_r._lp.problem import Regression, uniform
+from hetqr_r._lp.problem import Columns, Regression, uniform
 from hetqr_r._method.inputs import Sample, Settings
+from hetqr_r._method.standardising import View, standardise
 from hetqr_r._types import Floats, Indices, Mask
-
-_BLOCK = 2**18  # cells standardised at a time, so that temporaries stay in the cache
 
 
 @dataclass(frozen=True)
@@ -67,7 +65,7 @@ class Design:
     def collinear(self, among: Mask | None = None) -> Indices:
         """Covariates that are linear combinations of the others `among` the variables."""
         variables = np.arange(len(self.free)) if among is None else np.flatnonzero(among)
-        columns = self.data.keep(variables).columns[1:]
+        columns = self.data.keep(variables).matrix[1:]
         return self.kept[variables[1:][dependent_rows(columns)] - 1]
 
 
@@ -86,13 +84,13 @@ def dependent_rows(vectors: Floats) -> Indices:
 def prepare(sample: Sample, settings: Settings) -> Design:
     weights = sample.weights / sample.weights.mean()
     columns, centre, scale, _ = standardise(sample, weights)
-    twins = _twins(columns[1:], scale, settings)
-    opposite = [j for j, first in sorted(twins.items()) if columns[j + 1] @ columns[first + 1] < 0]
+    twins, opposite = _twins(columns, len(weights), scale, settings)
     keep = scale > 0
     keep[list(twins)] = False
     kept = np.flatnonzero(keep)
     if not keep.all():
-        columns = columns[np.append(0, kept + 1)]
+        variables = np.append(0, kept + 1)
+        columns = columns.subset(variables) if isinstance(columns, View) else columns[variables]
 
     y_centre, y_scale = location_and_spread(sample.y)
     unit = np.full(len(kept), y_scale) if settings.standardize else y_scale / scale[kept]
@@ -113,46 +111,6 @@ def prepare(sample: Sample, settings: Settings) -> Design:
     )
 
 
-class Standardised(NamedTuple):
-    columns: Floats  # the intercept, then the covariates; a constant one is zero, with scale zero
-    centre: Floats
-    scale: Floats
-    reach: Floats  # each covariate's largest standardised size
-
-
-def standardise(sample: Sample, weights: Floats) -> Standardised:
-    n, p = len(weights), sample.all_x.shape[1]
-    columns, (centre, scale, reach) = np.ones((p + 1, n)), np.empty((3, p))
-    share = weights / n
-    step = max(1, _BLOCK // n)
-    for first in range(0, p, step):
-        part = slice(first, first + step)
-        block = columns[1:][part]
-        block[:] = sample.all_x.T[part][:, sample.rows]
-        _fill_gaps(block, share)
-        # Squares of very large or very small numbers would overflow or vanish.
-        size = np.maximum(np.abs(block).max(axis=1), np.finfo(float).tiny)
-        block /= size[:, None]
-        mean = block @ share
-        block -= mean[:, None]
-        deviation = np.sqrt(np.square(block) @ share)
-        low, high = block.min(axis=1), block.max(axis=1)
-        deviation[high - low < 1e-14] = 0.0
-        divisor = np.where(deviation > 0, deviation, np.inf)
-        block /= divisor[:, None]
-        reach[part] = np.maximum(high, -low) / divisor
-        centre[part], scale[part] = mean * size, deviation * size
-    return Standardised(columns, centre, scale, reach)
-
-
-def _fill_gaps(block: Floats, share: Floats) -> None:
-    """Replace missing values by their column's mean in these rows."""
-    for index in np.flatnonzero(np.isnan(block @ share)):
-        column = block[index]
-        known = ~np.isnan(column)
-        column[~known] = np.average(column[known], weights=share[known]) if known.any() else 0.0
-
-
 def location_and_spread(y: Floats) -> tuple[float, float]:
     """The median and a spread that neither outliers nor a mass of ties can upset."""
     centre = float(np.median(y))
@@ -161,13 +119,15 @@ def location_and_spread(y: Floats) -> tuple[float, float]:
     return centre, float(np.median(apart)) if len(apart) else 1.0
 
 
-def _twins(columns: Floats, scale: Floats, settings: Settings) -> dict[int, int]:
-    """Columns that repeat another up to sign, shift and scale, at no lower a penalty."""
-    signature = np.abs(columns @ (uniform(columns.shape[1], stream=5) - 0.5))
+def _twins(
+    columns: Columns, n: int, scale: Floats, settings: Settings
+) -> tuple[dict[int, int], list[int]]:
+    """Columns that repeat another but for units, at no lower a penalty, and which are opposite."""
+    signature = np.abs(columns @ (uniform(n, stream=5) - 0.5))[1:]
     order = np.flatnonzero(scale)[np.argsort(signature[scale > 0], kind="stable")]
     alike = np.diff(signature[order]) < 1e-9
     if not alike.any():
-        return {}
+        return {}, []
 
     # What a unit of standardised effect costs through each column, at each level.
     price = np.ones((1, len(scale))) if settings.omega is None else settings.omega.copy()
@@ -175,16 +135,17 @@ def _twins(columns: Floats, scale: Floats, settings: Settings) -> dict[int, int]
         price[:, order] /= scale[order]
     price[:, settings.unpenalized] = 0.0
 
-    twins = {}
-    for group in np.split(order, np.flatnonzero(~alike) + 1):
-        if len(group) == 1:
-            continue
-        members = np.sort(group)
+    twins, opposite = {}, []
+    edges = np.flatnonzero(np.diff(alike, prepend=False, append=False))
+    for start, end in edges.reshape(-1, 2):
+        members = np.sort(order[start : end + 1])
+        own = dict(zip(members, columns[members + 1], strict=True))
         total = price[:, members].sum(axis=0)
         first = members[np.argmax(total <= total.min() * (1 + 1e-9))]
         for other in members[members != first]:
-            sign = np.sign(columns[first] @ columns[other])
-            same = np.abs(columns[first] - sign * columns[other]).max() < 1e-10
+            sign = np.sign(own[first] @ own[other])
+            same = np.abs(own[first] - sign * own[other]).max() < 1e-10
             if same and (price[:, other] * (1 + 1e-9) >= price[:, first]).all():
                 twins[int(other)] = int(first)
-    return twins
+                opposite += [int(other)] * bool(sign < 0)
+    return twins, sorted(opposite)

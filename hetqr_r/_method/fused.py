@@ -53,7 +53,7 @@ class FusedPath(Path):
         coef = fused.solve(
             self.data, settings.taus, settings.tau_weights, penalty, warm, reduce=reduce
         )
-        loss = total_loss(self.data.y - coef @ self.data.columns, self.data.weights, settings)
+        loss = total_loss(self.data.y - coef @ self.data.matrix, self.data.weights, settings)
         return Fit(coef, (loss + penalty.value(coef),), warm=coef)
 
     def _emptying_strength(self, gradient: Floats) -> float:

@@ -2,17 +2,47 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Protocol, TypeAlias
 
 import numpy as np
 
 from hetqr_r._types import Floats, Indices, Mask
 
 
+class Packed(Protocol):
+    """Rows × covariates that are too many to hold as numbers."""
+
+    @property
+    def shape(self) -> tuple[int, int]: ...
+
+    def columns(self, covariates: Indices, rows: Indices) -> Floats:
+        """As covariates × rows, with NaN for gaps."""
+
+    def products(self, vectors: Floats, fill: Floats) -> Floats:
+        """Xᵀ times `vectors`, with each covariate's `fill` in its gaps."""
+
+    def moments(self, share: Floats) -> tuple[Floats, Floats, Floats]:
+        """Weighted: each covariate's mean, and its deviation and reach once that fills its gaps."""
+
+    def digest(self) -> bytes: ...
+
+
+Matrix: TypeAlias = Floats | Packed
+
+
+def columns_of(x: Matrix, covariates: Indices, rows: Indices) -> Floats:
+    """A copy, as covariates × rows."""
+    if not isinstance(x, np.ndarray):
+        return x.columns(covariates, rows)
+    columns = np.asarray(x).T[covariates]
+    return columns if len(rows) == len(x) else columns.take(rows, axis=1)
+
+
 @dataclass(frozen=True)
 class Sample:
     """Some rows of a data set, in the user's units. Subsets share the arrays."""
 
-    all_x: Floats
+    all_x: Matrix
     all_y: Floats
     all_weights: Floats
     rows: Indices  # ascending
@@ -20,7 +50,7 @@ class Sample:
     sampling: bool = False  # Weights say how much a row matters, even if they are whole numbers.
 
     @classmethod
-    def of(cls, x: Floats, y: Floats, weights: Floats | None = None) -> "Sample":
+    def of(cls, x: Matrix, y: Floats, weights: Floats | None = None) -> "Sample":
         weights = np.ones(len(y)) if weights is None else weights
         return cls(x, y, weights, np.flatnonzero(weights))
 
@@ -53,8 +83,7 @@ class Sample:
 
     def x(self, covariates: Indices) -> Floats:
         """Some columns, as covariates × rows."""
-        columns = self.all_x.T[covariates]
-        return columns if len(self.rows) == len(self.all_y) else columns.take(self.rows, axis=1)
+        return columns_of(self.all_x, covariates, self.rows)
 
 
 @dataclass(frozen=True)

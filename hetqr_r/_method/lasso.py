@@ -37,12 +37,9 @@ def _tune_levels(tuner: Tuner, name: str, omegas: list[Floats], final: bool) -> 
         # π_m only rescales a level's own λ, so a pilot can do without it.
         weight = tuner.settings.tau_weights[level] if final else np.ones(1)
         settings = replace(tuner.settings, taus=np.array([tau]), tau_weights=weight)
-        paths = [
-            LassoPath(design, settings, omega[level])
-            for design, omega in zip(tuner.designs, omegas, strict=True)
-        ]
-        levels.append(tuner.tune(f"{name}, τ = {tau:g}", paths, final=final, level=m))
-    return Tuned.stacked(levels)
+        pairs = zip(tuner.designs, omegas, strict=True)
+        levels.append([LassoPath(design, settings, omega[level]) for design, omega in pairs])
+    return Tuned.stacked(tuner.tune_apart(name, levels, final=final))
 
 
 class LassoPath(Path):

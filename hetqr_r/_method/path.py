@@ -53,8 +53,8 @@ class Path(ABC):
         strength = self._emptying_strength(gradient * self.settings.tau_weights[:, None])
         return 1.001 * strength * self._y_scale / self.data.n
 
-    def fit(self, lam: float, previous: Fit | None = None) -> Fit:
-        fit = self._fit(self.data.n * lam / self._y_scale, previous.warm if previous else None)
+    def fit(self, lam: float, warm: Any = None) -> Fit:
+        fit = self._fit(self.data.n * lam / self._y_scale, warm)
         coef = np.zeros((len(fit.coef), self._width))
         coef[:, self.living] = fit.coef
         objective = tuple(self._loss_unit * value for value in fit.objective)
@@ -69,7 +69,7 @@ class Path(ABC):
         data, taus = self.data, self.settings.taus
         if len(self.living) >= min(data.n, _MOST_FOR_SURPRISE):
             return 0.0
-        residual = data.y - fit.coef[:, self.living] @ data.columns
+        residual = data.y - fit.coef[:, self.living] @ data.matrix
         signs = np.where(np.abs(residual) < 1e-9, 0.0, taus[:, None] - (residual < 0))
         explained = np.square((signs * data.weights) @ self._directions).sum(axis=1)
         unused = self._directions.shape[1] - np.count_nonzero(fit.coef, axis=1)
@@ -79,9 +79,9 @@ class Path(ABC):
     @functools.cached_property
     def _directions(self) -> Floats:
         """An orthonormal basis of the living variables, as rows × directions."""
-        sizes, vectors = np.linalg.eigh(self.data.columns @ self.data.columns.T)
+        sizes, vectors = np.linalg.eigh(self.data.matrix @ self.data.matrix.T)
         kept = sizes > 1e-12 * sizes[-1]
-        return np.asarray(self.data.columns.T @ (vectors[:, kept] / np.sqrt(sizes[kept])))
+        return np.asarray(self.data.matrix.T @ (vectors[:, kept] / np.sqrt(sizes[kept])))
 
     def degrees_of_freedom(self, fit: Fit) -> int:
         return fit.size

@@ -1,8 +1,9 @@
 """The one routine that walks a λ path and picks a point on it, for every method and stage."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import zip_longest
 from typing import Any, TypeVar
 
 import numpy as np
@@ -15,6 +16,7 @@ from hetqr_r._types import Floats
 
 T = TypeVar("T")
 Runner = Callable[[Sequence[Callable[[], Any]]], list[Any]]
+Work = Generator[Sequence[Callable[[], Any]], list[Any], T]  # yields calls, gets results
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,7 @@ class Tuner:
     plan: Plan
     run: Runner
     report: Callable[[str], None] = lambda stage: None
+    workers: int = 1
     chosen: list[float] = field(default_factory=list)  # each stage's λ so far
     all_converged: bool = True
 
@@ -75,43 +78,63 @@ class Tuner:
         self.report(stage)
         return self.run([partial(function, design, self.settings) for design in self.designs])
 
-    def tune(self, stage: str, paths: Sequence[Path], *, final: bool, level: int = 0) -> Tuned:
+    def tune(self, stage: str, paths: Sequence[Path], *, final: bool) -> Tuned:
         """`paths` has one entry for each design. Only the `final` stage keeps its curve."""
-        self.report(stage)
-        fixed = self._fixed_lam(final, level)
+        return self.tune_apart(stage, [paths], final=final)[0]
+
+    def tune_apart(
+        self, stage: str, levels: Sequence[Sequence[Path]], *, final: bool
+    ) -> list[Tuned]:
+        """Give each level its own λ. They advance together, so that every worker has a path."""
+        first = len(self.chosen)
+        self.chosen += [np.nan] * len(levels)
+        walks = [self._tuning(paths, final, m, first + m) for m, paths in enumerate(levels)]
+        waiting, tuned = {m: next(walk) for m, walk in enumerate(walks)}, {}
+        while waiting:
+            self.report(stage)
+            results = iter(self.run([call for calls in waiting.values() for call in calls]))
+            for m, calls in list(waiting.items()):
+                try:
+                    waiting[m] = walks[m].send([next(results) for _ in calls])
+                except StopIteration as end:
+                    tuned[m] = end.value
+                    del waiting[m]
+        return [tuned[m] for m in range(len(levels))]
+
+    def _tuning(self, paths: Sequence[Path], final: bool, level: int, stage: int) -> Work[Tuned]:
+        fixed = self.plan.lam[level] if final and self.plan.lam is not None else None
+        if self.plan.replay is not None:
+            fixed = self.plan.replay[stage]
         if fixed is not None:
-            self.chosen.append(fixed)
+            self.chosen[stage] = lam = float(fixed)
             # Only a pilot is needed in the folds.
-            fits = self._fit(paths[:1] if final else paths, fixed)
-            curve = Curve([self._point(fixed, criteria.Score(np.nan), fits[0])], 0)
+            fits = self._noted(
+                (yield [partial(p.fit, lam) for p in (paths[:1] if final else paths)])
+            )
+            curve = Curve([self._point(lam, criteria.Score(np.nan), fits[0])], 0)
             return Tuned([fit.coef for fit in fits], fits[0], [curve])
 
         # Cross-validation can choose a pilot's λ without fitting the whole sample on the way.
         skipped = int(len(paths) > 1 and not final)
-        lams, scores, walked = self._walk(
-            stage, paths, skipped, self.plan.lambdas if final else None
+        lams, scores, walked = yield from self._walk(
+            paths, skipped, self.plan.lambdas if final else None
         )
         sparser = final and self.plan.rule == "cv1se"
         index = grid.within_one_error(scores) if sparser else grid.best(scores)
-        self.chosen.append(lams[index])
-        fits = self._fit(paths[:skipped], lams[index]) + walked[index]
+        self.chosen[stage] = lams[index]
+        fits = self._noted((yield [partial(paths[0].fit, lams[index])] * skipped)) + walked[index]
         curves = []
         if final:
             points = map(self._point, lams, scores, (step[0] for step in walked))
             curves.append(Curve(list(points), index))
         return Tuned([fit.coef for fit in fits], fits[0], curves)
 
-    def _fixed_lam(self, final: bool, level: int) -> float | None:
-        if self.plan.replay is not None:
-            return self.plan.replay[len(self.chosen)]
-        return float(self.plan.lam[level]) if final and self.plan.lam is not None else None
-
     def _walk(
-        self, stage: str, paths: Sequence[Path], skipped: int, lambdas: Floats | None
-    ) -> tuple[list[float], list[criteria.Score], list[list[Fit]]]:
+        self, paths: Sequence[Path], skipped: int, lambdas: Floats | None
+    ) -> Work[tuple[list[float], list[criteria.Score], list[list[Fit]]]]:
         """Fit paths[skipped:] in step, along all of `lambdas` or the default grid to its turn."""
-        candidates: Iterable[float] = (
-            grid.descending(max(path.top() for path in paths)) if lambdas is None else lambdas
+        candidates = list(
+            grid.descending(max((yield [p.top for p in paths]))) if lambdas is None else lambdas
         )
         paths = paths[skipped:]
         scored = slice(-len(self.plan.tests), None) if self.plan.tests else slice(1)
@@ -119,32 +142,33 @@ class Tuner:
             min(path.capacity, (path.data.n - 1) * len(path.settings.taus))
             for path in paths[scored]
         )
+        # Paths over all the levels walk alone, and take two λ at a time if a worker would idle.
+        stride = 1 + (len(paths[0].settings.taus) > 1 and len(paths) % self.workers > 0)
         lams: list[float] = []
         scores: list[criteria.Score] = []
         walked: list[list[Fit]] = []
         sizes: list[int] = []
-        for lam in candidates:
-            fits = self._fit(paths, lam, walked[-1] if walked else None)
+        ready: list[Fit] = []
+        for index, lam in enumerate(candidates):
+            if not ready:
+                starts = list(
+                    zip_longest(paths, [fit.warm for fit in walked[-1]] if walked else [])
+                )
+                ahead = candidates[index : index + stride]
+                ready = yield [partial(path.fit, at, warm) for at in ahead for path, warm in starts]
+            fits, ready = self._noted(ready[: len(paths)]), ready[len(paths) :]
             if lambdas is None and walked and self._too_large(paths[0], fits[0]):
                 break
             lams.append(float(lam))
             walked.append(fits)
             scores.append(self._score(paths[0], fits[scored], self.designs[skipped:][scored]))
             sizes.append(sum(fit.size for fit in fits[scored]))
-            self.report(stage)
             turned = lambdas is None and grid.has_turned(scores, sizes, capacity)
             if turned and paths[-1].surprise(fits[-1]) < grid.SURPRISING:
                 break
         return lams, scores, walked
 
-    def _fit(
-        self, paths: Sequence[Path], lam: float, previous: list[Fit] | None = None
-    ) -> list[Fit]:
-        calls = [
-            partial(path.fit, lam, previous[i] if previous else None)
-            for i, path in enumerate(paths)
-        ]
-        fits: list[Fit] = self.run(calls)
+    def _noted(self, fits: list[Fit]) -> list[Fit]:
         self.all_converged &= all(fit.converged for fit in fits)
         return fits
 

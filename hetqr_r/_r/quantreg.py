@@ -7,6 +7,7 @@ import functools
 from importlib import metadata
 
 import numpy as np
+from scipy.linalg import lapack
 
 from hetqr_r._errors import SolverError
 from hetqr_r._r import session
@@ -17,7 +18,8 @@ _SLOW = 2e8  # rows × variables², where one call starts to take a good part of
 
 def median_simplex(table: Floats) -> tuple[Floats, Floats]:
     """`rq.fit.br` at τ = 0.5 on a design stacked on its response: a vertex, and its dual."""
-    result = _solve("median_simplex", table)
+    if not (_has_full_rank(table[:-1]) and len(result := _solve("bare_simplex", table))):
+        result = _solve("median_simplex", table)
     return result[: len(table) - 1], result[len(table) - 1 :]
 
 
@@ -37,6 +39,15 @@ def lasso(design: Floats, response: Floats, tau: float, penalties: Floats) -> Fl
 def versions() -> dict[str, str]:
     r, quantreg, blas = session.strings("versions")
     return {"R": r, "quantreg": quantreg, "rpy2": metadata.version("rpy2"), "BLAS": blas}
+
+
+def _has_full_rank(design: Floats) -> bool:
+    """Beyond doubt: on a singular design, the bare routine would write outside its arrays."""
+    gram = design @ design.T
+    if not design.size or not np.isfinite(sizes := gram.diagonal()).all():
+        return False
+    factor, singular = lapack.dpotrf(gram, clean=False)
+    return not singular and bool((factor.diagonal() ** 2 > 1e-12 * (sizes + 1)).all())
 
 
 def _solve(function: str, table: Floats, *parameters: float) -> Floats:

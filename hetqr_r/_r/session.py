@@ -7,7 +7,7 @@ import shutil
 import threading
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -51,6 +51,25 @@ def strings(function: str, *arguments: Argument) -> list[str]:
     return _session().call(function, arguments, list)
 
 
+def has_started() -> bool:
+    return bool(_start.cache_info().currsize)
+
+
+@contextmanager
+def starting() -> Iterator[None]:
+    """Start R while the caller imports other things. Trouble is raised at R's first use."""
+
+    def start() -> None:
+        with suppress(SetupError):
+            _session()
+
+    (thread := threading.Thread(target=start)).start()
+    try:
+        yield
+    finally:
+        thread.join()
+
+
 def _session() -> "_Session":
     with _starting:
         return _start()
@@ -80,6 +99,7 @@ class _Session:
             bridge = base["new.env"](parent=base)
             base["sys.source"](str(script_path("bridge.R")), envir=bridge)
             self._functions = {name: bridge["exported"](bridge[name]) for name in list(bridge)}
+            self._functions["bare_simplex"] = bridge["bare_simplex"]
             if ours:
                 atexit.register(self._remove_scratch, str(base["tempdir"]()[0]))
         if ours:

@@ -7,12 +7,17 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import Any, TypeVar
 
-import joblib
 from threadpoolctl import ThreadpoolController
 
-from hetqr_r._r import quantreg
+from hetqr_r._r import quantreg, session
 
 T = TypeVar("T")
+
+
+@functools.cache
+def _controller(r_has_started: bool) -> Any:
+    """It knows the libraries that are loaded when it is made, and R brings a BLAS of its own."""
+    return ThreadpoolController()
 
 
 class _OneBlasThread:
@@ -26,15 +31,12 @@ class _OneBlasThread:
         self._users = 0
         self._limit = ExitStack()
 
-    @functools.cached_property
-    def _controller(self) -> Any:
-        quantreg.versions()  # Starts R, so that its BLAS is among those found.
-        return ThreadpoolController()
-
     def __enter__(self) -> None:
         with self._lock:
             if not self._users:
-                self._limit.enter_context(self._controller.limit(limits=1, user_api="blas"))
+                self._limit.enter_context(
+                    _controller(session.has_started()).limit(limits=1, user_api="blas")
+                )
             self._users += 1
 
     def __exit__(self, *_: object) -> None:
@@ -66,10 +68,13 @@ def runner(workers: int) -> Iterator[Callable[[Sequence[Callable[[], T]]], list[
         if workers == 1:
             yield lambda calls: [call() for call in calls]
             return
+        import joblib  # Slow to import, for a small fit.
+
         with safe_path(), joblib.Parallel(workers, backend="loky", batch_size=1) as parallel:
             yield lambda calls: list(parallel(joblib.delayed(_call)(call) for call in calls))
 
 
 def _call(call: Callable[[], T]) -> T:
+    quantreg.versions()  # Starts R, so that its BLAS is among those found.
     with one_blas_thread:
         return call()

@@ -1,6 +1,7 @@
 """Spread independent tasks over joblib's workers or a Dask cluster."""
 
 import logging
+import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
@@ -8,10 +9,8 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any, TypeVar
 
-import joblib
-
 from hetqr_r._errors import ClusterError
-from hetqr_r._runtime import progress
+from hetqr_r._runtime import cores, progress
 from hetqr_r._runtime.parallel import safe_path
 
 Item = TypeVar("Item")
@@ -28,11 +27,16 @@ def each(
     """Yield (item, function(shared, item)) as each finishes. A worker receives `shared` once."""
     if not items:
         return
+    if n_jobs in (None, 1) and "joblib" not in sys.modules:  # Then no backend has been chosen.
+        yield from (_tagged(function, shared, item) for item in items)
+        return
+    import joblib
+
     backend, _ = joblib.parallel.get_active_backend()
     if hasattr(backend, "client"):
         yield from _on_cluster(backend.client, function, shared, items)
         return
-    workers = min(joblib.effective_n_jobs(n_jobs), len(items))
+    workers = min(cores.workers(n_jobs or joblib.effective_n_jobs(None)), len(items))
     parallel = joblib.Parallel(workers, batch_size=1, return_as="generator_unordered")
     with safe_path(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*tasks which were still being processed")  # on Ctrl-C
@@ -63,6 +67,8 @@ def cluster(address: str | None) -> Iterator[None]:
     if address is None:
         yield
         return
+    import joblib
+
     try:
         from distributed import Client
     except ImportError:

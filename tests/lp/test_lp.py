@@ -10,8 +10,11 @@ from helpers import rscript
 from hypothesis import given
 from hypothesis import strategies as st
 
+import hetqr_r
 from hetqr_r import FAL, FAS, QR, HetQR, QRLasso
 from hetqr_r._errors import SolverError
+from hetqr_r._lp import reduced
+from hetqr_r._method import standardising
 from hetqr_r._r import quantreg
 
 KINDS = (
@@ -152,3 +155,25 @@ def test_a_wrong_answer_from_quantreg_is_never_returned(monkeypatch, estimator):
     monkeypatch.setattr(quantreg, "median_simplex", lazy)
     with pytest.raises(SolverError, match="proved optimal"):
         estimator(lam=0.01).fit(*awkward("continuous", seed=3))
+
+
+@pytest.mark.parametrize("kind", ["continuous", "genotypes"])
+def test_a_guess_and_a_view_of_wide_data_reach_highs_minimum(kind, monkeypatch):
+    rng = np.random.RandomState(0)
+    X = (
+        rng.standard_normal((200, 400))
+        if kind == "continuous"
+        else rng.binomial(2, 0.2, (200, 400))
+    )
+    y = (X[:, :80].sum(axis=1) + rng.standard_normal(200)).round(kind == "continuous")
+    guesses, real = [], reduced.guess
+    monkeypatch.setattr(reduced, "guess", lambda *a: guesses.append(1) or real(*a))
+    monkeypatch.setattr(reduced, "_WIDE", 0)
+    monkeypatch.setattr(reduced, "_LIKELY", 50)
+    monkeypatch.setattr(standardising, "_WIDE_CELLS", 0)
+    monkeypatch.setattr(standardising, "_WIDE_COLUMNS", 0)
+    model = hetqr_r.QRLasso(0.3, lam=0.004, standardize=False).fit(X, y)
+    assert guesses
+    assert model.objective_history_[-1] == pytest.approx(
+        reference.weighted_l1(X, y, 0.3, 0.8)[2], rel=1e-6
+    )

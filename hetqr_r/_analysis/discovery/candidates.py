@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import zip_longest
 
 import numpy as np
 
-from hetqr_r._analysis.discovery import tails
+from hetqr_r._analysis.discovery import effects, tails
 from hetqr_r._analysis.discovery.ranktest import RankTest, Rows, Statistics
 from hetqr_r._data.encoding import Encoding, Name
 from hetqr_r._lp.problem import Columns, Regression
@@ -114,17 +114,28 @@ class Candidates:
         if (key := frozenset(signals)) not in self._tests:
             if len(self._tests) * self.data.n * len(key) > 2e7:
                 self._tests.clear()
-            self._tests[key] = self._fit(key)
+            self._tests[key] = self._fit(key, self.data.y)
         return self._tests[key]
 
-    def _fit(self, units: frozenset[int]) -> RankTest:
+    def unrounded(self, signals: list[int]) -> tuple[RankTest, Floats]:
+        """The fit on these units of the trait with its ties spread out, and that trait."""
+        columns = self.data.columns[
+            np.concatenate([self._adjust, *map(self.variables, zip(signals))])
+        ]
+        y = effects.unrounded(self.data.y, columns)
+        return self._fit(frozenset(signals), y), y
+
+    def _fit(self, units: frozenset[int], y: Floats) -> RankTest:
         """Start from the nearest set so far, with an infinite price on what must leave it."""
         nearest = min(self._bases, key=lambda known: len(known ^ units), default=units)
         variables, both = (
             np.append(self._adjust, self.variables(u)) for u in (units, units | nearest)
         )
         both.sort()
-        data, prices = self.data.keep(both), np.where(np.isin(both, variables), 0.0, np.inf)
+        data, prices = (
+            replace(self.data.keep(both), y=y),
+            np.where(np.isin(both, variables), 0.0, np.inf),
+        )
         starts = [
             Basis(np.searchsorted(both, b.variables), b.rows) for b in self._bases.get(nearest, [])
         ]

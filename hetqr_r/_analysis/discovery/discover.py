@@ -19,6 +19,7 @@ from hetqr_r._fitting.record import Record
 from hetqr_r._lp.problem import Regression
 from hetqr_r._method import design
 from hetqr_r._method.inputs import Sample
+from hetqr_r._method.standardising import standardise
 from hetqr_r._runtime import parallel, progress
 from hetqr_r._types import Floats, Indices, Mask
 
@@ -37,7 +38,7 @@ def discover(spec: DiscoverySpec, seen: Observations) -> Discoveries:
 
     with parallel.one_blas_thread, progress.stages(bool(spec.model.verbose)) as report:
         report("Testing every covariate")
-        standard = design.standardise(seen.sample, rows.weights)
+        standard = standardise(seen.sample, rows.weights)
         centre, spread = design.location_and_spread(seen.sample.y)
         data = Regression(standard.columns, (seen.sample.y - centre) / spread, rows.weights)
         candidates = Candidates(
@@ -155,7 +156,11 @@ def _model(
     own = narrowed(seen.sample, terms)
     order = own.rows[np.lexsort([own.weights, *own.x(np.arange(len(terms))), own.y])]
     sample = replace(
-        Sample.of(np.asfortranarray(own.all_x[order]), own.all_y[order], own.all_weights[order]),
+        Sample.of(
+            np.asfortranarray(np.asarray(own.all_x)[order]),
+            own.all_y[order],
+            own.all_weights[order],
+        ),
         sampling=own.sampling,
     )
     encoding = seen.encoding.restricted(terms)
@@ -174,9 +179,10 @@ def _signals(
 ) -> pd.DataFrame:
     """`unit` is that of each of the model's terms."""
     units = frozenset(signal.unit for signal in signals)
-    full, variables = candidates.given(units), candidates.variables(units)
+    full, y = candidates.unrounded([signal.unit for signal in signals])
+    variables = candidates.variables(units)
     share = candidates.rows.weights / candidates.data.n
-    plain = ((candidates.data.y - full.residual) * share) @ full.fitted.T @ full.inverse
+    plain = ((y - full.residual) * share) @ full.fitted.T @ full.inverse
     plain, columns = (
         plain[:, len(full.fitted) - len(variables) :],
         candidates.data.columns[variables],

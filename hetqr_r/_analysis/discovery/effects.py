@@ -9,7 +9,21 @@ from hetqr_r._types import Floats
 
 LEVEL = 0.05  # for the whole family of signals
 _TRIALS = 41
+_GOLDEN = (5**0.5 - 1) / 2
 _FEWEST_BEYOND = 2.0  # informing rows beyond the outermost quantile
+
+
+def unrounded(y: Floats, columns: Floats) -> Floats:
+    """Tied values spread over their gaps, evenly with respect to the columns.
+
+    Rounding makes the quantile slopes of a pure shift differ, which is no finding.
+    """
+    values, place, counts = np.unique(y, return_inverse=True, return_counts=True)
+    gaps = np.diff(values)
+    width = np.minimum(np.append(gaps, np.inf), np.append(np.inf, gaps)) * (counts > 1)
+    offsets = np.empty(len(y))
+    offsets[np.lexsort([*columns.round(9), y])] = np.arange(len(y)) * _GOLDEN % 1 - 0.5
+    return np.asarray(y + width[place] * offsets)
 
 
 def equal_slopes(others: RankTest, full: RankTest, column: Floats, slopes: Floats) -> float:
@@ -23,7 +37,7 @@ def equal_slopes(others: RankTest, full: RankTest, column: Floats, slopes: Float
     informing = (rows.copies @ shares) ** 2 / max(rows.copies @ shares**2, 1e-300)
     if len(taus) < 2 or informing * min(taus[0], 1 - taus[-1]) < _FEWEST_BEYOND:
         return np.nan
-    precision = np.linalg.pinv(others.covariance(x[None])[0], hermitian=True)
+    precision = np.linalg.pinv(full.covariance(x[None])[0], hermitian=True)
     levers = x * rows.lever * rows.copies
 
     def objection(common: float) -> float:

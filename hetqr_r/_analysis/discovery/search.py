@@ -13,7 +13,7 @@ from hetqr_r._types import Floats, Indices
 MOST_SIGNALS = 100
 # Choosing among correlated candidates costs errors that Benjamini and Hochberg's threshold does
 # not count, and a rank statistic is a noisy likelihood. These were set by simulation.
-_MARGIN = 0.7
+_MARGIN = 0.5
 _TEMPER = 0.5
 _ASTRAY = 2.0  # times the false discovery rate
 _ALIKE, _RELATED = 0.5, 0.2  # the least |r| with a signal of a proxy, and of a looser correlate

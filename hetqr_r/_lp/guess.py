@@ -1,0 +1,159 @@
+"""A guess at the optimal vertex, for when it is far from the last one.
+
+A few interior-point steps on the likely columns name its variables and rows. The guess proves
+nothing: quantreg goes on from it, and the certificate decides.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import blas, lapack
+
+from hetqr_r._lp.vertex import Basis, Level
+from hetqr_r._types import Floats, Indices
+
+_SIDES = np.array([[1.0], [-1.0]])
+_MOST_STEPS = 60
+_FREE = 1e-6  # the price of an unpenalised column, whose dual must have some room
+_DAMPING = 0.99
+_ROUGH = (
+    1e-4  # Down to this duality gap a row, columns are admitted, and floats are precise enough.
+)
+_FINE = 1e-5
+_DOUBTFUL = 20
+
+
+class Guess(NamedTuple):
+    basis: Basis
+    released: Indices  # the places in it of the rows that are most in doubt
+    entering: Indices  # likewise, the variables outside it
+
+
+@np.errstate(all="ignore")  # A bad guess only costs time.
+def guess(
+    level: Level, penalties: Floats, variables: Indices, coef: Floats, gradient: Floats
+) -> Guess:
+    """From the last vertex's variables, coefficients and gradient."""
+    columns, prices = level.data.columns, np.maximum(penalties, _FREE)
+    point = _Interior(level, variables, prices, coef)
+    point.admit(np.setdiff1d(np.flatnonzero(penalties == 0), variables), 0 * gradient)
+    point.admit(_violators(point, gradient / prices), 0 * gradient)
+    priced = point.gap
+    for _ in range(_MOST_STEPS):
+        if not point.step() or (point.gap < _FINE and point.imbalance < 0.1):
+            break
+        if _ROUGH < point.gap < priced / 2:
+            gradient = columns @ point.dual
+            point.admit(_violators(point, gradient / prices), gradient)
+            priced = point.gap
+    return _heaviest(point.columns, point.variables, point.weight)
+
+
+def _violators(point: "_Interior", tightness: Floats) -> Indices:
+    tightness = np.abs(tightness)
+    tightness[point.variables] = 0
+    worst = np.flatnonzero(tightness > 1)
+    return worst[np.argsort(-tightness[worst])][: 30 + len(point.variables) // 4]
+
+
+class _Interior:
+    """Mehrotra's method on the dual, in which each column's penalty is one more row.
+
+    `room` is the dual's distance from its lower and its upper bound, and `parts` are the
+    residual's negative and positive part. At the optimum their products are zero.
+    """
+
+    def __init__(self, level: Level, variables: Indices, prices: Floats, coef: Floats) -> None:
+        self._level, self._prices, self._n = level, prices, level.data.n
+        self.variables, self.columns = variables, level.data.columns[variables].astype(np.float32)
+        self._room = np.hstack([[-level.lower, level.upper], [prices[variables]] * 2])
+        residual = np.append(level.y - coef @ self.columns, -coef)
+        slack = 0.1 * np.abs(residual[: self._n]).mean() / self._room.sum(axis=0) + 1e-9
+        self._parts = np.maximum([-residual, residual], 0) + slack
+        self.imbalance = np.inf  # of the dual, which admitting columns upsets
+
+    @property
+    def gap(self) -> float:
+        return float(np.vdot(self._room, self._parts)) / self._n
+
+    @property
+    def dual(self) -> Floats:
+        return np.asarray(self._room[0, : self._n] + self._level.lower)
+
+    @property
+    def weight(self) -> Floats:
+        """Of each row: large if it is fitted exactly."""
+        return np.asarray(1 / (self._parts / self._room).sum(axis=0))
+
+    def admit(self, variables: Indices, gradient: Floats) -> None:
+        prices = self._prices[variables]
+        room = prices * (1 + _SIDES * np.clip(-gradient[variables] / prices, -0.9, 0.9))
+        parts = np.broadcast_to(self.gap * self._n / self._room.size / room.min(axis=0), room.shape)
+        self._room, self._parts = np.hstack([self._room, room]), np.hstack([self._parts, parts])
+        self.variables = np.append(self.variables, variables)
+        self.columns = np.vstack(
+            [self.columns, self._level.data.columns[variables]], dtype=np.float32
+        )
+
+    def step(self) -> bool:
+        n, room, parts, weight, columns = (
+            self._n,
+            self._room,
+            self._parts,
+            self.weight,
+            self.columns,
+        )
+        for kind in (np.float32, np.float64)[self.gap < _ROUGH :]:
+            scaled = columns * np.sqrt(weight[:n], dtype=kind)
+            normal = blas.get_blas_funcs("syrk", [scaled])(1.0, scaled.T, trans=1)
+            normal.flat[:: len(normal) + 1] += weight[n:]
+            factorise, solve = lapack.get_lapack_funcs(("potrf", "potrs"), [normal])
+            factor, singular = factorise(normal, overwrite_a=True, clean=False)
+            if not singular:
+                break
+        else:
+            return False
+        dual = room[0] - np.append(-self._level.lower, self._prices[self.variables])
+        self.imbalance = np.abs(columns @ _single(dual[:n]) + dual[n:]).max()
+        coef = parts[0, n:] - parts[1, n:]
+        residual = np.append(self._level.y - _single(coef) @ columns, -coef)
+
+        def direction(targets: Floats) -> tuple[Floats, Floats]:
+            pull = weight * (residual + (_SIDES * targets / room).sum(axis=0))
+            total = pull + dual
+            change = solve(factor, columns @ _single(total[:n]) + total[n:])[0].astype(float)
+            moved = _SIDES * (pull - weight * np.append(_single(change) @ columns, change))
+            return moved, (targets - parts * moved) / room - parts
+
+        def advanced(moves: tuple[Floats, Floats]) -> list[Floats]:
+            pairs = zip((room, parts), moves, strict=True)
+            return [
+                old + move * _DAMPING / max(_DAMPING, (-move / old).max()) for old, move in pairs
+            ]
+
+        trial = direction(0 * room)
+        centre = (np.vdot(*advanced(trial)) / (self.gap * n)) ** 3 * self.gap * n / room.size
+        self._room, self._parts = advanced(direction(centre - trial[0] * trial[1]))
+        return True
+
+
+def _single(vector: Floats) -> NDArray[np.float32]:
+    return vector.astype(np.float32)
+
+
+def _heaviest(columns: NDArray[np.float32], variables: Indices, weight: Floats) -> Guess:
+    """The heaviest rows that are independent. A penalty's row among them zeroes its variable."""
+    k, n = columns.shape
+    rows = np.argsort(-weight[:n])[: k + 20]
+    table = np.hstack([columns[:, rows], np.eye(k)]) * np.append(weight[rows], weight[n:])
+    order = np.append(rows, n + np.arange(k))
+    for place, pivot in enumerate(lapack.dgetrf(table.T, overwrite_a=True)[1]):
+        order[[place, pivot]] = order[[pivot, place]]
+    chosen = np.sort(order[:k])
+    fitted, zero = chosen[chosen < n], chosen[chosen >= n]
+    return Guess(
+        Basis(np.sort(np.delete(variables, zero - n)), fitted),
+        released=np.argsort(weight[fitted])[:_DOUBTFUL],
+        entering=variables[zero[np.argsort(weight[zero])[:_DOUBTFUL]] - n],
+    )

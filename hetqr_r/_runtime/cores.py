@@ -1,0 +1,31 @@
+"""How many processes or threads to use."""
+
+import os
+
+from hetqr_r._runtime import memory
+
+_ALLOWANCES = ("SLURM_CPUS_PER_TASK", "NSLOTS", "PBS_NP", "NCPUS", "LSB_DJOB_NUMPROC")
+_CELLS_WORTH_WORKERS = 4e5  # over all the tasks, each of which counts for at least the next
+_LEAST_CELLS = 2e4
+
+
+def available() -> int:
+    """The machine's cores, within what a container or a batch scheduler allows."""
+    from joblib import cpu_count
+
+    granted = [int(text) for name in _ALLOWANCES if (text := os.environ.get(name, "")).isdigit()]
+    return max(1, min([int(cpu_count()), *granted]))
+
+
+def workers(n_jobs: int | None) -> int:
+    """As in joblib, −1 is all the cores and −2 all but one."""
+    if n_jobs is None or n_jobs > 0:
+        return n_jobs or 1
+    return max(1, available() + 1 + n_jobs)
+
+
+def worth_using(tasks: int, cells: float, bytes_a_cell: float) -> int:
+    """For so many fits of such a table: one unless more would gain, and what memory holds."""
+    if tasks * max(cells, _LEAST_CELLS) < _CELLS_WORTH_WORKERS:
+        return 1
+    return max(1, min(available(), int(memory.available() / (3e8 + bytes_a_cell * cells))))
