@@ -7,7 +7,7 @@ from hetqr_r._version import __version__
 
 __all__ = [
     "FAL", "FAS", "QR", "HetQR", "QRAdaptiveLasso", "QRLasso", "StabilitySelection",
-    "__version__", "compare", "discover", "fit_traits", "load", "read_table",
+    "__version__", "compare", "discover", "fit_traits", "load", "read_genotypes", "read_table",
 ]  # fmt: skip
 _HOMES = (
     "tables",
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from hetqr_r._api.loading import load
     from hetqr_r._api.methods import FAL, FAS, QR, HetQR, QRAdaptiveLasso, QRLasso
     from hetqr_r._api.stability import StabilitySelection
-    from hetqr_r._api.tables import read_table
+    from hetqr_r._api.tables import read_genotypes, read_table
     from hetqr_r._api.traits import fit_traits
 else:
     # On first use, so that the command line never waits for scikit-learn.

@@ -1,5 +1,8 @@
 """The failures besides bad input, which raises a plain ValueError."""
 
+import importlib
+from types import ModuleType
+
 
 class SetupError(RuntimeError):
     """R, quantreg or rpy2 cannot be used. The message gives the remedy."""
@@ -15,3 +18,12 @@ class ClusterError(RuntimeError):
 
 class TooLargeError(ValueError, MemoryError):
     """A file or a problem was refused for its size, before memory ran out."""
+
+
+def require(module: str, purpose: str, package: str | None = None) -> ModuleType:
+    """Import a package that only some uses need."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        package = package or module
+        raise ValueError(f"{purpose} needs {package}. Run: pip install {package}") from None

@@ -57,7 +57,7 @@ class Findings:
 
 def study(request: Request, data: Frames, model: Record | None = None) -> Findings:
     """`data.y` is a named Series that may have gaps. `model` is the fit, if it was made before."""
-    seen = fit.observe(request.spec, data.with_trait(data.y))
+    seen = fit.observe(request.spec, data.with_trait(data.y), fill_calls=request.fit is None)
     if absent := int(data.y.isna().sum()):
         note = f"Left out {_text.counted(absent, 'row')} without {data.y.name}."
         seen = replace(seen, notes=[note, *seen.notes])

@@ -1,6 +1,9 @@
 import os
+import warnings
 from collections.abc import Sequence
 from typing import Any
+
+import pandas as pd
 
 from hetqr_r._analysis.discovery import discover as analysis
 from hetqr_r._analysis.discovery import found
@@ -10,6 +13,8 @@ from hetqr_r._api.methods import fitted
 from hetqr_r._data.rows import Frames
 from hetqr_r._fitting.fit import observe
 from hetqr_r._fitting.spec import Spec
+from hetqr_r._read import tables
+from hetqr_r._read.genotypes import maps
 from hetqr_r._report import analyses, findings
 
 
@@ -29,12 +34,15 @@ class Discoveries:
         Fitted on the signals and the adjustments, and tuned by BIC.
     notes : list of str
         What was left out or could not be tested, and why.
+    inflation, heritability : float or None
+        Of a genome scan; the second only with `related`.
     """
 
     def __init__(self, record: found.Discoveries) -> None:
         self._record = record
         self.signals, self.proxies, self.scan = record.signals, record.proxies, record.scan
         self.model, self.notes = fitted(record.model), record.notes
+        self.inflation, self.heritability = record.inflation, record.heritability
 
     def summary(self) -> str:
         return findings.discoveries_text(self._record)
@@ -58,6 +66,8 @@ def discover(
     formula: str | None = None,
     missing: str = "error",
     weight_kind: str | None = None,
+    related: bool = False,
+    map: Any = None,
     out: str | os.PathLike[str] | None = None,
     n_jobs: int | None = None,
     verbose: bool = False,
@@ -77,17 +87,28 @@ def discover(
         Rows of one group, such as a cage, may be correlated.
     weight_kind : {"frequency", "sampling"}, optional
         As for `infer`.
+    related : bool
+        Allow for relatives and ancestry. It needs markers on several chromosomes.
+    map : DataFrame or path, optional
+        The id, chromosome and position of each marker, for genotypes in a DataFrame.
     out, n_jobs
         For several traits, as for `fit_traits`.
     """
     model = Spec(taus=taus, unpenalized=adjust, formula=formula, missing=missing, verbose=verbose)
-    spec = found.DiscoverySpec.like(model, fdr, weight_kind)
+    spec = found.DiscoverySpec.like(model, fdr, weight_kind, related)
     spec.check()
-    data = Frames(X, y, sample_weight, groups)
+    notes: list[str] = []
+    if map is not None:
+        if not isinstance(X, pd.DataFrame):
+            raise ValueError("map is for genotypes in a DataFrame, and names its columns.")
+        X = maps.placed(X, map if isinstance(map, pd.DataFrame) else tables.read_map(map), notes)
+    for note in notes:
+        warnings.warn(note, stacklevel=2)
+    data = Frames(maps.marked(X) if isinstance(X, pd.DataFrame) else X, y, sample_weight, groups)
     if getattr(y, "ndim", 1) == 2 and (y.shape[1] > 1 or out is not None):
         return traits.run(Request(None, spec), data, out, n_jobs, verbose)
     if out is not None:
         raise ValueError(
             "out is for a table of traits. For one, save the result's tables and model."
         )
-    return Discoveries(analysis.discover(spec, observe(spec.model, data)))
+    return Discoveries(analysis.discover(spec, observe(spec.model, data, fill_calls=True)))

@@ -84,9 +84,11 @@ class LinearQuantiles(Generic[R]):
     def _by_column(self, values: Floats) -> Floats:
         """For each column of X, the largest of its terms' values at any level."""
         largest: dict[str | int, float] = dict.fromkeys(self._record.encoding.columns, 0.0)
-        sources = self._record.encoding.sources()
-        for j in np.flatnonzero(values.any(axis=1)):
-            for column in sources[j]:
+        encoding, used = self._record.encoding, np.flatnonzero(values.any(axis=1))
+        for j, sources in zip(
+            used, encoding.sources([encoding.terms[j] for j in used]), strict=True
+        ):
+            for column in sources:
                 largest[column] = max(largest[column], values[j].max())
         return np.array([*largest.values()])
 

@@ -1,11 +1,17 @@
+import os
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
+from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from hetqr_r._data import columns
+from hetqr_r._data.genotypes import Genotypes
+from hetqr_r._read import tables
 from hetqr_r._read.file import Options
-from hetqr_r._read.tables import Source, read
+from hetqr_r._read.genotypes.filters import Filters
+from hetqr_r._read.tables import Source
 
 _MOST_STRAY_WORDS = 3
 
@@ -44,14 +50,50 @@ def read_table(
     na_values, text = (
         [part] if isinstance(part, str) else [*map(str, part)] for part in (na_values, text)
     )
-    table = read(source, Options(id, True, transpose, sheet, encoding, decimal, na_values, text))
+    table = tables.read(
+        source, Options(id, True, transpose, sheet, encoding, decimal, na_values, text)
+    )
     for note in table.notes:
         warnings.warn(note, stacklevel=2)
+    if table.genotypes is not None:  # Counts are small, and a table of them can be large.
+        table = tables.unpacked(table)
+        counts = table.frame.drop(columns=table.pedigree)
+        small = counts.astype(np.int8 if np.isin(counts, (0, 1, 2)).all() else np.float32)
+        table = replace(table, frame=pd.concat([table.frame[table.pedigree], small], axis=1))
     frame = table.frame if pedigree else table.frame.drop(columns=table.pedigree)
     for position, dtype in enumerate(frame.dtypes):
         if pd.api.types.is_object_dtype(dtype) and frame.columns[position] not in text:
             _report_stray_words(frame.iloc[:, position])
     return frame if table.has_ids else frame.reset_index(drop=True)
+
+
+def read_genotypes(
+    paths: str | os.PathLike[str] | Iterable[str | os.PathLike[str]],
+    *,
+    maf: float | None = None,
+    mac: float | None = None,
+    geno: float | None = None,
+) -> Genotypes:
+    """Open .bed, .pgen, VCF, BCF or .traw files as one data set that stays packed on disk.
+
+    `discover`, `fit` and `predict` take the result as X. Its `select(ids)` picks samples, and
+    its `join(frame)` adds covariates. docs/genotypes.md has the rest.
+
+    Parameters
+    ----------
+    maf, mac, geno : float, optional
+        As in PLINK: the least minor allele frequency and count, and the largest share of
+        missing calls, that a marker may have.
+    """
+    filters = Filters(maf, mac, geno)
+    if not (paths := [paths] if isinstance(paths, str | os.PathLike) else list(paths)):
+        raise ValueError("paths names no file.")
+    table = tables.read_genotypes(paths, Options())
+    assert table.genotypes is not None
+    found: Genotypes = filters.applied(table.genotypes, [], table.notes)
+    for note in table.notes:
+        warnings.warn(note, stacklevel=2)
+    return found
 
 
 def _report_stray_words(column: pd.Series) -> None:

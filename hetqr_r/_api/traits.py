@@ -11,6 +11,7 @@ from hetqr_r._analysis.findings import Request
 from hetqr_r._api.estimator import QuantileEstimator, spec_of
 from hetqr_r._api.methods import fitted
 from hetqr_r._data import columns, rows
+from hetqr_r._data.genotypes import Genotypes
 from hetqr_r._report import analyses
 from hetqr_r._store import trait_folder
 
@@ -79,7 +80,8 @@ def run(
     """`given.y` has a column for each trait."""
     X, traits, sample_weight, groups = given.X, given.y, given.weights, given.groups
     _checks.check_jobs(n_jobs)
-    frame = columns.as_frame(X).copy()  # A copy has its columns in blocks that workers can map.
+    # A copy has its columns in blocks that workers can map.
+    frame = X if isinstance(X, Genotypes) else columns.as_frame(X).copy()
 
     def lined_up(values: Any, name: str) -> Any:
         return (

@@ -3,6 +3,7 @@ from dataclasses import replace
 from hetqr_r import _text
 from hetqr_r._analysis.comparison import compare
 from hetqr_r._cli import console, files, flags
+from hetqr_r._data.columns import as_frame
 from hetqr_r._data.rows import Frames, gather_pair
 from hetqr_r._fitting.fit import observe
 from hetqr_r._fitting.spec import Spec
@@ -26,15 +27,24 @@ def run(given: flags.Compare) -> None:
         random_state=given.seed,
     )
     spec = files.with_data(replace(spec, verbose=not given.quiet), data)
-    seen, outside = observe(spec, _present(data, given.file, notes)), None
+    seen, outside = observe(spec, _present(data, given.file[0], notes)), None
     if given.external is not None:
         names = list(data.frames.X.columns)
-        same = replace(given, file=given.external, phenotypes=None, covariates=names)
+        same = replace(
+            given,
+            file=[given.external],
+            map=None,
+            maf=None,
+            mac=None,
+            geno=None,
+            phenotypes=None,
+            covariates=names,
+        )
         same = replace(same, adjust=None, exclude=None, groups=None, weights=None, categorical=None)
         other = files.load(same, id_required=False)
         notes += other.notes
         theirs = _present(other, given.external, notes)
-        outside = gather_pair(seen, (spelled_as(theirs.X, names), theirs.y), "external")
+        outside = gather_pair(seen, (spelled_as(as_frame(theirs.X), names), theirs.y), "external")
 
     with spread.cluster(given.scheduler):
         result = compare(spec, seen, outside, given.splits)

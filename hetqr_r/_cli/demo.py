@@ -10,7 +10,7 @@ def run(given: flags.Demo) -> None:
     console.say("Which factors go with slow, middling and fast growth of GDP per head (y.net)?")
     with tempfile.TemporaryDirectory() as folder:
         (path,) = session.strings("write_dataset", "barro", str(Path(folder, "barro.csv")))
-        fit.run(flags.Fit(file=path, target=["y.net"], out=given.out))
+        fit.run(flags.Fit(file=[path], target=["y.net"], out=given.out))
         if given.out:
             output.write(given.out / "barro.csv", Path(path).read_text(encoding="utf-8"))
             console.wrote(given.out, ["barro.csv"])

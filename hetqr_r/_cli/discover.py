@@ -11,6 +11,6 @@ def run(given: flags.Discover) -> None:
 def spec_of(given: flags.Study) -> DiscoverySpec:
     taus = flags.numbers(given.taus, "--taus") or ()
     model = Spec(taus=taus, missing=given.missing, verbose=not given.quiet)
-    spec = DiscoverySpec.like(model, given.fdr, given.weight_kind)
+    spec = DiscoverySpec.like(model, given.fdr, given.weight_kind, given.related)
     spec.check()
     return spec

@@ -6,7 +6,9 @@ from hetqr_r._cli import console, flags
 from hetqr_r._fitting.spec import Spec
 from hetqr_r._read import dataset, tables
 from hetqr_r._read.file import Options
-from hetqr_r._read.tables import Table
+from hetqr_r._read.genotypes import maps
+from hetqr_r._read.genotypes.filters import Filters
+from hetqr_r._read.tables import Table, read_map
 
 
 def options_of(given: flags.Reading) -> Options:
@@ -17,17 +19,22 @@ def options_of(given: flags.Reading) -> Options:
 
 def read(given: flags.Reading, options: Options) -> tuple[Table, list[Table]]:
     sheets = given.phenotypes or []
-    if [given.file, *sheets].count("-") > 1:
+    if [*given.file, *sheets].count("-") > 1:
         raise ValueError("Only one file can come from standard input.")
     # --sheet is meant for the phenotypes, if they are a workbook.
     books = [name for name in sheets if name.lower().endswith((".xlsx", ".xlsm"))]
-    main = tables.read(given.file, replace(options, sheet=None) if books else options)
+    first = replace(options, sheet=None) if books else options
+    main = (
+        tables.read_genotypes(given.file, first)
+        if given.file[1:]
+        else tables.read(given.file[0], first)
+    )
     theirs = replace(
         options,
         id=options.id or (str(main.frame.index.name) if main.frame.index.name else None),
         id_required=options.id_required and options.id is not None,
         transpose=False,
-        with_plink="FID" in main.pedigree,
+        with_plink="FID" in main.pedigree or main.genotypes is not None,
     )
     return main, [
         tables.read(name, replace(theirs, sheet=options.sheet if name in books else None))
@@ -47,10 +54,17 @@ def load(given: flags.Data, all_targets: bool = False, id_required: bool = True)
         weights=given.weights,
         categorical=given.categorical or (),
     )
+    filters = Filters(given.maf, given.mac, given.geno)
     text = [given.groups] if given.groups else []
     main, others = read(given, replace(options_of(given), text=text, id_required=id_required))
+    if given.map and main.genotypes is not None:
+        raise ValueError("--map is for genotypes in a table. These files have their own positions.")
+    if given.map:
+        main = replace(main, frame=maps.placed(main.frame, read_map(given.map), main.notes))
     try:
-        data = dataset.assemble(main, others, roles)
+        data = dataset.assemble(replace(main, frame=maps.marked(main.frame)), others, roles)
+        X = filters.applied(data.frames.X, data.unpenalized, data.notes)
+        data = replace(data, frames=replace(data.frames, X=X))
     except ValueError:
         console.say(*(note for table in (main, *others) for note in table.notes))  # may explain it
         raise

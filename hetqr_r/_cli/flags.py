@@ -23,7 +23,7 @@ def _flag(default: Any, metavar: str | None, text: str) -> Any:
 
 @_flags
 class Reading:
-    file: str = _flag(MISSING, "FILE", "A table, genotypes, or - for standard input.")
+    file: list[str] = _flag(MISSING, "FILE...", "A table, - for standard input, or genotype files.")
     phenotypes: Texts = _flag(None, "FILE", "Traits and adjustments, joined by id. Repeatable.")
     id: Text = _flag(None, "COL", "The column that names the rows.")
     transpose: bool = _flag(False, None, "FILE has a row for each gene or marker.")
@@ -44,6 +44,10 @@ class Data(Reading):
     weights: Text = _flag(None, "COL", "Sample weights.")
     formula: Text = _flag(None, "TEXT", "Such as 'BMI ~ sex + C(batch) + np.log(age)'.")
     missing: str = _flag("error", "HOW", "For missing covariates: error, drop or impute.")
+    map: Text = _flag(None, "FILE", "Chromosomes and positions for genotypes in a table.")
+    maf: float | None = _flag(None, "X", "Remove markers with a lower minor allele frequency.")
+    mac: float | None = _flag(None, "N", "Remove markers with a lower minor allele count.")
+    geno: float | None = _flag(None, "X", "Remove markers with a larger share of missing calls.")
     taus: str = _flag("0.25,0.5,0.75", "LIST", "The quantile levels.")
 
 
@@ -69,6 +73,7 @@ class Seeded(Running):
 @_flags
 class Study(Running, Data):
     fdr: float = _flag(0.1, "X", "The false discovery rate of the signals.")
+    related: bool = _flag(False, None, "Allow for relatives and ancestry in finding signals.")
     all_targets: bool = _flag(False, None, "Take every numeric column of --phenotypes as a trait.")
     weight_kind: Text = _flag(None, "KIND", "frequency, or sampling for survey weights.")
 

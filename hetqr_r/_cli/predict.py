@@ -2,9 +2,11 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from hetqr_r import _text
 from hetqr_r._cli import console, files, flags
-from hetqr_r._read import dataset, joining
+from hetqr_r._read import dataset, joining, tables
 from hetqr_r._store import model_file, output
 
 
@@ -13,7 +15,7 @@ def run(given: flags.Predict) -> None:
     fitted = model_file.load(model / "model.json" if model.is_dir() else model)
     if out:
         output.check_folder(out.parent)
-        inputs = [str(model), given.file, *(given.phenotypes or ())]
+        inputs = [str(model), *given.file, *(given.phenotypes or ())]
         if any(Path(source).resolve() == out.resolve() for source in inputs):
             raise ValueError(
                 f"--out would overwrite {out}, which is an input. Choose another name."
@@ -25,6 +27,10 @@ def run(given: flags.Predict) -> None:
         text=list(fitted.encoding.categories),
     )
     main, more = files.read(given, reading)
+    if main.genotypes is not None:
+        encoding, markers = fitted.encoding, main.genotypes.markers
+        names = [*map(str, encoding.columns_of([encoding.terms[j] for j in fitted.used]))]
+        main = tables.unpacked(main, np.flatnonzero(encoding.may_be_among(markers, names)))
     frame, notes = joining.join(main, more)
     console.say(*notes)
     quantiles = fitted.predict(

@@ -10,13 +10,14 @@ from hetqr_r import _checks, _text
 from hetqr_r._analysis import traits
 from hetqr_r._analysis.findings import Findings, Request, study
 from hetqr_r._cli import console, files, flags
+from hetqr_r._data.genotypes import Genotypes
 from hetqr_r._read.dataset import Dataset
 from hetqr_r._report import analyses, findings, summary
 from hetqr_r._runtime import cores, spread
 from hetqr_r._store import output, results, trait_folder
 
 _OPTIONAL_FILES = (
-    *("signals.csv", "proxies.csv", "scan.csv"),
+    *("signals.csv", "proxies.csv", "scan.csv", "weights.tsv"),
     *("inference.csv", "heterogeneity.csv", "stability.csv", "stability.json"),
 )
 _TRAITS_WITH_PAGES = 50
@@ -54,7 +55,10 @@ def run(request: Request, given: flags.Study) -> None:
 
 
 def _jobs(given: flags.Study, data: Dataset, tasks: int) -> int:
-    return given.jobs or cores.worth_using(tasks, math.prod(data.frames.X.shape), 40)
+    X = data.frames.X
+    return given.jobs or cores.worth_using(
+        tasks, math.prod(X.shape), 0.5 if isinstance(X, Genotypes) else 40
+    )
 
 
 def _one_trait(request: Request, data: Dataset, out: Path | None) -> None:

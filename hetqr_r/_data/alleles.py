@@ -10,6 +10,7 @@ import pandas as pd
 from hetqr_r import _text
 
 ATTRIBUTE = "hetqr_r.markers"  # in a DataFrame's attrs
+FIELDS = ["id", "counted", "other", "chromosome", "position"]
 _IN_NAME = re.compile(r"(.+)_([ACGT]+|[DI0-4*])(?:\(/(\w+)\))?")
 _UNKNOWN = ("", "0", ".")
 
@@ -52,7 +53,8 @@ def aligned(
     frame: pd.DataFrame, wanted: Sequence[str], known: Mapping[str, Sequence[str]]
 ) -> pd.DataFrame:
     """The frame with the `wanted` markers named, and counting the allele, as in the model."""
-    theirs, present = of(frame), set(map(str, frame.columns))
+    theirs = {name: marker for name, marker in of(frame).items() if any(marker[1:3])}
+    present = set(map(str, frame.columns))
     if not (theirs or known):
         return frame
     by_id: dict[str, list[tuple[str, Marker]]] = {}

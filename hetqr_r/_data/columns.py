@@ -12,6 +12,7 @@ from pandas.api import types
 
 from hetqr_r import _text
 from hetqr_r._data import dates
+from hetqr_r._data.genotypes import Genotypes
 from hetqr_r._runtime import memory
 from hetqr_r._types import Floats
 
@@ -23,7 +24,7 @@ _WITH_UNIT = r"-?[$€£] ?-?[0-9][0-9.,]*|-?[0-9][0-9.,]*(?: ?[%$€£]| [A-Za-
 
 def as_frame(X: Any, name: str = "X") -> pd.DataFrame:
     """X as a DataFrame with unique labels. An array's columns are named x0, x1, ..."""
-    if isinstance(X, pd.Series):
+    if isinstance(X, pd.Series | Genotypes):
         X = X.to_frame()
     elif hasattr(X, "to_pandas"):
         X = pd.DataFrame(X.to_pandas())
@@ -55,12 +56,12 @@ def as_array(values: Any, name: str) -> np.ndarray:
 
 
 def has_names(X: Any) -> bool:
-    return isinstance(X, pd.DataFrame | pd.Series) or hasattr(X, "to_pandas")
+    return isinstance(X, pd.DataFrame | pd.Series | Genotypes) or hasattr(X, "to_pandas")
 
 
 def has_row_labels(X: Any) -> bool:
     """polars and Arrow name their columns only. xarray, like pandas, labels its rows."""
-    return isinstance(X, pd.DataFrame | pd.Series) or bool(getattr(X, "indexes", None))
+    return isinstance(X, pd.DataFrame | pd.Series | Genotypes) or bool(getattr(X, "indexes", None))
 
 
 def require_unique(names: list[str], owner: str) -> None:

@@ -1,7 +1,7 @@
 """Turn a table into the numeric covariates, the same way at fit and at predict."""
 
 import json
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -10,9 +10,11 @@ import numpy as np
 import pandas as pd
 
 from hetqr_r import _text
-from hetqr_r._data import alleles, dates
+from hetqr_r._data import alleles, dates, genotypes
 from hetqr_r._data import columns as cols
 from hetqr_r._data import formula as formulas
+from hetqr_r._data.genotypes import Genotypes
+from hetqr_r._method.inputs import Matrix
 from hetqr_r._types import Floats, Indices, Mask
 
 Name = str | int
@@ -26,7 +28,7 @@ class Encoding:
     named: bool  # False if the columns came without names
     formula: formulas.Learned | None = None
     dates: dict[str, bool | None] = field(default_factory=dict)  # whether the day came first
-    alleles: dict[str, list[str]] = field(default_factory=dict)  # id, counted and other allele
+    alleles: Mapping[str, list[str]] = field(default_factory=dict)  # id, counted and other allele
     labels: dict[str, Any] = field(default_factory=dict)  # those neither text nor whole numbers
     width: int | None = None  # of the table that these columns were picked from
 
@@ -47,7 +49,11 @@ class Encoding:
             elif (levels := cols.categories(column)) is not None:
                 categories[str(names[j])] = levels
         terms = [term for name in names for term in _terms(name, categories)]
-        counted = {name: list(markers[name][:3]) for name in map(str, names) if name in markers}
+        counted = {
+            name: list(markers[name][:3])
+            for name in map(str, names)
+            if name in markers and any(markers[name][1:3])
+        }
         labels = {str(label): label for label in given if not isinstance(label, str | int)}
         encoding = cls(names, categories, terms, named, None, days, counted, labels)
         if formula is not None:
@@ -55,6 +61,28 @@ class Encoding:
             return replace(encoding, terms=list(learned.sources), formula=learned)
         cols.require_unique([str(term) for term in terms], "With its categories spelled out, X")
         return encoding
+
+    @classmethod
+    def learn_packed(cls, X: Genotypes) -> "Encoding":
+        first, markers = cls.learn(X.covariates, named=True), X.markers.index.tolist()
+        for name in X.covariates.columns.intersection(X.markers.index):
+            raise ValueError(f"{name!r} names both a covariate and a marker. Rename the covariate.")
+        known = genotypes.Alleles(genotypes.markers_of(X))
+        return replace(
+            first, columns=first.columns + markers, terms=first.terms + markers, alleles=known
+        )
+
+    def matrix(self, X: Any, name: str = "X") -> tuple[Matrix, pd.Index]:
+        """All the covariates: still packed, if X is and has the model's markers in its order."""
+        if not self._matches_packed(X):
+            return self.transform(X, name)
+        first = np.arange(len(self.terms) - len(X.markers))
+        return genotypes.matrix(X, self.transform(X.covariates, name, first)[0]), X.index
+
+    def _matches_packed(self, X: Any) -> bool:
+        if not isinstance(X, Genotypes) or self.formula is not None:
+            return False
+        return bool(self.terms[len(self.terms) - len(X.markers) :] == X.markers.index.tolist())
 
     def transform(
         self, X: Any, name: str = "X", used: Indices | None = None
@@ -86,10 +114,27 @@ class Encoding:
 
     def turned(self, X: Any, used: Indices | None = None) -> Any:
         """New data, with each marker counting the allele that it counted at the fit."""
-        if not (self.named and isinstance(X, pd.DataFrame)):
+        if not (self.named and isinstance(X, pd.DataFrame | Genotypes)):
+            return X
+        if (
+            used is None
+            and isinstance(X, Genotypes)
+            and self._matches_packed(X)
+            and genotypes.same_alleles(X.markers, self.alleles)
+        ):
             return X
         columns = self.columns if used is None else self.columns_of([self.terms[j] for j in used])
-        return alleles.aligned(X, [*map(str, columns)], self.alleles)
+        names = [*map(str, columns)]
+        if isinstance(X, Genotypes):
+            X = genotypes.of_markers(
+                X, np.flatnonzero(self.may_be_among(X.markers, names))
+            ).to_frame()
+        return alleles.aligned(X, names, self.alleles)
+
+    def may_be_among(self, markers: pd.DataFrame, names: list[str]) -> Mask:
+        """Which of a file's markers could be the model's columns of these names."""
+        ours = (self.alleles.get(name) or alleles.Marker.from_name(name) for name in names)
+        return np.asarray(markers.index.isin(names) | markers["id"].isin([m[0] for m in ours if m]))
 
     def relearner(self, X: Any) -> Callable[[Indices], Floats] | None:
         """From some training rows to all the covariates, if a formula learns from the data."""
@@ -102,18 +147,16 @@ class Encoding:
             self._typed(self._select(X, "X", self.columns)),
         )
 
-    def sources(self) -> list[list[Name]]:
-        """For each term, the columns that it is made from."""
+    def sources(self, terms: list[Name]) -> list[list[Name]]:
+        """For each of some terms, the columns that it is made from."""
         if self.formula is not None:
-            return [list(self.formula.sources[str(term)]) for term in self.terms]
+            return [list(self.formula.sources[str(term)]) for term in terms]
         owner = {term: name for name in self.categories for term in _terms(name, self.categories)}
-        named = {str(column): column for column in self.columns} if owner else {}
-        return [[named[owner[term]] if term in owner else term] for term in self.terms]
+        named = {str(c): c for c in (self.columns if owner else ()) if str(c) in self.categories}
+        return [[named[owner[term]] if term in owner else term] for term in terms]
 
     def columns_of(self, terms: list[Name]) -> list[Name]:
-        wanted = set(terms)
-        pairs = zip(self.terms, self.sources(), strict=True)
-        needed = {column for term, sources in pairs if term in wanted for column in sources}
+        needed = {column for sources in self.sources(terms) for column in sources}
         return [column for column in self.columns if column in needed]
 
     def restricted(self, used: Indices) -> "Encoding":
@@ -121,10 +164,9 @@ class Encoding:
         terms = [self.terms[j] for j in used]
         if self.formula is not None:
             return replace(self, terms=terms)
-        sources = self.sources()
-        columns = list(dict.fromkeys(sources[j][0] for j in used))
+        columns = list(dict.fromkeys(sources[0] for sources in self.sources(terms)))
 
-        def own(facts: dict[str, Any]) -> dict[str, Any]:
+        def own(facts: Mapping[str, Any]) -> dict[str, Any]:
             return {name: facts[name] for name in map(str, columns) if name in facts}
 
         facts = own(self.dates), own(self.alleles), own(self.labels)
@@ -140,9 +182,9 @@ class Encoding:
         """The terms meant by some names of terms or of columns, or by positions of columns."""
         if isinstance(names, str) or str(names) in self.labels or not isinstance(names, Iterable):
             names = [] if names is None else [names]
-        position = {str(term): j for j, term in enumerate(self.terms)}
-        columns = {str(column) for column in self.columns}
-        chosen = np.zeros(len(self.terms), dtype=bool)
+        chosen, names = np.zeros(len(self.terms), dtype=bool), list(names)
+        position = {str(term): j for j, term in enumerate(self.terms if names else ())}
+        columns = set(map(str, self.columns if names else ()))
         for given in names:
             name: Any = tuple(given) if isinstance(given, list) else given  # as JSON keeps it
             by_position = isinstance(name, int | np.integer) and not isinstance(name, bool)

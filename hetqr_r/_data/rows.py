@@ -1,7 +1,7 @@
 """Line up y, weights and groups with the rows of X, and deal with gaps."""
 
 import warnings
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,12 +11,10 @@ import pandas as pd
 from hetqr_r import _checks, _text
 from hetqr_r._data import columns as cols
 from hetqr_r._data import formula as formulas
-from hetqr_r._data.encoding import Encoding, Name
+from hetqr_r._data import gaps, genotypes
+from hetqr_r._data.encoding import Encoding
 from hetqr_r._method.inputs import Sample
-from hetqr_r._types import Floats, Indices, Mask
-
-MISSING = ("error", "drop", "impute")
-_CODES = (-1, -9, -99, -999, -9999)
+from hetqr_r._types import Floats, Indices
 
 
 @dataclass(frozen=True)
@@ -30,6 +28,7 @@ class Observations:
     target: str | None
     id_column: str | None
     notes: list[str]  # what was left out or filled in
+    markers: pd.DataFrame  # their alleles and places, by term
 
 
 @dataclass(frozen=True)
@@ -46,14 +45,19 @@ class Frames:
         present = y.notna().to_numpy()
         if not present.any():
             raise ValueError(f"{y.name} is missing in every row.")
-        parts = self.X, y, self.weights, self.groups
-        return Frames(*(p if p is None or present.all() else p[present] for p in parts))
+        if present.all():
+            return replace(self, y=y)
+        packed = isinstance(self.X, genotypes.Genotypes)
+        X = genotypes.of_rows(self.X, np.flatnonzero(present)) if packed else self.X[present]
+        return Frames(X, *(p if p is None else p[present] for p in (y, self.weights, self.groups)))
 
 
-def gather(encoding: Encoding, missing: str, data: Frames, where: str = "") -> Observations:
+def gather(
+    encoding: Encoding, missing: str, data: Frames, where: str = "", fill_calls: bool = False
+) -> Observations:
     """`where` qualifies the names in messages, as in "validation y"."""
     X, y, sample_weight, groups = data.X, data.y, data.weights, data.groups
-    x, index = encoding.transform(X, f"{where}X")
+    x, index = encoding.matrix(X, f"{where}X")
     labelled = cols.has_row_labels(X)
     response = _response(encoding, X, y, index, f"{where}y")
     target = None if response.name is None else str(response.name)
@@ -67,7 +71,10 @@ def gather(encoding: Encoding, missing: str, data: Frames, where: str = "") -> O
     if not weights.all():
         notes.append(f"Left out {_text.counted(int((weights == 0).sum()), 'row')} of weight zero.")
 
-    incomplete = incomplete_rows(x, index, encoding.terms, missing, f"{where}X")
+    markers, lenient = genotypes.markers_of(X), None
+    if fill_calls and len(markers):
+        lenient = pd.Index(encoding.terms).isin(markers.index)
+    incomplete, remarks = gaps.find(x, index, encoding.terms, missing, f"{where}X", lenient)
     if missing == "drop":
         incomplete |= np.isnan(values)
         weights[incomplete] = 0.0  # Unlike deleting them, this keeps a splitter's positions valid.
@@ -75,18 +82,14 @@ def gather(encoding: Encoding, missing: str, data: Frames, where: str = "") -> O
             notes.append(
                 f"Left out {_text.counted(int(incomplete.sum()), 'row')} with missing values."
             )
-    elif incomplete.any():
-        notes.append(
-            f"Filled {_text.counted(int(np.isnan(x).sum()), 'missing value')} in "
-            f"{_text.counted(int(incomplete.sum()), 'row')} with the covariate's training mean."
-        )
-    notes += missing_codes(x, encoding.terms) + missing_codes(values[:, None], [target or "y"])
+    notes += remarks + gaps.missing_codes(values[:, None], [target or "y"])
     if not weights.any():
         raise ValueError(f"{where}X has no rows to use. {' '.join(notes)}".strip())
     codes = None if groups is None else _group_codes(aligned(groups, index, labelled, "groups"))
     id_column = None if index.name is None else str(index.name)
     sample = replace(Sample.of(x, values, weights), relearn=encoding.relearner(X))
-    return Observations(encoding, missing, sample, codes, target, id_column, notes)
+    missing = missing if lenient is None else "impute"
+    return Observations(encoding, missing, sample, codes, target, id_column, notes, markers)
 
 
 def with_weight_kind(seen: Observations, kind: str | None) -> Observations:
@@ -114,51 +117,6 @@ def gather_pair(first: Observations, pair: Any, name: str) -> Sample:
         raise ValueError(f"{name} must be a pair, (X, y).")
     data = Frames(first.encoding.turned(pair[0]), pair[1])
     return gather(first.encoding, first.missing, data, where=f"{name} ").sample
-
-
-def missing_codes(x: Floats, names: Sequence[Name]) -> list[str]:
-    """Warn of a -9 or the like among values that are never negative, or of -1 among 0, 1 and 2."""
-    lowest, notes = np.fmin.reduce(x, axis=0, initial=0.0), []
-    for code in _CODES:
-        suspects = []
-        for j in np.flatnonzero(lowest == code).tolist():
-            others = np.unique(x[x[:, j] > code, j])
-            counts = 2 in others and np.isin(others, (0, 1, 2)).all()
-            if len(others) and others[0] >= 0 and (counts or code != -1):
-                suspects.append(names[j])
-        if suspects:
-            notes.append(
-                f"{code} in {_text.listed(suspects)} was taken as a value, but looks like a code "
-                f"for missing. If it is, pass --na={code}, or replace it with NaN."
-            )
-            warnings.warn(notes[-1], stacklevel=2)
-    return notes
-
-
-def incomplete_rows(x: Floats, index: pd.Index, terms: list[Name], missing: str, name: str) -> Mask:
-    """The rows with a missing covariate, if `missing` allows any. Infinity is always an error."""
-    if np.isfinite(x).all():
-        return np.zeros(len(x), dtype=bool)
-    for row, column in np.argwhere(np.isinf(x))[:1]:
-        raise ValueError(
-            f"Column {terms[column]!r} of {name} is infinite in "
-            f"{cols.row_name(index, row)}. "
-            "Correct the value, or mark it as missing."
-        )
-    gaps = np.isnan(x)
-    rows: Mask = np.any(gaps, axis=1)
-    if missing == "error":
-        first = rows.argmax()
-        affected = [terms[j] for j in np.flatnonzero(gaps.any(axis=0))]
-        raise ValueError(
-            f"{name} has {_text.counted(int(gaps.sum()), 'missing value')} (NaN) in "
-            f"{rows.sum():,} of {_text.counted(len(rows), 'row')} and in "
-            f"{_text.counted(len(affected), 'column')} ({_text.listed(affected)}); the first is "
-            f"{terms[gaps[first].argmax()]!r} in {cols.row_name(index, first)}. Use "
-            "missing='drop' (--missing drop) to leave such rows out, or missing='impute' "
-            "(--missing impute) to use the covariate's mean."
-        )
-    return rows
 
 
 def _response(encoding: Encoding, X: Any, y: Any, index: pd.Index, name: str) -> pd.Series:

@@ -2,9 +2,11 @@
 
 import warnings
 from collections.abc import Collection
+from dataclasses import replace
 
 from hetqr_r._data import columns, formula, rows
 from hetqr_r._data.encoding import Encoding
+from hetqr_r._data.genotypes import Genotypes, of_markers
 from hetqr_r._fitting import recording
 from hetqr_r._fitting.job import Job
 from hetqr_r._fitting.methods import Method
@@ -16,8 +18,18 @@ from hetqr_r._runtime import memory, progress
 from hetqr_r._types import Seed
 
 
-def observe(spec: Spec, data: rows.Frames) -> rows.Observations:
+def observe(spec: Spec, data: rows.Frames, fill_calls: bool = False) -> rows.Observations:
+    """With `fill_calls`, a marker's gaps take its mean, and `spec.missing` is for the rest."""
     spec.check()
+    if isinstance(data.X, Genotypes):
+        if spec.formula is None:
+            encoding = Encoding.learn_packed(data.X)
+            if spec.solver == "paper" or spec.method.auto == "unpenalized":
+                _require_memory(spec, *data.X.shape, " unpacked, as this method or solver must,")
+            return rows.gather(encoding, spec.missing, data, fill_calls=fill_calls)
+        used = formula.parse(spec.formula, [*map(str, data.X.columns)])
+        needed = data.X.markers.index.isin(used.covariates + used.response).nonzero()[0]
+        data = replace(data, X=of_markers(data.X, needed).to_frame())
     frame = columns.as_frame(data.X)
     parsed = None
     if spec.formula is not None:
@@ -30,7 +42,7 @@ def observe(spec: Spec, data: rows.Frames) -> rows.Observations:
     if not encoding.terms:
         raise ValueError("X has no columns to use as covariates.")
     _require_memory(spec, len(frame), len(encoding.terms))
-    return rows.gather(encoding, spec.missing, data)
+    return rows.gather(encoding, spec.missing, data, fill_calls=fill_calls)
 
 
 def fit(spec: Spec, seen: rows.Observations, validation: Sample | None = None) -> Record:
@@ -94,7 +106,7 @@ def _refuse_unused(method: Method, tuning: str, given: set[str]) -> None:
             raise ValueError(f"{name} would be ignored, since {reason}. Leave it out.")
 
 
-def _require_memory(spec: Spec, n: int, p: int) -> None:
+def _require_memory(spec: Spec, n: int, p: int, how: str = "") -> None:
     """Refuse a problem by its shape alone, before anything is copied."""
     cv = spec.cv if spec.tuning.startswith("cv") and spec.method.penalised else None
     copies = 3 + (cv - 1 if isinstance(cv, int) else 0)  # as floats, standardised, in use, in folds
@@ -107,4 +119,4 @@ def _require_memory(spec: Spec, n: int, p: int) -> None:
         cells += 5.0 * n * p  # the copies of an unpenalised pilot in R
     if spec.method.joint and p < n:
         cells += 4.0 * len(spec.levels()) ** 2 * (n + 3 * p) * p
-    memory.require(8 * cells, f"Fitting {n:,} rows and {p:,} covariates", remedy)
+    memory.require(8 * cells, f"Fitting {n:,} rows and {p:,} covariates{how}", remedy)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hetqr_r import _checks, _text
-from hetqr_r._data import levels, rows
+from hetqr_r._data import gaps, levels, rows
 from hetqr_r._data.encoding import Encoding
 from hetqr_r._method.inputs import Sample
 from hetqr_r._method.loss import check_loss
@@ -46,7 +46,7 @@ class Linear:
         self, X: Any, rearrange: bool = False, missing: str | None = None, calibrated: bool = False
     ) -> pd.DataFrame:
         missing, used = missing or self.missing, self.used
-        _checks.require_choice("missing", missing, rows.MISSING)
+        _checks.require_choice("missing", missing, gaps.MISSING)
         if isinstance(X, pd.Series) and not {*map(str, X.index)}.isdisjoint(
             map(str, self.encoding.columns)
         ):
@@ -57,8 +57,8 @@ class Linear:
             )
         x, index = self.encoding.transform(self.encoding.turned(X, used), "X", used)
         terms = [self.encoding.terms[j] for j in used]
-        rows.incomplete_rows(x, index, terms, missing, "X")
-        rows.missing_codes(x, terms)
+        gaps.incomplete_rows(x, index, terms, missing, "X")
+        gaps.missing_codes(x, terms)
         if len(x) and (empty := [terms[j] for j in np.flatnonzero(np.isnan(x).all(axis=0))]):
             fate = (
                 "its training mean stands in" if missing == "impute" else "no row can be predicted"

@@ -1,6 +1,7 @@
 """From a job's outcome to its record."""
 
 import hashlib
+import math
 import unicodedata
 from collections.abc import Iterator
 from importlib import metadata
@@ -16,12 +17,13 @@ from hetqr_r._fitting.job import Job, Outcome
 from hetqr_r._fitting.linear import crossing
 from hetqr_r._fitting.record import Record
 from hetqr_r._fitting.spec import Spec
-from hetqr_r._method.inputs import Sample
+from hetqr_r._method.inputs import Sample, columns_of
 from hetqr_r._method.tuning import Curve
 from hetqr_r._r import quantreg
 from hetqr_r._types import Floats
 from hetqr_r._version import __version__
 
+_CELLS_WORTH_UNPACKING = 1e8  # so that the checksum is that of the same numbers in a table
 _PATH_COLUMNS = ["lam", "score", "std_error", "size", "iterations", "chosen"]
 
 
@@ -32,10 +34,13 @@ def versions() -> dict[str, str]:
 
 def checksum(sample: Sample) -> str:
     digest = hashlib.sha256()
-    x = sample.all_x
-    if not isinstance(x, np.ndarray):
+    x, everyone = sample.all_x, np.arange(len(sample.all_y))
+    if isinstance(x, np.ndarray) or math.prod(x.shape) < _CELLS_WORTH_UNPACKING:
+        for part in np.array_split(np.arange(x.shape[1]), 1 + math.prod(x.shape) // 2**20):
+            digest.update(np.ascontiguousarray(columns_of(x, part, everyone), dtype="<f8").data)
+    else:
         digest.update(x.digest())
-    for column in (*(x.T if isinstance(x, np.ndarray) else ()), sample.all_y, sample.all_weights):
+    for column in (sample.all_y, sample.all_weights):
         digest.update(np.ascontiguousarray(column, dtype="<f8").data)
     return f"sha256:{digest.hexdigest()}"
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from hetqr_r import _checks, _text
 from hetqr_r._data.encoding import Encoding, Name
-from hetqr_r._data.rows import MISSING
+from hetqr_r._data.gaps import MISSING
 from hetqr_r._fitting.methods import METHODS, Method
 from hetqr_r._method.inputs import Settings
 from hetqr_r._types import Floats, Seed

@@ -18,11 +18,15 @@ class Packed(Protocol):
     def columns(self, covariates: Indices, rows: Indices) -> Floats:
         """As covariates × rows, with NaN for gaps."""
 
-    def products(self, vectors: Floats, fill: Floats) -> Floats:
-        """Xᵀ times `vectors`, with each covariate's `fill` in its gaps."""
+    @property
+    def dense(self) -> Floats:
+        """The first columns, which are held as numbers. The rest are markers."""
 
-    def moments(self, share: Floats) -> tuple[Floats, Floats, Floats]:
-        """Weighted: each covariate's mean, and its deviation and reach once that fills its gaps."""
+    def products(self, covariates: Indices, vectors: Floats, fill: Floats) -> Floats:
+        """Some rows of Xᵀ times `vectors`, with each one's `fill` in its gaps."""
+
+    def marker_moments(self, weights: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """The mean; the deviation and reach once it fills the gaps; the share that is called."""
 
     def digest(self) -> bytes: ...
 

@@ -53,13 +53,14 @@ class View:
         padded = np.zeros((self.x.shape[0], vectors.size // len(vectors)))
         padded[self.rows] = vectors.reshape(len(vectors), -1)
         total = padded.sum(axis=0)
+        own = self.covariates
         if isinstance(self.x, np.ndarray):
-            products = np.asarray(self.x).T @ padded
+            products = (np.asarray(self.x).T @ padded)[own]
         else:
-            products = self.x.products(padded, fill=self.centre)
-        products -= np.outer(self.centre, total)
-        products *= self.inverse_scale[:, None]
-        return np.vstack([total, products[self.covariates]]).reshape(-1, *vectors.shape[1:])
+            products = self.x.products(own, padded, self.centre[own])
+        products -= np.outer(self.centre[own], total)
+        products *= self.inverse_scale[own, None]
+        return np.vstack([total, products]).reshape(-1, *vectors.shape[1:])
 
     def subset(self, variables: Indices) -> "View":
         return replace(self, covariates=self.covariates[variables[1:] - 1])
@@ -72,7 +73,8 @@ def standardise(sample: Sample, weights: Floats) -> Standardised:
     if not isinstance(x, np.ndarray) and n * p > _WIDE_CELLS:
         share = np.zeros(x.shape[0])
         share[rows] = weights / n
-        centre, scale, reach = x.moments(share)
+        first = _moments(replace(sample, all_x=x.dense), weights / n, None)
+        centre, scale, reach = map(np.append, first, x.marker_moments(share))
     else:
         columns = None if wide and np.isfinite(np.asarray(x).sum()) else np.ones((p + 1, n))
         centre, scale, reach = _moments(sample, weights / n, columns)

@@ -1,9 +1,11 @@
 """From one or two tables and the names that the user gave, to covariates and traits."""
 
 import fnmatch
+import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,11 +13,13 @@ import pandas as pd
 from hetqr_r import _text
 from hetqr_r._data import columns, dates
 from hetqr_r._data import formula as formulas
+from hetqr_r._data.genotypes import of_markers
 from hetqr_r._data.rows import Frames
 from hetqr_r._read import cells
 from hetqr_r._read.joining import join
-from hetqr_r._read.tables import Table, find
+from hetqr_r._read.tables import Table, find, unpacked
 
+_FEW_GENOTYPES = 4e6
 _ID_LIKE = re.compile(
     r"(?i:(^|[\W_])(id|iid|fid|no|nr|num|number|index|row|sample|subject|patient|mouse|animal"
     r"|individual|participant|record|case|obs|barcode)$|^id[\W_])|[a-z]I[Dd]$|(?i:(sample|subject|patient)id$)"
@@ -45,8 +49,15 @@ class Dataset:
 
 
 def assemble(main: Table, phenotypes: Sequence[Table], roles: Roles) -> Dataset:
+    main = _with_named_markers(main, roles)
     frame, notes = join(main, phenotypes)
-    names: list[str] = frame.columns.tolist()
+    markers: pd.Index = (
+        pd.Index([], dtype=str) if main.genotypes is None else main.genotypes.markers.index
+    )
+    for name in frame.columns.intersection(markers):
+        raise ValueError(f"{name!r} names both a marker and another column. Rename that column.")
+    ordinary: list[str] = frame.columns.tolist()
+    names = ordinary + markers.tolist()
     targets = _resolve(roles.targets, names, "--target")
     adjust = _resolve(roles.adjust, names, "--adjust")
     listed = _resolve(roles.covariates, names, "--covariates")
@@ -74,7 +85,7 @@ def assemble(main: Table, phenotypes: Sequence[Table], roles: Roles) -> Dataset:
                 "traits from covariates."
             )
         own = set(main.frame.columns).difference(*(table.frame.columns for table in phenotypes))
-        pool = [name for name in names if not (phenotypes and name in own)]
+        pool = [name for name in ordinary if not (phenotypes and name in own)]
         targets = _traits(
             frame,
             [name for name in pool if name not in taken | {*adjust, *listed, *categorical}],
@@ -87,6 +98,7 @@ def assemble(main: Table, phenotypes: Sequence[Table], roles: Roles) -> Dataset:
     else:
         rest = [name for name in main.frame.columns.tolist() if name not in taken]
         chosen = _without_identifiers(frame, rest, adjust + categorical, notes)
+        chosen += markers[~markers.isin(excluded)].tolist()
     traits = frame[targets]
     if roles.formula is not None:
         formula = formulas.parse(roles.formula, names, dot=chosen)
@@ -102,14 +114,35 @@ def assemble(main: Table, phenotypes: Sequence[Table], roles: Roles) -> Dataset:
     else:
         chosen = list(dict.fromkeys([*adjust, *chosen]))
     weight, group = (frame[name] if name else None for name in (weights, groups))
+    places = markers.get_indexer(pd.Index(chosen))
+    chosen = [chosen[j] for j in np.flatnonzero(places < 0)]
     for name in sorted(set(categorical) - set(chosen)):
         raise ValueError(f"--categorical names {name!r}, which is not in use. Add it to --adjust.")
-    X = (
+    X: Any = (
         frame[chosen].astype(dict.fromkeys(categorical, "category"))
         if categorical
         else frame[chosen]
     )
+    if main.genotypes is not None:
+        X = replace(
+            of_markers(main.genotypes, places[places >= 0]).select(frame.index), covariates=X
+        )
     return Dataset(Frames(X, None, weight, group), traits, roles.formula, adjust, notes)
+
+
+def _with_named_markers(main: Table, roles: Roles) -> Table:
+    """A marker with a role of its own is unpacked, and so is all of a small file."""
+    if main.genotypes is None or math.prod(main.genotypes.shape) <= _FEW_GENOTYPES:
+        return unpacked(main)
+    markers = main.genotypes.markers.index
+    asked = [*roles.targets, *roles.adjust, *roles.categorical, roles.groups, roles.weights]
+    names = [part.strip() for request in filter(None, asked) for part in request.split(",")]
+    for pattern in [name for name in names if set(name) & set("*?[")]:
+        names += fnmatch.filter(markers, pattern)
+    if roles.formula is not None:
+        names += markers.tolist() if re.search(r"(?<![\w.])\.(?![\w.])", roles.formula) else []
+        names += [a or b for a, b in re.findall(r"`([^`]+)`|([\w.]+)", roles.formula)]
+    return unpacked(main, np.flatnonzero(markers.isin(names)))
 
 
 def spelled_as(frame: pd.DataFrame, names: Sequence[str | int]) -> pd.DataFrame:
@@ -127,7 +160,7 @@ def spelled_as(frame: pd.DataFrame, names: Sequence[str | int]) -> pd.DataFrame:
 
 def _resolve(requests: Sequence[str], names: list[str], flag: str) -> list[str]:
     """Each request is a name, a comma-separated list of them, or a pattern such as rs*."""
-    found, known = [], set(names)
+    found, known = [], set(names if requests else ())
     for request in requests:
         if request in known:  # There may be thousands.
             found.append(request)

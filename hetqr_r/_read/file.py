@@ -1,13 +1,11 @@
 """What every format is given, what it gives back, and what several of them need."""
 
 import functools
-import importlib
 import warnings
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -82,13 +80,6 @@ def with_value_labels(frame: pd.DataFrame, labels: Mapping[str, Mapping[Any, str
             order = list(dict.fromkeys(texts[code] for code in sorted(texts)))
             frame[name] = pd.Categorical(frame[name].map(dict(texts)), order)
     return frame
-
-
-def optional(module: str, package: str, purpose: str) -> ModuleType:
-    try:
-        return importlib.import_module(module)
-    except ImportError:
-        raise ValueError(f"Reading {purpose} needs {package}. Run: pip install {package}") from None
 
 
 @contextmanager

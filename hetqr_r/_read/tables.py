@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO, Any
@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 from hetqr_r import _text
-from hetqr_r._data import alleles, columns
+from hetqr_r._data import alleles, columns, genotypes
+from hetqr_r._data.genotypes import Genotypes
 from hetqr_r._read import cells, delimited, limits, plink
 from hetqr_r._read.file import File, Options, Raw
 from hetqr_r._read.formats import (
-    bed,
     cbioportal,
     expression_bed,
     gct,
@@ -28,7 +28,9 @@ from hetqr_r._read.formats import (
     unread,
     xlsx,
 )
+from hetqr_r._read.genotypes import cohort
 from hetqr_r._read.transposing import transposed
+from hetqr_r._types import Indices
 
 Source = str | os.PathLike[str] | IO[Any]
 
@@ -45,13 +47,53 @@ class Table:
     notes: list[str]
     people: pd.MultiIndex | None = None  # FID and IID
     has_header: bool = True
+    genotypes: Genotypes | None = None  # markers too many for `frame`, under its row labels
 
 
 def read(source: Source, options: Options) -> Table:
+    if isinstance(source, str | os.PathLike) and cohort.format_of(Path(source).expanduser()):
+        return read_genotypes([source], options)
     if options.decimal not in (None, ".", ","):
         raise ValueError(f"decimal must be '.' or ',', not {options.decimal!r}.")
     notes: list[str] = []
-    name, raw = _open(source, options, notes)
+    return _table(*_open(source, options, notes), options, notes)
+
+
+def read_genotypes(sources: Sequence[str | os.PathLike[str]], options: Options) -> Table:
+    paths, notes = [Path(source).expanduser() for source in sources], list[str]()
+    for path in paths:
+        if not path.is_file():
+            raise ValueError(_no_such_file(path))
+    samples, packed = cohort.read(paths, notes)
+    table = _table(os.fspath(sources[0]), samples, replace(options, transpose=False), notes)
+    return replace(table, genotypes=replace(packed, covariates=table.frame[[]]))
+
+
+def read_map(source: str | os.PathLike[str]) -> pd.DataFrame:
+    """A table of markers' places. PLINK's own have no header."""
+    path = Path(source).expanduser()
+    if path.suffix in (".bim", ".map") and path.is_file():
+        table = pd.read_csv(path, sep=r"\s+", header=None, dtype=str, na_filter=False)
+        if table.iloc[0].str.fullmatch(r"-?\d+").any():
+            return table
+    return read(path, Options()).frame
+
+
+def unpacked(table: Table, which: Indices | None = None) -> Table:
+    """With some of its markers, or all, among the columns of its frame."""
+    if (packed := table.genotypes) is None:
+        return table
+    everything = np.arange(len(packed.markers))
+    which = everything if which is None else which
+    limits.check_shape(len(packed), len(which), table.name, cell_bytes=20)
+    frame = replace(genotypes.of_markers(packed, which), covariates=table.frame).to_frame()
+    rest = np.setdiff1d(everything, which)
+    return replace(
+        table, frame=frame, genotypes=genotypes.of_markers(packed, rest) if len(rest) else None
+    )
+
+
+def _table(name: str, raw: Raw, options: Options, notes: list[str]) -> Table:
     raw = _without_blank_columns(raw, name)
     if options.transpose:
         raw = transposed(raw, name, notes)
@@ -106,8 +148,6 @@ def _open(source: Source, options: Options, notes: list[str]) -> tuple[str, Raw]
         if path.is_dir() or not path.exists():
             raise ValueError(_no_such_file(path))
         with path.open("rb") as stream:
-            if path.suffix.lower() == ".bed" and stream.peek(2).startswith(bed.MAGIC):
-                return name, bed.read(path)
             content = limits.read(stream, name)
     else:
         name = str(getattr(source, "name", "the stream"))

@@ -52,6 +52,16 @@ def signals_table(signals: pd.DataFrame) -> pd.DataFrame:
     slopes = signals.filter(regex="^slope_").astype(float)
     table = slopes.map(summary.number).rename(columns=lambda name: name.replace("slope_", "τ="))
     table.insert(0, "p", [summary.p_value(p) for p in signals["p_value"]])
+    if "position" in signals:
+        places = signals[["chromosome", "position", "start", "end"]].dropna().astype(object)
+        spans = {
+            t: f"{c}:{at:,}" + f" ({a:,}–{b:,})" * (a < b) for t, c, at, a, b in places.itertuples()
+        }
+        table.insert(0, "place", pd.Series(spans, dtype=object).reindex(table.index).fillna(""))
+    if "allele" in signals:
+        table.insert(
+            len(table.columns) - len(slopes.columns) - 1, "allele", signals["allele"].fillna("")
+        )
     return table.assign(effect=signals["effect"]).rename_axis(None)
 
 

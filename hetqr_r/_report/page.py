@@ -53,6 +53,6 @@ def _image(picture: Picture) -> str:
         warnings.filterwarnings("ignore", "Glyph")  # The browser draws the text, in its own fonts.
         figure = picture.draw().figure
         svg = io.BytesIO()
-        figure.savefig(svg, format="svg", metadata={"Date": None})
+        figure.savefig(svg, format="svg", dpi=130, metadata={"Date": None})
         plt.close(figure)
     return f"data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}"

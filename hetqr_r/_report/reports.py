@@ -11,7 +11,7 @@ from hetqr_r._analysis.findings import Findings
 from hetqr_r._analysis.inference import Inference
 from hetqr_r._analysis.traits import Traits
 from hetqr_r._fitting.record import Record
-from hetqr_r._report import analyses, curves, findings, maps, scatter, style, summary, words
+from hetqr_r._report import analyses, curves, findings, genome, maps, scatter, style, summary, words
 from hetqr_r._report.page import Picture, Section, render
 
 _MAP = (
@@ -26,7 +26,7 @@ def of_findings(found: Findings, notes: Sequence[str], command: str) -> str:
     model, signals = found.model, found.discoveries
     fit = None if signals and model is signals.model else model
     lead = [*found.remarks, *(_answer(signals, fit) if signals else words.selection(model))]
-    sections = _signals(signals) if signals else []
+    sections = [*_signals(signals), *_genome(signals)] if signals else []
     if fit:
         sections += [_selected(fit, signals), *_held_out(found)]
     if found.inference:
@@ -57,6 +57,9 @@ def _answer(found: Discoveries, fit: Record | None) -> list[str]:
         sentences.append("No signal's slope was shown to differ between quantiles.")
     if not len(found.signals):
         sentences.append("That is not proof of no effect: a weak one needs more rows to show.")
+    sentences += [
+        note for note in found.notes if note.startswith(("The scan", "Relatives", "The search"))
+    ]
     if fit and (doubtful := sum(found.standing(term) == "unconfirmed" for term in fit.selected)):
         sentences.append(
             f"The {fit.spec.method.name} fit below also has "
@@ -85,6 +88,20 @@ def _signals(found: Discoveries) -> list[Section]:
         Section("Signals", [text], [findings.signals_table(found.signals)], pictures),
         Section("Proxies", findings.stand_ins(found, 10) or alone),
     ]
+
+
+def _genome(found: Discoveries) -> list[Section]:
+    pictures = []
+    if "position" in found.scan and found.scan[["position", "p_value"]].notna().all(axis=1).any():
+        caption = (
+            "Each marker on its own, given the adjustments. Signals are marked, and the strongest "
+            "named; one that shows only given the others can lie low."
+        )
+        pictures.append(Picture(partial(genome.manhattan, found), caption))
+    if found.inflation is not None:
+        caption = "With no effects and no relatives, the points would follow the line."
+        pictures.append(Picture(partial(genome.qq, found), caption))
+    return [Section("The scan", pictures=pictures)] if pictures else []
 
 
 def _selected(fit: Record, found: Discoveries | None) -> Section:

@@ -17,7 +17,7 @@ _RULES = {
     "aic": "AIC",
     "bic": "BIC",
 }
-WORDY = ("effect", "standing")  # columns of words, which are set flush left
+WORDY = ("effect", "standing", "place")  # columns of words, which are set flush left
 _MOST_NAMED = 60
 
 

@@ -29,3 +29,9 @@ def worth_using(tasks: int, cells: float, bytes_a_cell: float) -> int:
     if tasks * max(cells, _LEAST_CELLS) < _CELLS_WORTH_WORKERS:
         return 1
     return max(1, min(available(), int(memory.available() / (3e8 + bytes_a_cell * cells))))
+
+
+def threads() -> int:
+    """For one process. joblib and Dask set OMP_NUM_THREADS in their workers."""
+    given = os.environ.get("OMP_NUM_THREADS", "")
+    return max(1, int(given)) if given.isdigit() else available()

@@ -19,6 +19,7 @@ import pandas as pd
 from hetqr_r._analysis.tally import StabilitySpec, Tally
 from hetqr_r._data.encoding import Encoding
 from hetqr_r._data.formula import Learned
+from hetqr_r._data.genotypes import Alleles
 from hetqr_r._fitting.calibration import Accuracy
 from hetqr_r._fitting.methods import METHODS
 from hetqr_r._fitting.record import Record
@@ -106,6 +107,9 @@ def plain(value: Any) -> Any:
             return vars(value) | {
                 "formula": value.formula and asdict(value.formula),
                 "labels": plain(labels),
+                "alleles": value.alleles.as_dict()
+                if isinstance(value.alleles, Alleles)
+                else value.alleles,
             }
         case dict():
             return {str(key): plain(item) for key, item in value.items()}

@@ -55,14 +55,15 @@ def write_all(folder: Path, files: Mapping[str, str]) -> None:
             temporary.unlink(missing_ok=True)
 
 
-def csv(table: pd.DataFrame, *, index: bool = False) -> str:
+def csv(table: pd.DataFrame, *, index: bool = False, separator: str = ",") -> str:
     """CSV in which an apostrophe precedes any text that a spreadsheet would run."""
     table = table.reset_index(allow_duplicates=True) if index else table.copy()
     for position, dtype in enumerate(table.dtypes):
-        if dtype.kind not in "biuf":
-            table.isetitem(position, table.iloc[:, position].astype(object).map(escaped).array)
+        column = table.iloc[:, position]
+        if dtype.kind not in "biuf" and column.astype(str).str.match(r"\s|[=+\-@]").any():
+            table.isetitem(position, column.astype(object).map(escaped).array)
     table.columns = pd.Index([escaped(name) for name in table.columns])
-    return table.to_csv(index=False, lineterminator="\n")
+    return table.to_csv(index=False, sep=separator, lineterminator="\n")
 
 
 def escaped(cell: Any) -> Any:

@@ -29,12 +29,24 @@ def _of_model(model: Record) -> dict[str, str]:
     coefficients = pd.DataFrame(
         np.vstack([model.intercept, model.slopes]), [INTERCEPT, *model.encoding.terms], model.levels
     )
-    return {
+    return _weights(model) | {
         "coefficients.csv": csv(coefficients.rename_axis("term"), index=True),
         "path.csv": csv(model.path),
         "dropped.csv": csv(model.dropped().to_frame(), index=True),
         "model.json": model_file.dumps(model),
     }
+
+
+def _weights(model: Record) -> dict[str, str]:
+    """For `plink2 --score`: the slopes of the markers, by id and counted allele."""
+    known, terms = model.encoding.alleles, model.encoding.terms
+    if not known or model.encoding.formula is not None:
+        return {}
+    rows = [
+        [*known[str(terms[j])][:2], *model.slopes[j]] for j in model.used if str(terms[j]) in known
+    ]
+    table = pd.DataFrame(rows, columns=["ID", "A1", *(f"tau_{tau:.10g}" for tau in model.taus)])
+    return {"weights.tsv": csv(table, separator="\t")}
 
 
 def of_comparison(comparison: Comparison) -> dict[str, str]:

@@ -9,6 +9,7 @@ traits.csv                a row for each trait, with the reason if it failed
 
 import hashlib
 import json
+import math
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -20,10 +21,12 @@ import pandas as pd
 
 from hetqr_r._analysis.findings import Findings, Request
 from hetqr_r._analysis.traits import Batch, Brief, Traits, study_all
-from hetqr_r._data import columns
+from hetqr_r._data import columns, genotypes
+from hetqr_r._data.genotypes import Genotypes
 from hetqr_r._fitting.record import Record
 from hetqr_r._store import model_file, output, results, resumable
 
+_CELLS_WORTH_UNPACKING = 1e9  # Folders of format 1 hold the checksum of up to so many numbers.
 _DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)  # on Windows
 
 
@@ -81,7 +84,7 @@ class _Folder:
         had = mark.get("parts", {})
         whole = all(had.get(part) == settings for part, settings in self._parts.items())
         stored = mark.get("signals") if "discovery" in self._parts else None
-        signals = None if stored is None else pd.DataFrame(**stored).rename_axis("term")
+        signals = None if stored is None else _table(stored)
         return Brief(model, signals, mark.get("remarks", []), whole)
 
     def keep(self, name: str, found: Findings) -> None:
@@ -110,6 +113,12 @@ class _Folder:
         output.write_all(self._folder, files)
 
 
+def _table(stored: dict[str, Any]) -> pd.DataFrame:
+    table = pd.DataFrame(**stored).rename_axis("term")
+    whole = table.columns.intersection(["position", "n", "start", "end"])
+    return table.astype(dict.fromkeys(whole, "Int64"))
+
+
 def _parts(request: Request) -> dict[str, Any]:
     """The settings of what is done besides the fit. They may change between runs in one folder."""
     parts = {}
@@ -132,12 +141,15 @@ def _folder_of(parent: Path, trait: str, clashes: bool) -> Path:
     return path
 
 
-def _checksum(data: pd.DataFrame | pd.Series | None) -> str | None:
+def _checksum(data: pd.DataFrame | pd.Series | Genotypes | None) -> str | None:
     """Of the names and values alone, so that it does not change with pandas or with dtypes."""
     if data is None:
         return None
     digest = hashlib.sha256()
-    for name, column in [("", data)] if isinstance(data, pd.Series) else data.items():
+    if isinstance(data, Genotypes) and math.prod(data.shape) > _CELLS_WORTH_UNPACKING:
+        digest.update(genotypes.matrix(data).digest())
+        data = data.covariates
+    for name, column in _columns(data):
         digest.update(json.dumps(str(name)).encode())
         if columns.is_number_type(column.dtype):
             digest.update(
@@ -148,3 +160,17 @@ def _checksum(data: pd.DataFrame | pd.Series | None) -> str | None:
                 json.dumps([None if pd.isna(v) else columns.label(v) for v in column]).encode()
             )
     return digest.hexdigest()[:32]
+
+
+def _columns(data: pd.DataFrame | pd.Series | Genotypes) -> Iterator[tuple[object, pd.Series]]:
+    if isinstance(data, Genotypes):
+        yield from data.covariates.items()
+        matrix, rows = genotypes.matrix(data), np.arange(len(data))
+        for part in np.array_split(
+            np.arange(matrix.shape[1]), 1 + math.prod(matrix.shape) // 2**20
+        ):
+            yield from zip(
+                data.markers.index[part], map(pd.Series, matrix.columns(part, rows)), strict=True
+            )
+    else:
+        yield from [("", data)] if isinstance(data, pd.Series) else data.items()

@@ -1,7 +1,8 @@
 """The covariates as units that are tested, and the fit of the trait on any set of them."""
 
+import copy
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import zip_longest
 
@@ -13,7 +14,10 @@ from hetqr_r._data.encoding import Encoding, Name
 from hetqr_r._lp.problem import Columns, Regression
 from hetqr_r._lp.reduced import ReducedSolver
 from hetqr_r._lp.vertex import Basis
+from hetqr_r._method.standardising import View
 from hetqr_r._types import Floats, Indices, Mask
+
+_STRETCH = 2**17
 
 
 def units_of(encoding: Encoding, adjust: Mask) -> tuple[list[Name], Indices]:
@@ -22,7 +26,7 @@ def units_of(encoding: Encoding, adjust: Mask) -> tuple[list[Name], Indices]:
         names: list[Name] = [re.sub(r"\[[^\]]*\](?=:|$)", "", str(term)) for term in encoding.terms]
     else:
         names = (
-            [sources[0] for sources in encoding.sources()]
+            [sources[0] for sources in encoding.sources(encoding.terms)]
             if encoding.categories
             else encoding.terms
         )
@@ -90,11 +94,28 @@ class Candidates:
         self.all = Probes(data.columns, np.append(-1, unit), np.append(0.0, reach))
         self._adjust = np.append(0, 1 + np.flatnonzero((unit < 0) & (scale > 0)))
         self._scale = np.append(0.0, scale)
+        self._own = np.flatnonzero(self.all.unit >= 0)
         self._bases: dict[frozenset[int], list[Basis]] = {}
         self._tests: dict[frozenset[int], RankTest] = {}
 
+    def within(self, units: Indices, y: Floats) -> "Candidates":
+        """Only these units, for another trait."""
+        other = copy.copy(self)
+        other.data, other._own = replace(self.data, y=y), self.variables(units)
+        other._bases, other._tests = {}, {}
+        return other
+
+    def everything(self) -> Iterator[Probes]:
+        """A stretch at a time, so that a million markers' statistics are never all in memory."""
+        columns = self.data.columns
+        for own in np.array_split(self._own, 1 + len(self._own) // _STRETCH):
+            own = np.append(0, own)
+            stretch = columns.subset(own) if isinstance(columns, View) else columns[own]
+            yield Probes(stretch, self.all.unit[own], self.all.reach[own])
+
     def variables(self, units: Iterable[int]) -> Indices:
-        return np.flatnonzero(np.isin(self.all.unit, list(units)) & (self._scale > 0))
+        found = self._own[np.isin(self.all.unit[self._own], list(units))]
+        return found[self._scale[found] > 0]
 
     def probes(self, units: Indices) -> Probes:
         """In memory, and with a probe for the reference level of each category."""

@@ -1,152 +1,168 @@
 """From observations to the scan, the signals, their proxies, and Het-QR on those signals."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from itertools import chain
 
 import numpy as np
 import pandas as pd
 
 from hetqr_r import _text
-from hetqr_r._analysis.discovery import effects, tails
+from hetqr_r._analysis.discovery import description, loci, relatives, requirements
 from hetqr_r._analysis.discovery.candidates import Candidates, Evidence, units_of
 from hetqr_r._analysis.discovery.found import Discoveries, DiscoverySpec
-from hetqr_r._analysis.discovery.ranktest import Rows
 from hetqr_r._analysis.discovery.search import Search, Signal
 from hetqr_r._analysis.refit import narrowed
 from hetqr_r._data.rows import Observations, with_weight_kind
 from hetqr_r._fitting import fit
 from hetqr_r._fitting.record import Record
 from hetqr_r._lp.problem import Regression
-from hetqr_r._method import design
+from hetqr_r._method.design import location_and_spread
 from hetqr_r._method.inputs import Sample
 from hetqr_r._method.standardising import standardise
 from hetqr_r._runtime import parallel, progress
-from hetqr_r._types import Floats, Indices, Mask
+from hetqr_r._types import Floats, Indices
 
-_FEWEST_ROWS, _FEWEST_GROUPS, _FEWEST_BEYOND = 20, 10, 3
+Report = Callable[[str], None]
 
 
 def discover(spec: DiscoverySpec, seen: Observations) -> Discoveries:
     seen = with_weight_kind(seen, spec.weight_kind)
-    settings = spec.model.settings(seen.encoding)
-    adjust, notes = settings.unpenalized, list(seen.notes)
-    names, unit = units_of(seen.encoding, adjust)
+    settings, terms, notes = (
+        spec.model.settings(seen.encoding),
+        seen.encoding.terms,
+        list(seen.notes),
+    )
+    names, unit = units_of(seen.encoding, settings.unpenalized)
     if not names:
         raise ValueError("Every covariate is an adjustment, so there is nothing to discover.")
-    rows = _rows(seen, int(adjust.sum()))
-    usable = _usable_levels(seen.sample, settings.taus, notes)
+    rows = requirements.rows_of(seen, int(settings.unpenalized.sum()))
+    usable = requirements.usable_levels(seen.sample, settings.taus, notes)
+    index = pd.Index(names, name="term")
 
     with parallel.one_blas_thread, progress.stages(bool(spec.model.verbose)) as report:
-        report("Testing every covariate")
-        standard = standardise(seen.sample, rows.weights)
-        centre, spread = design.location_and_spread(seen.sample.y)
+        report("Reading every covariate")
+        facts, standard = loci.facts(seen, index), standardise(seen.sample, rows.weights)
+        centre, spread = location_and_spread(seen.sample.y)
         data = Regression(standard.columns, (seen.sample.y - centre) / spread, rows.weights)
         candidates = Candidates(
             data, standard.scale, standard.reach, rows, settings.taus[usable], names, unit
         )
-        log_p, z = _scan(candidates)
-        search = Search(candidates, spec.fdr, log_p, report)
-        signals = search.run()
-        report("Het-QR on the signals")
-        by_name = sorted(np.flatnonzero(adjust), key=lambda j: str(seen.encoding.terms[j]))
-        terms = np.concatenate([by_name, *(np.flatnonzero(unit == s.unit) for s in signals)])
-        model, sample = _model(spec, seen, terms.astype(np.intp), len(by_name))
-        table = _signals(candidates, search, signals, model, unit[terms.astype(np.intp)], usable)
-
-    if len(untested := np.flatnonzero(np.isnan(log_p))):
-        notes.append(
-            f"{_text.counted(len(untested), 'covariate')} could not be tested, being constant or "
-            f"explained by the adjustments: {_text.listed([names[u] for u in untested])}."
+        parts, heritability = (
+            _by_chromosome(candidates, facts, report, notes)
+            if spec.related
+            else ([candidates], None)
         )
-    if search.diffuse:
-        diffuse = _text.listed([names[u] for u in search.diffuse], 10)
+        log_p, z, found, threshold = _search(parts, spec.fdr, report, notes)
+
+        report("Het-QR on the signals")
+        signals = [one.signal for one in found]
+        adjusted = sorted(np.flatnonzero(settings.unpenalized), key=lambda j: str(terms[j]))
+        used = np.concatenate(
+            [adjusted, *(np.flatnonzero(unit == s.unit) for s in signals)]
+        ).astype(np.intp)
+        model, sample = _model(spec, seen, used, len(adjusted))
+
+    tested = ~np.isnan(log_p)
+    if not tested.all():
         notes.append(
-            f"Associated, but not counted as signals: {diffuse}. "
+            f"{_text.counted((~tested).sum(), 'covariate')} could not be tested, being constant or "
+            f"explained by the adjustments: {_text.listed(index[~tested])}."
+        )
+    labels = np.array([f"z_{tau:.10g}" for tau in settings.taus])
+    scan = pd.DataFrame(z, index, labels[usable]).reindex(columns=labels)
+    scan.insert(0, "p_value", np.exp(log_p))
+    table = description.table(found, model, unit[used], usable, threshold, int(tested.sum()))
+    wholes = {
+        t: names[u] for t, u in zip(terms, unit.tolist(), strict=True) if u >= 0 and t != names[u]
+    }
+    inflation = loci.inflation(z, facts, spec.related, notes)
+    tables = _with_places(scan, table, signals, facts)
+    return Discoveries(spec.fdr, *tables, model, notes, wholes, sample, inflation, heritability)
+
+
+def _by_chromosome(
+    candidates: Candidates, facts: pd.DataFrame, report: Report, notes: list[str]
+) -> tuple[list[Candidates], float]:
+    """Each chromosome's markers, with the trait less what the other chromosomes predict."""
+    placed = facts.reset_index().dropna(subset="position") if "position" in facts else facts[:0]
+    if not len(placed) or placed["chromosome"].nunique() < 2:
+        raise ValueError(
+            "related leaves out one chromosome at a time, and so needs markers on two or more. "
+            "Pass all the genotype files, or give a table's positions with --map (map=)."
+        )
+    in_order = placed.sort_values(
+        ["position", "term"], key=lambda c: c.astype(str) if c.name == "term" else c
+    )
+    units = [own.index.to_numpy() for _, own in in_order.groupby("chromosome")]
+    variable = np.zeros(len(facts) + 1, dtype=np.intp)
+    variable[candidates.all.unit] = np.arange(len(candidates.all.unit))
+    data, unexplained = candidates.data, candidates.given(()).unexplained
+    markers = [variable[own] for own in units]
+    background = relatives.polygenic(
+        data.columns, markers, candidates.all.reach, data.y, unexplained, report
+    )
+    notes.append(
+        "Relatives and ancestry were allowed for, leaving out one chromosome at a time. The "
+        f"markers' heritability is {background.heritability:.2f}."
+    )
+    units.append(np.setdiff1d(np.arange(len(facts)), placed.index))
+    pairs = zip(units, background.predictions, strict=True)
+    return [
+        candidates.within(own, data.y - rest) for own, rest in pairs if len(own)
+    ], background.heritability
+
+
+def _search(
+    parts: list[Candidates], fdr: float, report: Report, notes: list[str]
+) -> tuple[Floats, Floats, list[description.Examined], float]:
+    """The scan's log p and z, the signals, and the log p that they had to reach."""
+    names = parts[0].names
+    z = np.full((len(names), len(parts[0].taus)), np.nan)
+    scans = [_scan(part, z, report) for part in parts]
+    log_p = np.fmin.reduce(scans)
+    tested = int(np.count_nonzero(~np.isnan(log_p)))
+    searches = [
+        Search(part, fdr, scan, tested, report) for part, scan in zip(parts, scans, strict=True)
+    ]
+    signals = [search.run() for search in searches]
+    total = sum(map(len, signals))
+    for k, search in enumerate(searches):  # Signals elsewhere ease the threshold for all.
+        search.elsewhere = total - len(signals[k])
+        signals[k] = search.run() if search.elsewhere else signals[k]
+
+    if diffuse := [names[unit] for search in searches for unit in search.diffuse]:
+        notes.append(
+            f"Associated, but not counted as signals: {_text.listed(diffuse, 10)}. "
             "Loosely correlated covariates fit about as well, so the cause cannot be placed."
         )
-    if search.was_full:
+    if any(search.was_full for search in searches):
         notes.append(
-            f"The search stopped at its limit of {search.room} signals, and there are probably "
-            "more. Use a smaller fdr, adjust for what they share, or take part of the covariates."
+            f"The search stopped at its limit of {searches[0].room} signals, and there are "
+            "probably more. Use a smaller fdr, or search a part of the covariates at a time."
         )
-    labels = [f"z_{tau:.10g}" for tau in settings.taus]
-    scan = pd.DataFrame(z, pd.Index(names, name="term"), np.array(labels)[usable]).reindex(
-        columns=labels
-    )
-    scan.insert(0, "p_value", np.exp(log_p))
-    proxies = pd.DataFrame(
-        [
-            (names[s.unit], names[u], w)
-            for s in signals
-            for u, w in zip(s.proxies, s.weights, strict=True)
-        ],
-        columns=["signal", "term", "weight"],
-    )
-    wholes = {
-        t: names[u]
-        for t, u in zip(seen.encoding.terms, unit, strict=True)
-        if u >= 0 and t != names[u]
-    }
-    return Discoveries(spec.fdr, scan, table, proxies, model, notes, wholes, sample)
+    found = [
+        one for pair in zip(parts, signals, strict=True) for one in description.examined(*pair)
+    ]
+    found.sort(key=lambda one: (round(one.signal.log_p, 5), str(names[one.signal.unit])))
+    return log_p, z, found, searches[0].threshold(max(len(signals[0]), 1))
 
 
-def _rows(seen: Observations, adjustments: int) -> Rows:
-    sample, ones = seen.sample, np.ones(len(seen.sample.rows))
-    weights, groups = sample.weights / sample.weights.mean(), None
-    if (spare := len(ones) - adjustments) < _FEWEST_ROWS:
-        raise ValueError(
-            f"There are too few rows for a p-value: {spare} beyond the adjustments, where "
-            f"{_FEWEST_ROWS} are needed. Use more rows, or fewer adjustments."
-        )
-    if seen.groups is not None:
-        labels, groups = np.unique(seen.groups[sample.rows], return_inverse=True)
-        if len(labels) < _FEWEST_GROUPS:
-            raise ValueError(
-                f"There are too few groups for a p-value: {len(labels)}, where {_FEWEST_GROUPS} "
-                "are needed. Adjust for them as categories instead."
-            )
-    if sample.has_frequencies and groups is None:
-        return Rows(weights, ones, sample.weights, None)
-    return Rows(weights, weights, ones, groups)
-
-
-def _usable_levels(sample: Sample, taus: Floats, notes: list[str]) -> Mask:
-    y, weights, usable = sample.y, sample.weights, np.ones(len(taus), dtype=bool)
-    reasons = []
-    for m, tau in enumerate(taus):
-        value = np.quantile(y, tau, weights=weights, method="inverted_cdf")
-        tied = np.average(y == value, weights=weights)
-        if sample.count * min(tau, 1 - tau) < _FEWEST_BEYOND:
-            reason = f"too few rows lie beyond it (fewer than {_FEWEST_BEYOND})"
-        elif tied > 0.5 or value in (y.min(), y.max()):
-            reason = f"the trait is too tied there ({tied:.0%} of it is {value:g})"
-        else:
-            continue
-        usable[m] = False
-        reasons.append(f"τ = {tau:g} cannot be tested: {reason}.")
-    if not usable.any():
-        raise ValueError(f"{' '.join(reasons)} Choose other taus, or a trait with more values.")
-    notes += reasons
-    return usable
-
-
-def _scan(candidates: Candidates) -> tuple[Floats, Floats]:
-    """Each unit's log p given the adjustments, and its z at each level: its strongest column's."""
+def _scan(candidates: Candidates, z: Floats, report: Report) -> Floats:
+    """Each unit's log p given the adjustments. Its strongest column's z's go in `z`."""
     test, units = candidates.given(()), len(candidates.names)
     several = np.flatnonzero(np.bincount(candidates.all.unit[1:] + 1)[1:] > 1)
-    log_p, z = np.full(units, np.nan), np.full((units, len(test.taus)), np.nan)
-    for probes, which in (
-        (candidates.all, np.arange(units)),
-        (candidates.probes(several), several),
-    ):
-        if len(which):
+    log_p = np.full(units, np.nan)
+    for probes in chain(candidates.everything(), [candidates.probes(several)]):
+        if len(which := np.unique(probes.unit[probes.unit >= 0])):
+            report("Testing every covariate")
             evidence = Evidence.of(test, probes, units)
             log_p[which] = evidence.exact(which)
             own = evidence.statistics.z[:, : len(test.taus)]
             order = np.argsort(np.nan_to_num(np.abs(own)).max(axis=1), kind="stable")
             order = order[probes.unit[order] >= 0]
             z[probes.unit[order]] = own[order]
-    return log_p, z
+    return log_p
 
 
 def _model(
@@ -169,63 +185,19 @@ def _model(
     return fit.fit(model, replace(seen, encoding=encoding, sample=sample, groups=None)), sample
 
 
-def _signals(
-    candidates: Candidates,
-    search: Search,
-    signals: list[Signal],
-    model: Record,
-    unit: Indices,
-    usable: Mask,
-) -> pd.DataFrame:
-    """`unit` is that of each of the model's terms."""
-    units = frozenset(signal.unit for signal in signals)
-    full, y = candidates.unrounded([signal.unit for signal in signals])
-    variables = candidates.variables(units)
-    share = candidates.rows.weights / candidates.data.n
-    plain = ((y - full.residual) * share) @ full.fitted.T @ full.inverse
-    plain, columns = (
-        plain[:, len(full.fitted) - len(variables) :],
-        candidates.data.columns[variables],
-    )
-    equal, shifts = np.empty(len(signals)), np.empty(len(signals), dtype=bool)
-    for k, signal in enumerate(signals):
-        others, own = (
-            candidates.given(units - {signal.unit}),
-            candidates.all.unit[variables] == signal.unit,
-        )
-        tests = [
-            effects.equal_slopes(others, full, x, b)
-            for x, b in zip(columns[own], plain.T[own], strict=True)
-        ]
-        equal[k] = np.fmin.reduce(tests) * len(tests)
-        probes = candidates.probes(np.array([signal.unit]))
-        log_p = Evidence.of(others, probes, len(candidates.names)).contrasts(
-            np.arange(len(probes.unit))
-        )
-        shift = tails.cauchy(log_p[:, [-2 if len(full.taus) > 1 else 0]], 0 * probes.unit, 1)[0]
-        shifts[k] = shift <= search.threshold(len(signals))
-    # One that its shift alone would not have shown was picked for differing, out of all tested.
-    corrected = np.where(shifts, effects.holm(equal), np.minimum(equal * search.tested, 1))
-
-    lines: list[list[Any]] = []
-    for signal, p, is_shift in zip(signals, corrected, shifts, strict=True):
-        sparse, differs = model.slopes[unit == signal.unit], bool(p <= effects.LEVEL)
-        if len(sparse) == 1:
-            own = plain.T[candidates.all.unit[variables] == signal.unit][0]
-            effect = effects.in_words(own, sparse[0][usable], differs, is_shift)
-        else:
-            effect = f"changes the trait{', and not alike at all levels' if differs else ''}"
-        slopes = sparse[0] if len(sparse) == 1 else np.full(len(usable), np.nan)
-        lines.append([np.exp(signal.log_p), effect, differs, p, len(signal.proxies), *slopes])
-    header = [
-        "p_value",
-        "effect",
-        "differs",
-        "p_differs",
-        "proxies",
-        *(f"slope_{tau:.10g}" for tau in model.taus),
-    ]
-    index = pd.Index([candidates.names[signal.unit] for signal in signals], name="term")
-    return pd.DataFrame(lines, index, header).astype(
-        {"p_value": float, "differs": bool, "p_differs": float}
-    )
+def _with_places(
+    scan: pd.DataFrame, table: pd.DataFrame, signals: list[Signal], facts: pd.DataFrame
+) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    names, units = scan.index, [signal.unit for signal in signals]
+    members = np.array([unit for signal in signals for unit in signal.proxies], dtype=np.intp)
+    proxies = pd.DataFrame(
+        {
+            "signal": names[units].repeat([len(signal.proxies) for signal in signals]),
+            "term": names[members],
+            "weight": np.concatenate([[], *(signal.weights for signal in signals)]),
+        }
+    ).join(facts.iloc[members].reset_index(drop=True))
+    table = pd.concat([table.set_axis(names[units]), facts.iloc[units]], axis=1)
+    if "position" in facts:
+        table = table.join(loci.intervals(proxies, table))
+    return pd.concat([scan, facts], axis=1), table, proxies

@@ -8,7 +8,7 @@ from hetqr_r._analysis.discovery.scores import ON_FIT
 from hetqr_r._types import Floats
 
 LEVEL = 0.05  # for the whole family of signals
-_TRIALS = 41
+_TRIALS = 17
 _GOLDEN = (5**0.5 - 1) / 2
 _FEWEST_BEYOND = 2.0  # informing rows beyond the outermost quantile
 
@@ -45,8 +45,10 @@ def equal_slopes(others: RankTest, full: RankTest, column: Floats, slopes: Float
         scores = np.where(np.abs(residual) < ON_FIT, full.scores, taus[:, None] - (residual < 0))
         return float((sums := scores @ levers) @ precision @ sums)
 
-    trials = np.append(np.linspace(slopes.min(), slopes.max(), _TRIALS), slopes)
-    return float(special.chdtrc(len(taus) - 1, min(map(objection, trials))))
+    best = slopes[0]
+    for reach in np.ptp(slopes) / 4.0 ** np.arange(3):  # One level's score can be very steep.
+        best = min((*(best + reach * np.linspace(-1, 1, _TRIALS)), *slopes), key=objection)
+    return float(special.chdtrc(len(taus) - 1, objection(best)))
 
 
 def holm(p_values: Floats) -> Floats:

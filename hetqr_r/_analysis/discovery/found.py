@@ -16,15 +16,18 @@ class DiscoverySpec:
     model: Spec  # Het-QR by BIC, with the levels, adjustments, formula and treatment of gaps
     fdr: float = 0.1
     weight_kind: str | None = None
+    related: bool = False
 
     @classmethod
-    def like(cls, spec: Spec, fdr: float, weight_kind: str | None) -> "DiscoverySpec":
+    def like(
+        cls, spec: Spec, fdr: float, weight_kind: str | None, related: bool
+    ) -> "DiscoverySpec":
         """On the same data as `spec`, whose unpenalised covariates are the adjustments."""
         shared = {
             name: getattr(spec, name)
             for name in ("taus", "unpenalized", "formula", "missing", "verbose")
         }
-        return cls(Spec(tuning="bic", **shared), fdr, weight_kind)
+        return cls(Spec(tuning="bic", **shared), fdr, weight_kind, related)
 
     def check(self) -> None:
         self.model.check()
@@ -41,6 +44,8 @@ class Discoveries:
     notes: list[str]
     units: dict[Name, Name]  # for each term of a category or a spline, what it is tested with
     sample: Sample  # the model's rows, for pictures
+    inflation: float | None  # of a genome scan
+    heritability: float | None  # if relatives were allowed for
 
     def standing(self, term: Name) -> str:
         unit = self.units.get(term, term)

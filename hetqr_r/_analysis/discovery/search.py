@@ -1,5 +1,6 @@
 """The search for signals, and for the covariates that could stand in for each."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -25,6 +26,12 @@ _MOST_SWEEPS = 3  # Among many correlated signals, swaps can wander for long wit
 _MOST_PASSES = 4
 _RUNNERS_UP = 200
 
+_MANY = (
+    f"There are {MOST_SIGNALS // 2} signals so far, and each takes longer than the last. The "
+    f"search will stop at {MOST_SIGNALS}. To hasten it, use a smaller fdr, or --related, which "
+    "takes up many small effects."
+)
+
 Signals = frozenset[int]
 
 
@@ -39,13 +46,21 @@ class Signal:
 
 class Search:
     def __init__(
-        self, candidates: Candidates, fdr: float, scan: Floats, report: Callable[[str], None]
+        self,
+        candidates: Candidates,
+        fdr: float,
+        scan: Floats,
+        tested: int,
+        report: Callable[[str], None],
     ) -> None:
-        """`scan` is each unit's log p on its own."""
+        """`scan` is each unit's log p on its own, or NaN if it is not for this search.
+
+        `tested` counts the units of all the searches.
+        """
         self._candidates, self._scan, self._report = candidates, scan, report
         self._units = len(scan)
-        self.tested = int(np.count_nonzero(~np.isnan(scan)))
-        self._level = _MARGIN * fdr / max(self.tested, 1)
+        self.elsewhere = 0  # the signals of the other searches
+        self._level = _MARGIN * fdr / max(tested, 1)
         self.room = min(MOST_SIGNALS, candidates.data.n // 5)
         self.was_full = False
         self.diffuse: list[int] = []
@@ -54,23 +69,26 @@ class Search:
 
     def threshold(self, count: int) -> float:
         """The log p that each of so many signals must reach."""
-        return float(np.log(self._level * count))
+        return float(np.log(self._level * (count + self.elsewhere)))
 
     def run(self) -> list[Signal]:
         """Search the likeliest candidates until a pass over all the others offers no more."""
         most = max(_CELLS_AT_ONCE // self._candidates.data.n, 3 * _RUNNERS_UP)
-        everything = self._units <= most
-        members = np.arange(self._units) if everything else self._likeliest(self._scan, 0, most)
+        own = np.flatnonzero(~np.isnan(self._scan))
+        everything, self.diffuse = len(own) <= most, []
+        members = own if everything else self._likeliest(self._scan, 0, most)
         signals, passes = Signals(), 0
         self._pool = self._candidates.probes(members)
         while (settled := self._settled(signals)) != signals and not everything:
             signals = settled
             self._report("Checking every covariate")
-            evidence = Evidence.of(
-                self._candidates.given(signals), self._candidates.all, self._units
-            )
-            best = self._likeliest(evidence.rough(), len(signals), most)
-            near = self._neighbours(evidence, signals, most)
+            log_p, likeness = np.full((2, self._units), np.nan)
+            for probes in self._candidates.everything():
+                evidence = Evidence.of(self._candidates.given(signals), probes, self._units)
+                log_p = np.fmin(log_p, evidence.rough())
+                likeness = np.fmax(likeness, self._likeness(evidence, signals))
+            best = self._likeliest(log_p, len(signals), most)
+            near = _lowest(np.where(likeness >= _ALIKE**2 - 1e-6, -likeness, np.nan), most)
             self._pool = self._candidates.probes(np.concatenate([list(signals), best, near]))
             if (passes := passes + 1) == _MOST_PASSES:
                 break
@@ -96,6 +114,10 @@ class Search:
                 if log_p > self.threshold(len(signals) + 1):
                     break
                 signals |= {unit}
+                if len(signals) == MOST_SIGNALS // 2 and len(seen) == 1:
+                    warnings.warn(_MANY, stacklevel=2)
+            if len(signals) == MOST_SIGNALS:
+                break
             for unit in sorted(
                 signals, key=lambda unit: (-self._scan[unit].round(5), self._name(unit))
             ):
@@ -170,8 +192,8 @@ class Search:
         passing = int(np.count_nonzero(log_p <= self.threshold(found + self.room)))
         return _lowest(log_p, min(passing + _RUNNERS_UP, most))
 
-    def _neighbours(self, evidence: Evidence, signals: Signals, most: int) -> Indices:
-        """The units that are like some signal, given the other signals."""
+    def _likeness(self, evidence: Evidence, signals: Signals) -> Floats:
+        """Each unit's largest r² with a signal, given the other signals."""
         test, statistics = evidence.test, evidence.statistics
         own = slice(len(test.fitted) - len(self._candidates.variables(signals)), None)
         slopes = statistics.overlap @ test.inverse[1:, own]
@@ -180,7 +202,7 @@ class Search:
         np.maximum.at(
             likeness, evidence.probes.unit, through / np.maximum(through + statistics.left, 1e-9)
         )
-        return _lowest(np.where(likeness >= _ALIKE**2 - 1e-6, -likeness, np.nan)[:-1], most)
+        return likeness[:-1]
 
     def _name(self, unit: int) -> str:
         return str(self._candidates.names[unit])

@@ -4,14 +4,15 @@ import io
 from dataclasses import replace
 
 from hetqr_r._data import alleles
+from hetqr_r._errors import require
 from hetqr_r._read import limits
-from hetqr_r._read.file import File, Raw, optional, reading
+from hetqr_r._read.file import File, Raw, reading
 
 
 def read(file: File) -> Raw | None:
     if not (file.content.startswith(b"PAR1") and file.content.endswith(b"PAR1")):
         return None
-    library = optional("pyarrow.parquet", "pyarrow", "Parquet")
+    library = require("pyarrow.parquet", "Reading Parquet", "pyarrow")
     with reading(file.name, "Parquet"):
         table = library.ParquetFile(io.BytesIO(file.content))
         about = table.metadata

@@ -3,14 +3,15 @@
 import tempfile
 from pathlib import Path
 
+from hetqr_r._errors import require
 from hetqr_r._read import limits
-from hetqr_r._read.file import File, Raw, optional, reading, with_value_labels
+from hetqr_r._read.file import File, Raw, reading, with_value_labels
 
 
 def read(file: File) -> Raw | None:
     if not file.content.startswith((b"$FL2@(#)", b"$FL3@(#)")):
         return None
-    library = optional("pyreadstat", "pyreadstat", "SPSS files")
+    library = require("pyreadstat", "Reading SPSS files")
     with reading(file.name, "an SPSS file"), tempfile.TemporaryDirectory() as folder:
         (path := Path(folder, "data.sav")).write_bytes(file.content)
         about = library.read_sav(str(path), metadataonly=True)[1]

@@ -15,7 +15,7 @@ _KNOWN = {
         "a BGEN file. Convert it with: plink2 --bgen FILE ref-first --sample FILE.sample "
         "--make-bed --out data"
     ),
-    rb"##fileformat=VCF": "a VCF file. Convert it with: plink2 --vcf FILE --make-bed --out data",
+    rb"##fileformat=VCF": "a VCF file, which is read only from a path. Save it, plain or in gzip",
     rb"%%MatrixMarket": (
         "a Matrix Market file, which has no names. In Python, pass scipy.io.mmread('FILE') to fit"
     ),

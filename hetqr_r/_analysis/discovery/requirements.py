@@ -1,0 +1,50 @@
+"""What the data must offer before a p-value is given."""
+
+import numpy as np
+
+from hetqr_r._analysis.discovery.ranktest import Rows
+from hetqr_r._data.rows import Observations
+from hetqr_r._method.inputs import Sample
+from hetqr_r._types import Floats, Mask
+
+_FEWEST_ROWS, _FEWEST_GROUPS, _FEWEST_BEYOND = 20, 10, 3
+
+
+def rows_of(seen: Observations, adjustments: int) -> Rows:
+    sample, ones = seen.sample, np.ones(len(seen.sample.rows))
+    weights, groups = sample.weights / sample.weights.mean(), None
+    if (spare := len(ones) - adjustments) < _FEWEST_ROWS:
+        raise ValueError(
+            f"There are too few rows for a p-value: {spare} beyond the adjustments, where "
+            f"{_FEWEST_ROWS} are needed. Use more rows, or fewer adjustments."
+        )
+    if seen.groups is not None:
+        labels, groups = np.unique(seen.groups[sample.rows], return_inverse=True)
+        if len(labels) < _FEWEST_GROUPS:
+            raise ValueError(
+                f"There are too few groups for a p-value: {len(labels)}, where {_FEWEST_GROUPS} "
+                "are needed. Adjust for them as categories instead."
+            )
+    if sample.has_frequencies and groups is None:
+        return Rows(weights, ones, sample.weights, None)
+    return Rows(weights, weights, ones, groups)
+
+
+def usable_levels(sample: Sample, taus: Floats, notes: list[str]) -> Mask:
+    y, weights, usable = sample.y, sample.weights, np.ones(len(taus), dtype=bool)
+    reasons = []
+    for m, tau in enumerate(taus):
+        value = np.quantile(y, tau, weights=weights, method="inverted_cdf")
+        tied = np.average(y == value, weights=weights)
+        if sample.count * min(tau, 1 - tau) < _FEWEST_BEYOND:
+            reason = f"too few rows lie beyond it (fewer than {_FEWEST_BEYOND})"
+        elif tied > 0.5 or value in (y.min(), y.max()):
+            reason = f"the trait is too tied there ({tied:.0%} of it is {value:g})"
+        else:
+            continue
+        usable[m] = False
+        reasons.append(f"τ = {tau:g} cannot be tested: {reason}.")
+    if not usable.any():
+        raise ValueError(f"{' '.join(reasons)} Choose other taus, or a trait with more values.")
+    notes += reasons
+    return usable

@@ -1,0 +1,143 @@
+"""A table whose markers stay packed on disk."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hetqr_r import _text
+from hetqr_r._data import alleles
+from hetqr_r._packed.matrix import PackedMatrix
+from hetqr_r._runtime import memory
+from hetqr_r._types import Indices
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Genotypes:
+    """The result of `read_genotypes`. Pass it as X wherever a DataFrame would go.
+
+    Attributes
+    ----------
+    markers : DataFrame
+        By column name: id, the counted and the other allele, chromosome and position.
+    covariates : DataFrame
+        The ordinary columns that `join` added. Its index is `index`.
+    """
+
+    _calls: PackedMatrix
+    markers: pd.DataFrame
+    covariates: pd.DataFrame
+    _owner: Sequence[object] = field(default=())  # keeps any temporary files alive
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_owner": ()}
+
+    @property
+    def index(self) -> pd.Index:
+        return self.covariates.index
+
+    @property
+    def columns(self) -> pd.Index:
+        return self.covariates.columns.append(self.markers.index)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self), self.covariates.shape[1] + len(self.markers)
+
+    def __len__(self) -> int:
+        return len(self.covariates)
+
+    def __repr__(self) -> str:
+        counts = zip(
+            (len(self), len(self.markers), self.covariates.shape[1]),
+            ("sample", "marker", "covariate"),
+            strict=True,
+        )
+        return f"<Genotypes: {', '.join(_text.counted(*pair) for pair in counts)}>"
+
+    def select(self, ids: Any) -> "Genotypes":
+        """The samples with these ids, in that order."""
+        ids = pd.Index(ids)
+        if (absent := (rows := self.index.get_indexer(ids)) < 0).any():
+            raise ValueError(
+                f"The genotypes have no sample {_text.listed(ids[absent])}. Ids are text."
+            )
+        return of_rows(self, rows)
+
+    def join(self, covariates: pd.DataFrame | pd.Series) -> "Genotypes":
+        """With more columns, matched by id. Samples that they lack get missing values."""
+        joined = self.covariates.join(covariates, validate="many_to_one")
+        if not self.index.isin(covariates.index).any():
+            raise ValueError(f"No id is shared: the genotypes have {_text.listed(self.index, 3)}.")
+        return replace(self, covariates=joined)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Everything in memory, at 8 bytes a genotype."""
+        n, p = len(self), len(self.markers)
+        memory.require(20.0 * n * p, f"Unpacking {n:,} × {p:,} genotypes", "Use fewer markers.")
+        counts = self._calls.columns(np.arange(p), np.arange(n)).T
+        frame = pd.DataFrame(counts, self.index, self.markers.index, copy=False)
+        frame = pd.concat([self.covariates, frame], axis=1) if self.covariates.shape[1] else frame
+        known = (alleles.Marker(*row) for row in self.markers.itertuples(index=False))
+        found = {**alleles.of(self.covariates), **dict(zip(self.markers.index, known, strict=True))}
+        frame.attrs[alleles.ATTRIBUTE] = alleles.Markers(found)
+        return frame
+
+
+def of_rows(genotypes: Genotypes, rows: Indices) -> Genotypes:
+    return replace(
+        genotypes, _calls=genotypes._calls.of_rows(rows), covariates=genotypes.covariates.iloc[rows]
+    )
+
+
+def of_markers(genotypes: Genotypes, which: Indices) -> Genotypes:
+    if np.array_equal(which, np.arange(len(genotypes.markers))):
+        return genotypes
+    return replace(
+        genotypes, _calls=genotypes._calls.of_markers(which), markers=genotypes.markers.iloc[which]
+    )
+
+
+def matrix(genotypes: Genotypes, dense: np.ndarray | None = None) -> PackedMatrix:
+    """The markers, after any `dense` columns."""
+    return genotypes._calls if dense is None else replace(genotypes._calls, dense=dense)
+
+
+def markers_of(X: Any) -> pd.DataFrame:
+    """What is known of the markers of a frame or of genotypes."""
+    frame = X.covariates if isinstance(X, Genotypes) else X
+    known = alleles.of(frame) if isinstance(frame, pd.DataFrame) else {}
+    own = {name: known[name] for name in map(str, frame.columns) if name in known} if known else {}
+    tables = [pd.DataFrame(own.values(), list(own), alleles.FIELDS)] if own else []
+    tables += [X.markers] if isinstance(X, Genotypes) else []
+    return (
+        tables[0]
+        if len(tables) == 1
+        else pd.concat(tables or [pd.DataFrame(columns=alleles.FIELDS)])
+    )
+
+
+class Alleles(Mapping[str, list[str]]):
+    """Each marker's id and alleles, without a million small lists."""
+
+    def __init__(self, markers: pd.DataFrame) -> None:
+        self._table = markers[["id", "counted", "other"]]
+
+    def __getitem__(self, name: str) -> list[str]:
+        return [str(cell) for cell in self._table.iloc[self._table.index.get_loc(name)]]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._table.index)
+
+    def __len__(self) -> int:
+        return len(self._table)
+
+    def as_dict(self) -> dict[str, list[str]]:
+        return dict(zip(self._table.index, self._table.to_numpy().tolist(), strict=True))
+
+
+def same_alleles(markers: pd.DataFrame, known: Mapping[str, list[str]]) -> bool:
+    theirs = known.as_dict() if isinstance(known, Alleles) else known
+    return all(theirs.get(name, own) == own for name, own in Alleles(markers).as_dict().items())

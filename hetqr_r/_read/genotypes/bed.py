@@ -1,0 +1,40 @@
+"""PLINK's .bed, with its .bim and .fam. It is mapped as it is, and counts allele A1."""
+
+from pathlib import Path
+
+import numpy as np
+
+from hetqr_r._data import alleles
+from hetqr_r._packed import files
+from hetqr_r._read import plink
+from hetqr_r._read.file import Raw
+from hetqr_r._read.genotypes.part import Part, beside
+
+
+def recognises(head: bytes) -> bool:
+    return head.startswith((files.BED_HEADER, b"\x6c\x1b\x00"))
+
+
+def read(path: Path) -> Part:
+    bim, fam = beside(path, ".bim"), beside(path, ".fam")
+    if bim.shape[1] not in (5, 6) or fam.shape[1] < 6:
+        raise ValueError(f"The .bim and the .fam of {path} must each have six columns.")
+    size, expected = path.stat().st_size, 3 + len(bim) * -(-len(fam) // 4)
+    with path.open("rb") as stream:
+        if stream.read(3) != files.BED_HEADER:
+            raise ValueError(f"{path} has samples in rows. Rewrite it with: plink --make-bed")
+    if size != expected:
+        raise ValueError(
+            f"{path} has {size:,} bytes, but the {len(bim):,} markers of its .bim and the "
+            f"{len(fam):,} samples of its .fam need {expected:,}. It is cut short, or the three "
+            "files do not belong together: copy them again."
+        )
+    calls = files.Calls(path.resolve(), len(bim), len(fam))
+    # A .fam that lacks a line or two can leave the size right, but not the unused bits zero.
+    if len(fam) % 4 and (calls.content()[:2000, -1] >> 2 * (len(fam) % 4)).any():
+        raise ValueError(
+            f"{path} has more samples than its .fam. Use the .fam that was written with it."
+        )
+    markers = bim.iloc[:, [1, -2, -1, 0, -3]].set_axis(alleles.FIELDS, axis=1)
+    pedigree = [*plink.PEDIGREE[:5], *plink.trait_names(fam.shape[1] - 5)]
+    return Part(Raw(pedigree, fam, aside=pedigree), markers, (calls,), np.arange(len(bim)))

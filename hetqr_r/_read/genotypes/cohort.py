@@ -1,0 +1,103 @@
+"""Several genotype files as one data set."""
+
+import zlib
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from types import ModuleType
+
+import numpy as np
+import pandas as pd
+
+from hetqr_r import _text
+from hetqr_r._data import columns
+from hetqr_r._data.genotypes import Genotypes
+from hetqr_r._packed.matrix import PackedMatrix
+from hetqr_r._read.file import Raw
+from hetqr_r._read.genotypes import bed, pgen, traw, vcf
+from hetqr_r._read.genotypes.part import Part
+
+_UNPAIRED = ("X", "Y", "MT", "M", "CHRX", "CHRY", "CHRM")
+
+
+def format_of(path: Path) -> ModuleType | None:
+    if not path.is_file():  # A pipe can be read only once.
+        return None
+    with path.open("rb") as stream:
+        head = stream.read(4096)
+    with suppress(zlib.error):
+        head = zlib.decompressobj(wbits=31).decompress(head, 4096)
+    return next((kind for kind in (bed, pgen, vcf, traw) if kind.recognises(head[:200])), None)
+
+
+def read(paths: Sequence[Path], notes: list[str]) -> tuple[Raw, Genotypes]:
+    """The samples, and the genotypes, whose rows are not yet labelled."""
+    parts: list[Part] = []
+    for path in paths:
+        if (kind := format_of(path)) is None:
+            raise ValueError(
+                f"{path} is not a .bed, .pgen, VCF, BCF or .traw file, and only those are read as "
+                "genotypes or several at a time. Pass a table of traits with --phenotypes."
+            )
+        if any(path.samefile(other) for other in paths[: len(parts)]):
+            raise ValueError(f"{path} is named twice. Name each file once.")
+        parts.append(kind.read(path))
+        _require_same_samples(paths[0], parts[0], path, parts[-1])
+    markers = _named(pd.concat([part.markers for part in parts], ignore_index=True), paths[0])
+    firsts = np.cumsum([0, *(len(part.markers) for part in parts[:-1])])
+    places = np.concatenate(
+        [part.places + first for part, first in zip(parts, firsts, strict=True)]
+    )
+    calls = PackedMatrix.of(tuple(file for part in parts for file in part.files), places)
+    if split := sum(part.split for part in parts):
+        notes.append(
+            f"Split {_text.counted(split, 'multiallelic site')} into a marker for each ALT allele."
+        )
+    if any(name.upper() in _UNPAIRED for name in markers["chromosome"].unique()):
+        notes.append("On X, Y and MT, a single copy counts as 0 or 2, as in PLINK. Adjust for sex.")
+    rows = pd.DataFrame(index=range(calls.shape[0]))
+    return parts[0].samples, Genotypes(calls, markers, rows, [part.owner for part in parts])
+
+
+def _require_same_samples(first: Path, ours: Part, path: Path, theirs: Part) -> None:
+    def ids(part: Part) -> pd.Index:
+        own = [j for j, name in enumerate(part.samples.names) if name in ("FID", "IID", "#IID")]
+        with_family = all("FID" in p.samples.names for p in (ours, theirs))
+        return pd.Index(
+            [" ".join(row) for row in part.samples.body[own[0 if with_family else -1 :]].to_numpy()]
+        )
+
+    if ours is theirs or (a := ids(ours)).equals(b := ids(theirs)):
+        return
+    lacks = [
+        f"{name} lacks {_text.listed(absent)}"
+        for name, absent in ((path, a.difference(b)), (first, b.difference(a)))
+        if len(absent)
+    ]
+    how = ", and ".join(lacks) or "they come in another order"
+    raise ValueError(
+        f"{first} and {path} differ in their samples: {how}. Give them the same ones in the same "
+        "order, as with plink2 --keep FILE --indiv-sort natural."
+    )
+
+
+def _named(markers: pd.DataFrame, path: Path) -> pd.DataFrame:
+    """By id; "." takes the place, and a repeated id takes its alleles too, in a fixed order."""
+    if markers.empty:
+        raise ValueError(f"{path} has no markers.")
+    position = pd.to_numeric(markers["position"], errors="coerce")
+    if position.isna().any():
+        raise ValueError(
+            f"Marker {markers['id'][position.isna()].iloc[0]!r} of {path} has no position."
+        )
+    markers["position"] = position.astype(np.int64)
+    for name in ("counted", "other"):
+        markers[name] = markers[name].str.upper().replace(["0", "."], "")
+    if (unnamed := markers["id"] == ".").any():
+        place = markers["chromosome"] + ":" + markers["position"].astype(str)
+        markers["id"] = markers["id"].mask(unnamed, place)
+    names = markers["id"].copy()
+    if (repeated := names.duplicated(keep=False)).any():
+        own = markers[repeated].itertuples(index=False)
+        names[repeated] = columns.numbered([":".join([m[0], *sorted(m[1:3])]) for m in own])
+    return markers.set_axis(pd.Index(names.rename(None)))
