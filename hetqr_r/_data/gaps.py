@@ -27,9 +27,8 @@ def find(
     dense = x if isinstance(x, np.ndarray) else x.dense
     notes, calls = missing_codes(dense, terms), 0
     if lenient is not None:
-        own = lenient[: dense.shape[1]]
-        calls = int(np.isnan(dense)[:, own].sum())
-        dense, terms = dense[:, ~own], [terms[j] for j in np.flatnonzero(~own)]
+        calls = int(np.isnan(dense)[:, lenient].sum())
+        dense, terms = dense[:, ~lenient], [terms[j] for j in np.flatnonzero(~lenient)]
     rows = incomplete_rows(dense, index, terms, missing, name)
     if missing == "impute" and rows.any():
         notes.append(

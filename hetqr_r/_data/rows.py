@@ -73,7 +73,8 @@ def gather(
 
     markers, lenient = genotypes.markers_of(X), None
     if fill_calls and len(markers):
-        lenient = pd.Index(encoding.terms).isin(markers.index)
+        first = encoding.terms[: (x if isinstance(x, np.ndarray) else x.dense).shape[1]]
+        lenient = markers.index.get_indexer(pd.Index([*map(str, first)])) >= 0
     incomplete, remarks = gaps.find(x, index, encoding.terms, missing, f"{where}X", lenient)
     if missing == "drop":
         incomplete |= np.isnan(values)

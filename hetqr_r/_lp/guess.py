@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import blas, lapack
 
-from hetqr_r._lp.vertex import Basis, Level
+from hetqr_r._lp.problem import Regression
+from hetqr_r._lp.vertex import Basis, Level, Vertex
 from hetqr_r._types import Floats, Indices
 
 _SIDES = np.array([[1.0], [-1.0]])
@@ -31,10 +32,10 @@ class Guess(NamedTuple):
 
 
 @np.errstate(all="ignore")  # A bad guess only costs time.
-def guess(
-    level: Level, penalties: Floats, variables: Indices, coef: Floats, gradient: Floats
-) -> Guess:
-    """From the last vertex's variables, coefficients and gradient."""
+def guess(vertex: Vertex, penalties: Floats, gradient: Floats, band: int) -> Guess:
+    """From the last vertex, with its gradient. About `band` rows may change sides."""
+    level, near = _near(vertex, band)
+    variables, coef = vertex.basis.variables, vertex.coef
     columns, prices = level.data.columns, np.maximum(penalties, _FREE)
     point = _Interior(level, variables, prices, coef)
     point.admit(np.setdiff1d(np.flatnonzero(penalties == 0), variables), 0 * gradient)
@@ -47,7 +48,24 @@ def guess(
             gradient = columns @ point.dual
             point.admit(_violators(point, gradient / prices), gradient)
             priced = point.gap
-    return _heaviest(point.columns, point.variables, point.weight)
+    own = np.append(np.arange(len(near)), level.data.n + np.arange(len(point.variables)))
+    return _heaviest(point.columns[:, : len(near)], point.variables, point.weight[own], near)
+
+
+def _near(vertex: Vertex, band: int) -> tuple[Level, Indices]:
+    """The rows near the fit, then one for all those far above it and one for those far below."""
+    level, n = vertex.level, vertex.level.data.n
+    if 2 * band > n:
+        return level, np.arange(n)
+    near = np.argpartition(np.abs(vertex.residual), band)[:band]
+    sides = np.array([vertex.residual > 0, vertex.residual < 0])
+    sides[:, near] = False
+    sides = sides[sides.any(axis=1)]
+    shares = (sides * level.data.weights).T / (sides @ level.data.weights)
+    columns = np.hstack([level.data.matrix.take(near, axis=1), level.data.matrix @ shares])
+    y = np.append(level.y[near], level.y @ shares)
+    lower, upper = (np.append(bound[near], sides @ bound) for bound in (level.lower, level.upper))
+    return Level(Regression(columns, y, upper - lower), y, lower, upper), near
 
 
 def _violators(point: "_Interior", tightness: Floats) -> Indices:
@@ -142,7 +160,9 @@ def _single(vector: Floats) -> NDArray[np.float32]:
     return vector.astype(np.float32)
 
 
-def _heaviest(columns: NDArray[np.float32], variables: Indices, weight: Floats) -> Guess:
+def _heaviest(
+    columns: NDArray[np.float32], variables: Indices, weight: Floats, near: Indices
+) -> Guess:
     """The heaviest rows that are independent. A penalty's row among them zeroes its variable."""
     k, n = columns.shape
     rows = np.argsort(-weight[:n])[: k + 20]
@@ -152,8 +172,9 @@ def _heaviest(columns: NDArray[np.float32], variables: Indices, weight: Floats) 
         order[[place, pivot]] = order[[pivot, place]]
     chosen = np.sort(order[:k])
     fitted, zero = chosen[chosen < n], chosen[chosen >= n]
+    doubtful = min(_DOUBTFUL, 2 + k // 8)
     return Guess(
-        Basis(np.sort(np.delete(variables, zero - n)), fitted),
-        released=np.argsort(weight[fitted])[:_DOUBTFUL],
-        entering=variables[zero[np.argsort(weight[zero])[:_DOUBTFUL]] - n],
+        Basis(np.sort(np.delete(variables, zero - n)), near[fitted]),
+        released=np.argsort(weight[fitted])[:doubtful],
+        entering=variables[zero[np.argsort(weight[zero])[:doubtful]] - n],
     )

@@ -27,6 +27,8 @@ _NEAR = 0.8  # A variable is a candidate once its gradient is this share of its 
 _ENTERING = 10  # candidates admitted at a time, or up to a sixth of the basis if so many violate
 _SPARE = 6  # fitted rows let go besides two for each violation
 _FAR, _LARGE = 40, 60  # So many violations, of a vertex with so many variables, call for a guess.
+
+_MANY_ROWS = 300  # So does a move past so many rows.
 _LIKELY = 2500  # columns of a wide design that are kept at hand, or six for each in the basis
 
 
@@ -109,9 +111,7 @@ def _descend(vertex: Vertex, penalties: Floats, may_guess: bool) -> "_Point":
             return point  # The certificate decides whether rounding explains the stall.
         seen.add(signature)
         if may_guess and point.is_far():
-            basis, released, entering = guess(
-                vertex.level, penalties, vertex.basis.variables, vertex.coef, point.gradient
-            )
+            basis, released, entering = guess(vertex, penalties, point.gradient, point.reach())
             near, may_guess = _Point(Vertex(vertex.level, basis), penalties), False
             vertex = near.improved(released, entering, push=0)
             continue
@@ -137,7 +137,18 @@ class _Point:
         self.column_excess[basis.variables] = -np.inf
         self.excess = max(self.row_excess.max(), self.column_excess.max())
 
+    def push(self) -> float:
+        """A dual that is off by c takes about c rows changing sides to mend."""
+        return float(np.maximum(self.row_excess, 0).sum())
+
+    def reach(self) -> int:
+        """A generous bound on the rows that the way to the optimum will cross."""
+        pulls = np.maximum(self.column_excess, 0).sum()
+        return int(4 * (self.push() + pulls) + 5 * len(self.pull))
+
     def is_far(self) -> bool:
+        if self.push() > _MANY_ROWS:
+            return True
         entering = self.column_excess > 0
         size = len(self.pull) + np.count_nonzero(entering & (self.penalties == 0))
         return bool(
@@ -183,8 +194,7 @@ class _Point:
         design[:, held] = 0.0
 
         penalties = self.penalties[variables]
-        # A dual that is off by c takes about c rows changing sides to mend.
-        push = np.maximum(self.row_excess, 0).sum() if push is None else push
+        push = self.push() if push is None else push
         basis = rows.minimise(
             design,
             np.concatenate([vertex.residual, -vertex.coef, np.zeros(len(entering))]),

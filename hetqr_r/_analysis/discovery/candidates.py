@@ -2,8 +2,8 @@
 
 import copy
 import re
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import zip_longest
 
 import numpy as np
@@ -38,13 +38,14 @@ def units_of(encoding: Encoding, adjust: Mask) -> tuple[list[Name], Indices]:
     return list(numbers), np.array(unit, dtype=np.intp)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Probes:
     """Standardised columns, each of which speaks for a unit."""
 
     columns: Columns
     unit: Indices  # −1 for none
     reach: Floats  # the largest size in each column; 0 if it is constant
+    overlaps: dict[int, Floats] = field(default_factory=dict)  # with each variable fitted so far
 
 
 @dataclass(frozen=True)
@@ -57,14 +58,19 @@ class Evidence:
     units: int
 
     @classmethod
-    def of(cls, test: RankTest, probes: Probes, units: int) -> "Evidence":
-        statistics = test.statistics(probes.columns)
+    def of(
+        cls, test: RankTest, probes: Probes, units: int, known: Sequence[np.ndarray | None] = ()
+    ) -> "Evidence":
+        statistics = test.statistics(probes.columns, known)
         statistics.z[(probes.reach == 0) | (probes.unit < 0)] = np.nan
         return cls(test, probes, statistics, units)
 
     def rough(self) -> Floats:
         """Each unit's log p by the normal tail, which the exact one never undercuts."""
-        return tails.cauchy(tails.normal(self.statistics.z), self.probes.unit, self.units)
+        units, places = np.unique(self.probes.unit, return_inverse=True)
+        log_p = np.full(self.units + 1, np.nan)  # The last is for unit −1.
+        log_p[units] = tails.cauchy(tails.normal(self.statistics.z), places, len(units))
+        return log_p[:-1]
 
     def contrasts(self, which: Indices) -> Floats:
         """The exact log p of some probes, for each contrast."""
@@ -74,7 +80,9 @@ class Evidence:
 
     def exact(self, units: Indices) -> Floats:
         (which,) = np.isin(self.probes.unit, units).nonzero()
-        return tails.cauchy(self.contrasts(which), self.probes.unit[which], self.units)[units]
+        order = np.argsort(units)
+        places = order[np.searchsorted(units[order], self.probes.unit[which])]
+        return tails.cauchy(self.contrasts(which), places, len(units))
 
 
 class Candidates:
@@ -96,22 +104,34 @@ class Candidates:
         self._scale = np.append(0.0, scale)
         self._own = np.flatnonzero(self.all.unit >= 0)
         self._bases: dict[frozenset[int], list[Basis]] = {}
+        self._overlaps: dict[int, dict[int, Floats]] = {}
         self._tests: dict[frozenset[int], RankTest] = {}
 
     def within(self, units: Indices, y: Floats) -> "Candidates":
         """Only these units, for another trait."""
         other = copy.copy(self)
         other.data, other._own = replace(self.data, y=y), self.variables(units)
-        other._bases, other._tests = {}, {}
+        other._bases, other._tests, other._overlaps = {}, {}, {}
         return other
 
-    def everything(self) -> Iterator[Probes]:
+    def _everything(self) -> Iterator[Probes]:
         """A stretch at a time, so that a million markers' statistics are never all in memory."""
         columns = self.data.columns
         for own in np.array_split(self._own, 1 + len(self._own) // _STRETCH):
             own = np.append(0, own)
             stretch = columns.subset(own) if isinstance(columns, View) else columns[own]
             yield Probes(stretch, self.all.unit[own], self.all.reach[own])
+
+    def evidence(self, signals: frozenset[int], pool: Probes | None = None) -> Iterator[Evidence]:
+        """Of a pool, or of everything. A column's product with a signal is taken only once."""
+        test, fitted = self.given(signals), np.append(self._adjust[1:], self.variables(signals))
+        for key, probes in enumerate([pool] if pool else self._everything()):
+            kept = pool.overlaps if pool else self._overlaps.setdefault(key, {})
+            evidence = Evidence.of(test, probes, len(self.names), [*map(kept.get, fitted)])
+            for variable, overlap in zip(fitted, evidence.statistics.overlap.T, strict=True):
+                if variable not in kept:
+                    kept[variable] = overlap.copy()
+            yield evidence
 
     def variables(self, units: Iterable[int]) -> Indices:
         found = self._own[np.isin(self.all.unit[self._own], list(units))]

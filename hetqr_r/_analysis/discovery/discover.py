@@ -9,7 +9,7 @@ import pandas as pd
 
 from hetqr_r import _text
 from hetqr_r._analysis.discovery import description, loci, relatives, requirements
-from hetqr_r._analysis.discovery.candidates import Candidates, Evidence, units_of
+from hetqr_r._analysis.discovery.candidates import Candidates, units_of
 from hetqr_r._analysis.discovery.found import Discoveries, DiscoverySpec
 from hetqr_r._analysis.discovery.search import Search, Signal
 from hetqr_r._analysis.refit import narrowed
@@ -150,18 +150,17 @@ def _search(
 
 def _scan(candidates: Candidates, z: Floats, report: Report) -> Floats:
     """Each unit's log p given the adjustments. Its strongest column's z's go in `z`."""
-    test, units = candidates.given(()), len(candidates.names)
     several = np.flatnonzero(np.bincount(candidates.all.unit[1:] + 1)[1:] > 1)
-    log_p = np.full(units, np.nan)
-    for probes in chain(candidates.everything(), [candidates.probes(several)]):
-        if len(which := np.unique(probes.unit[probes.unit >= 0])):
-            report("Testing every covariate")
-            evidence = Evidence.of(test, probes, units)
-            log_p[which] = evidence.exact(which)
-            own = evidence.statistics.z[:, : len(test.taus)]
-            order = np.argsort(np.nan_to_num(np.abs(own)).max(axis=1), kind="stable")
-            order = order[probes.unit[order] >= 0]
-            z[probes.unit[order]] = own[order]
+    log_p, nothing = np.full(len(z), np.nan), frozenset[int]()
+    wholes = candidates.evidence(nothing, candidates.probes(several)) if len(several) else ()
+    for evidence in chain(candidates.evidence(nothing), wholes):
+        report("Testing every covariate")
+        unit, own = evidence.probes.unit, evidence.statistics.z[:, : z.shape[1]]
+        which = np.unique(unit[unit >= 0])
+        log_p[which] = evidence.exact(which)
+        order = np.argsort(np.nan_to_num(np.abs(own)).max(axis=1), kind="stable")
+        order = order[unit[order] >= 0]
+        z[unit[order]] = own[order]
     return log_p
 
 

@@ -14,7 +14,9 @@ _INFLATED = 1.1
 def facts(seen: Observations, names: pd.Index) -> pd.DataFrame:
     """By unit, blank for one that is no marker; with no columns if none is."""
     x, sample, terms = seen.sample.all_x, seen.sample, pd.Index(seen.encoding.terms)
-    if not len(markers := seen.markers[seen.markers.index.isin(terms)]):
+    places = terms.get_indexer(seen.markers.index)
+    markers, places = seen.markers[places >= 0], places[places >= 0]
+    if not len(markers):
         return pd.DataFrame(index=names)
     dense, used = x if isinstance(x, np.ndarray) else x.dense, np.sign(sample.all_weights)
     gaps = np.isnan(dense)
@@ -23,7 +25,6 @@ def facts(seen: Observations, names: pd.Index) -> pd.DataFrame:
     if not isinstance(x, np.ndarray):
         packed, *_, called = x.marker_moments(used)
         mean, count = np.append(mean, packed), np.append(count, called * used.sum())
-    places = terms.get_indexer(markers.index)
     table = markers[["chromosome", "position", "counted", "other"]].assign(
         frequency=mean[places] / 2, n=np.rint(count[places])
     )
@@ -39,12 +40,7 @@ def intervals(proxies: pd.DataFrame, signals: pd.DataFrame) -> pd.DataFrame:
         proxies["chromosome"].to_numpy()
         == signals["chromosome"].reindex(proxies["signal"]).to_numpy()
     )
-    return (
-        proxies[own]
-        .groupby("signal")["position"]
-        .agg(start="min", end="max")
-        .reindex(signals.index)
-    )
+    return pd.DataFrame(proxies[own].groupby("signal")["position"].agg(start="min", end="max"))
 
 
 def inflation(z: Floats, table: pd.DataFrame, related: bool, notes: list[str]) -> float | None:

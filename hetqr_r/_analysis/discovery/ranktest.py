@@ -3,7 +3,7 @@
 It needs no density, and no LP for each column: all of them cost one matrix product.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -75,12 +75,16 @@ class RankTest:
             )
         return np.asarray(covariance)
 
-    def statistics(self, columns: Columns) -> Statistics:
-        """`columns` have weighted mean 0, and variance 1 or 0."""
+    def statistics(self, columns: Columns, known: Sequence[np.ndarray | None] = ()) -> Statistics:
+        """`columns` have mean 0, and variance 1 or 0. Parts of the overlap may be `known`."""
         rows, levels, c = self.rows, len(self.taus), self._contrasts
         scores = self.unexplained(self.scores) * rows.lever * rows.copies
-        products = columns @ np.vstack([scores, self.fitted[1:] * self._share]).T
-        sums, overlap = products[:, :levels], products[:, levels:]
+        overlap = np.empty((len(columns), len(self.fitted) - 1), order="F")
+        new = [k for k in range(overlap.shape[1]) if not known or known[k] is None]
+        products = columns @ np.vstack([scores, self.fitted[1:][new] * self._share]).T
+        sums, overlap[:, new] = products[:, :levels], products[:, levels:]
+        for k in set(range(len(known))).difference(new):
+            overlap[:, k] = known[k]
         left = 1 - np.einsum("jk,jk->j", overlap @ self.inverse[1:, 1:], overlap)
         if rows.groups is None and (rows.lever == 1).all():
             variance = np.outer(left * rows.copies.sum(), np.diag(c @ self._within @ c.T))
@@ -121,9 +125,11 @@ class RankTest:
         """Where Edgeworth's terms could raise the normal p by more than a few per cent."""
         if self.rows.groups is not None or (self.rows.lever != 1).any():
             return np.abs(z) > 2
-        standard = laws / np.sqrt(np.maximum(np.square(laws) @ self._share, 1e-300))[:, None]
-        skew, excess = standard**3 @ self._share, np.maximum(standard**4 @ self._share - 3, 0)
-        error = spike[:, None] * (skew**2 * z**6 / 72 + excess * z**4 / 24)
+        squares = np.square(laws)
+        variance = np.maximum(squares @ self._share, 1e-100)
+        skew = (squares * laws) @ self._share / variance**1.5
+        excess = np.maximum(np.square(squares) @ self._share / variance**2 - 3, 0)
+        error = spike[:, None] * np.square(z * z) * (np.square(skew * z) / 72 + excess / 24)
         return np.asarray((np.abs(z) > 2) & (error > 0.02))
 
     def _blocks(self, columns: Columns, which: Indices) -> Iterator[tuple[slice, Floats]]:

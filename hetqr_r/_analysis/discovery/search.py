@@ -19,11 +19,12 @@ _TEMPER = 0.5
 _ASTRAY = 2.0  # times the false discovery rate
 _ALIKE, _RELATED = 0.5, 0.2  # the least |r| with a signal of a proxy, and of a looser correlate
 _COVERAGE = 0.95
+_SURE, _UNRELATED = np.log(1e-3), 0.05  # a factor on the threshold, and an |r|
 _TIED = 1e-6  # in log p
 
 _CELLS_AT_ONCE = 5_000_000  # Beyond this, only the likeliest candidates are searched at a time.
 _MOST_SWEEPS = 3  # Among many correlated signals, swaps can wander for long without gain.
-_MOST_PASSES = 4
+_MOST_PASSES = 5
 _RUNNERS_UP = 200
 
 _MANY = (
@@ -77,21 +78,23 @@ class Search:
         own = np.flatnonzero(~np.isnan(self._scan))
         everything, self.diffuse = len(own) <= most, []
         members = own if everything else self._likeliest(self._scan, 0, most)
-        signals, passes = Signals(), 0
         self._pool = self._candidates.probes(members)
-        while (settled := self._settled(signals)) != signals and not everything:
-            signals = settled
+        signals = self._grown(Signals())
+        for passes in range(0 if everything or not signals else _MOST_PASSES):
             self._report("Checking every covariate")
             log_p, likeness = np.full((2, self._units), np.nan)
-            for probes in self._candidates.everything():
-                evidence = Evidence.of(self._candidates.given(signals), probes, self._units)
+            for evidence in self._candidates.evidence(signals):
                 log_p = np.fmin(log_p, evidence.rough())
                 likeness = np.fmax(likeness, self._likeness(evidence, signals))
             best = self._likeliest(log_p, len(signals), most)
             near = _lowest(np.where(likeness >= _ALIKE**2 - 1e-6, -likeness, np.nan), most)
             self._pool = self._candidates.probes(np.concatenate([list(signals), best, near]))
-            if (passes := passes + 1) == _MOST_PASSES:
+            checked, signals = signals, self._grown(signals)
+            if signals == checked or passes == _MOST_PASSES - 1:
+                signals = self._settled(signals)
+            if signals <= checked:
                 break
+        settled = self._settled(signals) if everything else signals
         self.was_full = len(settled) >= self.room
         return self._placed(settled)
 
@@ -109,13 +112,7 @@ class Search:
         seen: set[Signals] = set()
         while signals not in seen and len(seen) < _MOST_SWEEPS:
             seen.add(signals)
-            while len(signals) < self.room:
-                unit, log_p = self._best(self._given(signals))
-                if log_p > self.threshold(len(signals) + 1):
-                    break
-                signals |= {unit}
-                if len(signals) == MOST_SIGNALS // 2 and len(seen) == 1:
-                    warnings.warn(_MANY, stacklevel=2)
+            signals = self._grown(signals)
             if len(signals) == MOST_SIGNALS:
                 break
             for unit in sorted(
@@ -125,6 +122,31 @@ class Search:
                 best, log_p = self._best(self._given(others))
                 signals = others | {best} if log_p <= self.threshold(len(signals)) else others
         return self._supported(signals)
+
+    def _grown(self, signals: Signals) -> Signals:
+        while len(signals) < self.room:
+            evidence, threshold = self._given(signals), self.threshold(len(signals) + 1)
+            unit, log_p = self._best(evidence)
+            if log_p > threshold:
+                break
+            new = self._beyond_doubt(evidence, unit, threshold)[: self.room - len(signals)]
+            if len(signals) < MOST_SIGNALS // 2 <= len(signals) + len(new):
+                warnings.warn(_MANY, stacklevel=2)
+            signals |= set(new)
+        return signals
+
+    def _beyond_doubt(self, evidence: Evidence, best: int, threshold: float) -> list[int]:
+        """The best, and those unrelated to it and each other that would surely be added next."""
+        (units,) = (evidence.rough() <= threshold + _SURE).nonzero()
+        log_p = evidence.exact(units)
+        ranked = sorted(zip(log_p.round(5), map(self._name, units), units.tolist(), strict=True))
+        chosen, taken = [], np.empty((0, self._candidates.data.n))
+        for unit in dict.fromkeys([best, *(u for p, _, u in ranked if p <= threshold + _SURE)]):
+            own = self._pool.columns[np.flatnonzero(self._pool.unit == unit)]
+            if np.abs(taken @ own.T).max(initial=0) < _UNRELATED * own.shape[1]:
+                chosen.append(unit)
+                taken = np.vstack([taken, own * self._candidates.rows.weights])
+        return chosen
 
     def _supported(self, signals: Signals) -> Signals:
         """Less those that miss the threshold, now that others have left."""
@@ -137,7 +159,7 @@ class Search:
 
     def _given(self, signals: Signals) -> Evidence:
         self._report("Searching for signals")
-        return Evidence.of(self._candidates.given(signals), self._pool, self._units)
+        return next(self._candidates.evidence(signals, self._pool))
 
     def _log_p(self, unit: int, signals: Signals) -> float:
         own = self._candidates.probes(np.array([unit]))
