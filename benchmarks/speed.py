@@ -12,6 +12,7 @@ import subprocess
 import tempfile
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +22,7 @@ import peers
 from common import Data, real, seconds, table, verdict
 from joblib.externals.loky import get_reusable_executor
 
-from hetqr_r import QR, HetQR, paper
+from hetqr_r import QR, HetQR, discover, paper
 
 HERE = Path(__file__).parent
 GRID = np.geomspace(0.1, 0.001, 20)
@@ -71,7 +72,7 @@ def against_the_loop() -> list[str]:
     ]
 
 
-def in_calls(case: str, fit: Callable[[int], float], limit: int) -> list[str]:
+def in_calls(case: str, fit: Callable[[int], float], limit: float) -> list[str]:
     """The machine's speed drifts, so a call is timed next to each fit."""
     times, calls = zip(*((fit(repeat), in_r()) for repeat in range(REPEATS)), strict=True)
     ratio, call = sum(times) / sum(calls), np.mean(calls)
@@ -92,9 +93,9 @@ def cross_validated(data: Data) -> Callable[[int], float]:
     return lambda seed: seconds(lambda: HetQR(random_state=seed).fit(*data))
 
 
-def genome(folder: Path, name: str) -> tuple[float, float]:
+def genome(folder: Path, name: str, workers: int) -> tuple[float, float]:
     data = real(folder, name)
-    return seconds(lambda: HetQR(random_state=0, n_jobs=2).fit(*data)), peak_mib()
+    return seconds(lambda: HetQR(random_state=0, n_jobs=workers).fit(*data)), peak_mib()
 
 
 def scaled(table_number: int, n: int, extra_blocks: int) -> tuple[float, float]:
@@ -133,22 +134,37 @@ def rows(folder: Path, skip: list[str]) -> Iterator[list[str]]:
     yield growth("50,000 × 100 against 5,000 × 100", *by_rows[1:])
     yield growth("500 × 6,000 against 500 × 600", *(isolated(scaled, 5, 500, k) for k in (0, 9)))
     for name in () if "genome" in skip else ("mice_BMI", "mice_HDL"):
-        before, (time, memory), after = in_r(), isolated(genome, folder, name), in_r()
+        before, (time, memory), after = in_r(), isolated(genome, folder, name, 2), in_r()
         call = (before + after) / 2
         measured = f"{time / call:.0f} calls of {call:.2f} s, {memory:.0f} MiB"
-        met = verdict(time / call <= 400 and memory <= 2048)
+        met = verdict(time / call <= 45 and memory <= 1024)
         yield [
             f"{name}, all markers, two workers",
             f"{time:.1f}",
             measured,
-            f"≤ 400, ≤ 2 GiB: {met}",
+            f"≤ 45, ≤ 1 GiB: {met}",
+        ]
+        gain = (serial := isolated(genome, folder, name, 1)[0]) / time
+        yield [
+            "the same, one worker",
+            f"{serial:.1f}",
+            f"{gain:.2f}× as long",
+            f"≥ 1.6×: {verdict(gain >= 1.6)}",
         ]
 
     start_r()
     yield against_the_loop()
     yield in_calls("Table 5's design", table_5, 4)
-    for name in ("glioblastoma", "riboflavin", "mice_chr19"):
-        yield in_calls(f"{name}, 3-fold CV", cross_validated(real(folder, name)), 10)
+    for name, limit in (("glioblastoma", 2.5), ("riboflavin", 2), ("mice_chr19", 1.5)):
+        data = real(folder, name)
+        yield in_calls(f"{name}, 3-fold CV", cross_validated(data), limit)
+        spent, fit = seconds(partial(discover, *data)), cross_validated(data)(0)
+        yield [
+            "the same, `discover`",
+            f"{spent:.2f}",
+            f"{spent / fit:.2f}× the fit",
+            f"< 1×: {verdict(spent < fit)}",
+        ]
 
 
 if __name__ == "__main__":

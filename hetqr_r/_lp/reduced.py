@@ -143,8 +143,10 @@ class _Point:
 
     def reach(self) -> int:
         """A generous bound on the rows that the way to the optimum will cross."""
-        pulls = np.maximum(self.column_excess, 0).sum()
-        return int(4 * (self.push() + pulls) + 5 * len(self.pull))
+        pulls, n = np.maximum(self.column_excess, 0).sum(), self.vertex.level.data.n
+        # A push beyond n is that of a barred variable, which ends when it reaches zero.
+        push = self.push() if self.push() < n else n / 16
+        return int(4 * (push + pulls) + 5 * len(self.pull))
 
     def is_far(self) -> bool:
         if self.push() > _MANY_ROWS:

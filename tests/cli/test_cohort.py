@@ -1,0 +1,104 @@
+"""From a cohort's files to loci."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import cohort, plink, write_bed
+
+from hetqr_r import discover, read_genotypes
+from hetqr_r._read import dataset
+
+DATA = ("chr1.bed", "chr2.bed", "--phenotypes", "traits.csv", "--adjust", "age")
+
+
+@pytest.fixture(params=["in memory", "packed"])
+def files(request, tmp_path, monkeypatch):
+    if request.param == "packed":
+        monkeypatch.setattr(dataset, "_FEW_GENOTYPES", 0)
+    G, y = cohort(300, 40)
+    rng = np.random.RandomState(0)
+    G = G.mask(rng.uniform(size=G.shape) < 0.01)
+    write_bed(tmp_path / "chr1", G.iloc[:, :3])
+    write_bed(tmp_path / "chr2", G.iloc[:, 3:], chromosome=["2"] * 37)
+    traits = pd.DataFrame({"age": rng.normal(size=300), "other": rng.normal(size=300)}, G.index)
+    traits.assign(Y=y + traits["age"], other=traits["other"] + G["rs9"])[::-1].to_csv(
+        tmp_path / "traits.csv"
+    )
+    return G, traits
+
+
+def test_signals_carry_their_places(cli, files):
+    result = cli("discover", *DATA, "--target", "Y", "--out", "out")
+    assert result.code == 0, result.err
+    signals = pd.read_csv("out/signals.csv", index_col=0)
+    columns = ["chromosome", "position", "allele", "other_allele", "n"]
+    assert signals.loc["rs4", columns].tolist() == [2, 2000, "A", "G", files[0]["rs4"].count()]
+    assert signals.loc[["rs1", "rs4"], "effect"].str.split().str[-1].tolist() == ["up", "down"]
+    assert "mean" in result.out + result.err
+
+
+def test_many_traits_are_resumed(cli, files):
+    assert cli("discover", *DATA, "--target", "Y", "--out", "out", "--target", "other").code == 0
+    first, saved = Path("out/signals.csv").read_text(), Path("out/traits/Y/trait.json").stat()
+    assert cli("discover", *DATA, "--all-targets", "--out", "out").code == 0
+    assert sorted(Path("out/signals.csv").read_text().split("\n")) == sorted(first.split("\n"))
+    assert Path("out/traits/Y/trait.json").stat().st_mtime_ns == saved.st_mtime_ns
+    pairs = set(pd.read_csv("out/signals.csv")[["trait", "term"]].itertuples(False, None))
+    assert {("Y", "rs1"), ("Y", "rs4"), ("other", "rs9")} <= pairs
+
+
+def test_plink_scores_are_our_predictions_less_the_intercept_and_adjustments(cli, files):
+    G, traits = files
+    assert cli("fit", *DATA, "--target", "Y", "--missing", "impute", "--out", "out").code == 0
+    assert cli("predict", "out", *DATA[:4], "--out", "ours.csv").code == 0
+    write_bed("all", 2 - G, allele_1=["G"] * 40, allele_2=["A"] * 40)
+    score = "out/weights.tsv", 1, 2, "header-read", "cols=scoresums", "--score-col-nums", "3-5"
+    plink("--bfile", "all", "--score", *score, "--out", "theirs")
+    theirs = pd.read_csv("theirs.sscore", sep="\t").iloc[:, -3:]
+    coef = pd.read_csv("out/coefficients.csv", index_col=0)
+    rest = coef.loc["(Intercept)"].to_numpy() + np.outer(traits["age"], coef.loc["age"])
+    ours = pd.read_csv("ours.csv", index_col=0).loc[G.index] - rest
+    assert ours.std().min() > 0.5
+    np.testing.assert_allclose(theirs, ours, atol=1e-4)
+
+
+def test_a_map_places_the_columns_of_a_table(cli):
+    G, y = cohort(300, 30)
+    G.join(y).to_csv("g.csv")
+    places = {"chr": np.repeat([3, 7], 15), "snp_id": G.columns, "mbp": np.arange(30) / 4}
+    pd.DataFrame(places)[::-1].to_csv("map.csv", index=False)
+    assert cli("discover", "g.csv", "--target", "Y", "--map", "map.csv", "--out", "out").code == 0
+    scan = pd.read_csv("out/scan.csv", index_col=0)
+    assert scan.loc["rs17", ["chromosome", "position"]].tolist() == [7, 4_250_000]
+
+
+@pytest.fixture
+def families():
+    """Forty families of twelve. Half of the trait comes from 300 markers on even chromosomes."""
+    rng = np.random.RandomState(0)
+    parents = rng.binomial(2, 0.4, (2, 40, 1, 1200))
+    G = pd.DataFrame(rng.binomial(1, parents / 2, (2, 40, 12, 1200)).sum(axis=0).reshape(480, -1))
+    G, chromosome = G.add_prefix("rs").rename("m{}".format), np.repeat(np.arange(1, 13), 100)
+    genetic = G.loc[:, chromosome % 2 == 0].iloc[:, ::2] @ rng.normal(size=300)
+    y = genetic / genetic.std() + rng.normal(size=480)
+    return G, y, pd.DataFrame({"id": G.columns, "chr": chromosome, "pos": range(1, 1201)})
+
+
+def test_related_takes_away_the_inflation_of_families(families, tmp_path):
+    G, y, places = families
+    plain, related = (discover(G, y, map=places, related=flag) for flag in (False, True))
+    odd = (places["chr"] % 2 == 1).to_numpy()
+    assert (plain.scan["p_value"][odd] < 0.05).mean() > 0.1
+    assert "--related" in " ".join(plain.notes)
+    assert (related.scan["p_value"][odd] < 0.05).mean() < 0.07
+    assert related.heritability == pytest.approx(0.5, abs=0.2)
+    write_bed(tmp_path / "g", G[::-1], chromosome=places["chr"].astype(str))
+    packed = discover(read_genotypes(tmp_path / "g.bed"), y, related=True)
+    np.testing.assert_allclose(packed.scan["p_value"], related.scan["p_value"], rtol=1e-2)
+
+
+def test_related_needs_chromosomes(families):
+    with pytest.raises(ValueError, match="--map"):
+        discover(*families[:2], related=True)
