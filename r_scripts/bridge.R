@@ -27,7 +27,8 @@ exported <- function(f) {
 load_quantreg <- function() {
   tryCatch({
     library <- dirname(find.package("quantreg"))
-    routine <- getDLLRegisteredRoutines(library.dynam("quantreg", "quantreg", library))$.Fortran$rqbr
+    dll <- library.dynam("quantreg", "quantreg", library)
+    routine <- getDLLRegisteredRoutines(dll)$.Fortran$rqbr
     known <- identical(routine$numParameters, 27L) && utils::packageVersion("quantreg") < "7"
     if (known) loaded$rqbr <- routine else quantreg("rq.fit.br")
     character()

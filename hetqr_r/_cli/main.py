@@ -6,7 +6,6 @@ import io
 import os
 import sys
 import warnings
-from contextlib import ExitStack
 from dataclasses import MISSING, Field, fields
 from typing import Annotated, Any, NoReturn, get_args
 
@@ -34,13 +33,7 @@ def _register(kind: type) -> None:
 
     def command(**values: Any) -> None:
         given = {flag.name: _merged(flag, values[flag.name]) for flag in fields(kind)}
-        with ExitStack() as meanwhile:
-            if kind not in (flags.Predict, flags.Doctor):
-                from hetqr_r._r import session
-
-                meanwhile.enter_context(session.starting())
-            module = importlib.import_module(f"hetqr_r._cli.{name}")
-        module.run(kind(**given))
+        importlib.import_module(f"hetqr_r._cli.{name}").run(kind(**given))
 
     command.__signature__ = inspect.Signature([*map(_parameter, fields(kind))])  # type: ignore[attr-defined]
     app.command(name, help=kind.__doc__)(command)

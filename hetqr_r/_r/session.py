@@ -7,7 +7,7 @@ import shutil
 import threading
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -53,21 +53,6 @@ def strings(function: str, *arguments: Argument) -> list[str]:
 
 def has_started() -> bool:
     return bool(_start.cache_info().currsize)
-
-
-@contextmanager
-def starting() -> Iterator[None]:
-    """Start R while the caller imports other things. Trouble is raised at R's first use."""
-
-    def start() -> None:
-        with suppress(SetupError):
-            _session()
-
-    (thread := threading.Thread(target=start)).start()
-    try:
-        yield
-    finally:
-        thread.join()
 
 
 def _session() -> "_Session":

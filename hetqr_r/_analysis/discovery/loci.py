@@ -9,6 +9,7 @@ from hetqr_r._types import Floats
 _MEDIAN_CHI_SQUARED = 0.454936
 _FEWEST_FOR_INFLATION = 100
 _INFLATED = 1.1
+_NOISE = 2.33  # the standard error of the factor, times the root of the number of markers
 
 
 def facts(seen: Observations, names: pd.Index) -> pd.DataFrame:
@@ -53,7 +54,6 @@ def inflation(z: Floats, table: pd.DataFrame, related: bool, notes: list[str]) -
         " That is high, and relatives or ancestry may be making false signals: pass --related "
         "(related=True). Very many true effects inflate it too."
     )
-    notes.append(
-        f"The scan's inflation is {factor:.2f}.{advice * (factor > _INFLATED and not related)}"
-    )
+    high = factor > max(_INFLATED, 1 + 2 * _NOISE / len(z) ** 0.5) and not related
+    notes.append(f"The scan's inflation is {factor:.2f}.{advice * high}")
     return factor

@@ -47,6 +47,7 @@ class Filters:
         self, mean: np.ndarray, called: np.ndarray, rows: int, notes: list[str]
     ) -> np.ndarray:
         minor, passing = np.minimum(mean, 2 - mean) / 2, np.ones(len(mean), dtype=bool)
+        earlier = len(notes)
         for flag, limit, excess, what in (
             ("geno", self.geno, 1 - called - (self.geno or 0), "a share of missing calls above"),
             ("maf", self.maf, (self.maf or 0) - minor, "a minor allele frequency below"),
@@ -65,5 +66,5 @@ class Filters:
                 )
                 passing &= ~failing
         if not passing.any():
-            raise ValueError(f"No marker is left. {' '.join(notes[-3:])} Relax the filters.")
+            raise ValueError(f"No marker is left. {' '.join(notes[earlier:])} Relax the filters.")
         return passing
