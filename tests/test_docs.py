@@ -12,8 +12,9 @@ ROOT = Path(__file__).parents[1]
 @pytest.mark.parametrize(
     ("page", "products"),
     [
-        ("README.md", ["results/report.html", "predictions.csv", "coefficients.png"]),
-        ("docs/tutorial.md", ["growth/report.html", "growth/stability.csv", "slopes.png"]),
+        ("README.md", ["signals/report.html", "predictions.csv", "coefficients.png"]),
+        ("docs/tutorial.md", ["growth/report.html", "fitted/stability.csv", "slopes.png"]),
+        ("docs/genotypes.md", ["loci/report.html", "loci/weights.tsv"]),
         ("docs/paper.md", []),
     ],
 )
