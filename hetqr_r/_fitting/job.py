@@ -114,7 +114,7 @@ class Job:
         report: Callable[[str], None],
     ) -> Outcome:
         settings = replace(self.settings, pilot=pilot)
-        tuner = Tuner(self.sample, designs, settings, plan, run, report, self._workers())
+        tuner = Tuner(self.sample, designs, settings, plan, run, report)
         tuned = _ROUTINES[self.method.key](tuner)
         held_out = None
         if rule and plan.tests:

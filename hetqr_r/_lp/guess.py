@@ -4,24 +4,25 @@ A few interior-point steps on the likely columns name its variables and rows. Th
 nothing: quantreg goes on from it, and the certificate decides.
 """
 
+from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import blas, lapack
 
-from hetqr_r._lp.problem import Regression
+from hetqr_r._lp.problem import Columns, Regression
 from hetqr_r._lp.vertex import Basis, Level, Vertex
-from hetqr_r._types import Floats, Indices
+from hetqr_r._types import Floats, Indices, Mask
 
 _SIDES = np.array([[1.0], [-1.0]])
 _MOST_STEPS = 60
 _FREE = 1e-6  # the price of an unpenalised column, whose dual must have some room
 _DAMPING = 0.99
-_ROUGH = (
-    1e-4  # Down to this duality gap a row, columns are admitted, and floats are precise enough.
-)
-_FINE = 1e-5
+# Duality gaps a row: idle columns leave below the first, and none is admitted below the second.
+_SETTLED, _CLOSED, _FINE = 1e-2, 5e-4, 1e-4
+_IDLE = 0.9  # of its price, for a column's gradient
 _DOUBTFUL = 20
 
 
@@ -31,25 +32,28 @@ class Guess(NamedTuple):
     entering: Indices  # likewise, the variables outside it
 
 
-@np.errstate(all="ignore")  # A bad guess only costs time.
-def guess(vertex: Vertex, penalties: Floats, gradient: Floats, band: int) -> Guess:
-    """From the last vertex, with its gradient. About `band` rows may change sides."""
+def guesses(vertex: Vertex, penalties: Floats, gradient: Floats, band: int) -> Iterator[Guess]:
+    """Ever finer guesses, from a vertex and its gradient. About `band` rows may change sides."""
     level, near = _near(vertex, band)
     variables, coef = vertex.basis.variables, vertex.coef
     columns, prices = level.data.columns, np.maximum(penalties, _FREE)
     point = _Interior(level, variables, prices, coef)
     point.admit(np.setdiff1d(np.flatnonzero(penalties == 0), variables), 0 * gradient)
     point.admit(_violators(point, gradient / prices), 0 * gradient)
-    priced = point.gap
+    priced, aim = point.gap, _FINE
     for _ in range(_MOST_STEPS):
-        if not point.step() or (point.gap < _FINE and point.imbalance < 0.1):
+        if not point.step():
             break
-        if _ROUGH < point.gap < priced / 2:
+        if point.gap < aim and point.imbalance < 1:
+            yield _heaviest(point, near)
+            aim = point.gap / 5
+        if _CLOSED < point.gap < priced / 2:
             gradient = columns @ point.dual
+            if point.gap < _SETTLED:
+                point.dismiss(np.abs(gradient / prices)[point.variables] < _IDLE)
             point.admit(_violators(point, gradient / prices), gradient)
             priced = point.gap
-    own = np.append(np.arange(len(near)), level.data.n + np.arange(len(point.variables)))
-    return _heaviest(point.columns[:, : len(near)], point.variables, point.weight[own], near)
+    yield _heaviest(point, near)
 
 
 def _near(vertex: Vertex, band: int) -> tuple[Level, Indices]:
@@ -62,10 +66,31 @@ def _near(vertex: Vertex, band: int) -> tuple[Level, Indices]:
     sides[:, near] = False
     sides = sides[sides.any(axis=1)]
     shares = (sides * level.data.weights).T / (sides @ level.data.weights)
-    columns = np.hstack([level.data.matrix.take(near, axis=1), level.data.matrix @ shares])
+    columns = _Globbed(level.data.columns, near, shares)
     y = np.append(level.y[near], level.y @ shares)
     lower, upper = (np.append(bound[near], sides @ bound) for bound in (level.lower, level.upper))
     return Level(Regression(columns, y, upper - lower), y, lower, upper), near
+
+
+@dataclass(frozen=True)
+class _Globbed:
+    """Columns on the `near` rows, then their means over each group of far rows."""
+
+    whole: Columns
+    near: Indices
+    shares: Floats  # rows × groups
+
+    def __len__(self) -> int:
+        return len(self.whole)
+
+    def __getitem__(self, variables: Indices) -> Floats:
+        block = self.whole[variables]
+        return np.hstack([block.take(self.near, axis=1), block @ self.shares])
+
+    def __matmul__(self, vector: Floats) -> Floats:
+        spread = self.shares @ vector[len(self.near) :]
+        spread[self.near] = vector[: len(self.near)]
+        return self.whole @ spread
 
 
 def _violators(point: "_Interior", tightness: Floats) -> Indices:
@@ -114,6 +139,15 @@ class _Interior:
             [self.columns, self._level.data.columns[variables]], dtype=np.float32
         )
 
+    def dismiss(self, unused: Mask) -> None:
+        unused &= self._prices[self.variables] > _FREE
+        stays = np.append(np.ones(self._n, dtype=bool), ~unused)
+        self._room, self._parts = (
+            self._room.compress(stays, axis=1),
+            self._parts.compress(stays, axis=1),
+        )
+        self.variables, self.columns = self.variables[~unused], self.columns[~unused]
+
     def step(self) -> bool:
         n, room, parts, weight, columns = (
             self._n,
@@ -122,7 +156,7 @@ class _Interior:
             self.weight,
             self.columns,
         )
-        for kind in (np.float32, np.float64)[self.gap < _ROUGH :]:
+        for kind in (np.float32, np.float64)[self.gap < _FINE :]:
             scaled = columns * np.sqrt(weight[:n], dtype=kind)
             normal = blas.get_blas_funcs("syrk", [scaled])(1.0, scaled.T, trans=1)
             normal.flat[:: len(normal) + 1] += weight[n:]
@@ -160,13 +194,12 @@ def _single(vector: Floats) -> NDArray[np.float32]:
     return vector.astype(np.float32)
 
 
-def _heaviest(
-    columns: NDArray[np.float32], variables: Indices, weight: Floats, near: Indices
-) -> Guess:
+def _heaviest(point: _Interior, near: Indices) -> Guess:
     """The heaviest rows that are independent. A penalty's row among them zeroes its variable."""
-    k, n = columns.shape
+    variables, n, k = point.variables, len(near), len(point.variables)
+    weight = np.append(point.weight[:n], point.weight[-k:])
     rows = np.argsort(-weight[:n])[: k + 20]
-    table = np.hstack([columns[:, rows], np.eye(k)]) * np.append(weight[rows], weight[n:])
+    table = np.hstack([point.columns[:, rows], np.eye(k)]) * np.append(weight[rows], weight[n:])
     order = np.append(rows, n + np.arange(k))
     for place, pivot in enumerate(lapack.dgetrf(table.T, overwrite_a=True)[1]):
         order[[place, pivot]] = order[[pivot, place]]

@@ -13,7 +13,7 @@ import numpy as np
 
 from hetqr_r._errors import SolverError
 from hetqr_r._lp import rows
-from hetqr_r._lp.guess import guess
+from hetqr_r._lp.guess import guesses
 from hetqr_r._lp.problem import FIRST_JITTER, Jitter, Regression, Solution, certify, with_retries
 from hetqr_r._lp.vertex import Basis, Level, Vertex
 from hetqr_r._types import Floats, Indices
@@ -27,9 +27,9 @@ _NEAR = 0.8  # A variable is a candidate once its gradient is this share of its 
 _ENTERING = 10  # candidates admitted at a time, or up to a sixth of the basis if so many violate
 _SPARE = 6  # fitted rows let go besides two for each violation
 _FAR, _LARGE = 40, 60  # So many violations, of a vertex with so many variables, call for a guess.
-
 _MANY_ROWS = 300  # So does a move past so many rows.
-_LIKELY = 2500  # columns of a wide design that are kept at hand, or six for each in the basis
+_ASTRAY = 200  # A guess with so many violations is refined.
+_LIKELY = 2500  # columns of a wide design that are kept at hand, or ten for each in the basis
 
 
 class ReducedSolver:
@@ -88,10 +88,10 @@ def _descend_wide(vertex: Vertex, penalties: Floats, may_guess: bool) -> "_Point
     while True:
         variables = vertex.basis.variables
         tightness = np.abs(gradient) / np.maximum(penalties, 1e-100)
-        count = min(max(_LIKELY, 6 * len(variables)), int(np.count_nonzero(tightness > 0.25)))
+        count = min(max(_LIKELY, 10 * len(variables)), int(np.count_nonzero(tightness > 0.25)))
         likely = np.argpartition(-tightness, count - 1)[:count]
         pool = np.union1d(pool, np.append(likely, np.flatnonzero(penalties == 0)))
-        narrow = replace(level, data=replace(level.data, columns=level.data.columns[pool]))
+        narrow = replace(level, data=level.data.keep(pool))
         start = Vertex(narrow, Basis(np.searchsorted(pool, variables), vertex.basis.rows))
         found = _descend(start, penalties[pool], may_guess).vertex.basis
         vertex = Vertex(level, Basis(pool[found.variables], found.rows))
@@ -111,14 +111,25 @@ def _descend(vertex: Vertex, penalties: Floats, may_guess: bool) -> "_Point":
             return point  # The certificate decides whether rounding explains the stall.
         seen.add(signature)
         if may_guess and point.is_far():
-            basis, released, entering = guess(vertex, penalties, point.gradient, point.reach())
-            near, may_guess = _Point(Vertex(vertex.level, basis), penalties), False
-            vertex = near.improved(released, entering, push=0)
+            vertex, may_guess = _guessed(point), False
             continue
         try:
             vertex = point.improved(*point.candidates())
         except SolverError:
             vertex = point.improved(*point.worst())  # One direction is never singular.
+
+
+@np.errstate(all="ignore")  # A bad guess only costs time.
+def _guessed(point: "_Point") -> Vertex:
+    """The first guess that leaves quantreg little to do."""
+    level, penalties = point.vertex.level, point.penalties
+    for basis, released, entering in guesses(
+        point.vertex, penalties, point.gradient, point.reach()
+    ):
+        vertex = _Point(Vertex(level, basis), penalties).improved(released, entering, push=0)
+        if len(vertex.coef) < _ASTRAY or _Point(vertex, penalties).violations() < _ASTRAY:
+            break
+    return vertex
 
 
 class _Point:
@@ -151,11 +162,11 @@ class _Point:
     def is_far(self) -> bool:
         if self.push() > _MANY_ROWS:
             return True
-        entering = self.column_excess > 0
-        size = len(self.pull) + np.count_nonzero(entering & (self.penalties == 0))
-        return bool(
-            size >= _LARGE and np.count_nonzero(self.row_excess > 0) + entering.sum() >= _FAR
-        )
+        size = len(self.pull) + np.count_nonzero((self.column_excess > 0) & (self.penalties == 0))
+        return bool(size >= _LARGE and self.violations() >= _FAR)
+
+    def violations(self) -> int:
+        return int(np.count_nonzero(self.row_excess > 0) + np.count_nonzero(self.column_excess > 0))
 
     def candidates(self) -> tuple[Indices, Indices]:
         """The fitted rows to let go and the variables to admit: the violators, and near ones."""

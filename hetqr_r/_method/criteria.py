@@ -20,12 +20,12 @@ class Score:
     def beats(self, other: "Score") -> bool:
         return self.value < other.value - self.resolution
 
-    def clearly_worse_than(self, other: "Score") -> bool:
-        """By more than the standard error of the difference, row by row."""
+    def clearly_worse_than(self, other: "Score", errors: float = 1) -> bool:
+        """By more than so many standard errors of the difference, row by row."""
         if self.terms is None or other.terms is None:
             return False
         difference = self.terms - other.terms
-        return bool(difference.sum() > difference.std() * np.sqrt(len(difference)))
+        return bool(difference.sum() > errors * difference.std() * np.sqrt(len(difference)))
 
 
 def held_out(

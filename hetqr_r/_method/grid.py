@@ -9,6 +9,8 @@ SURPRISING = 3.0  # A turn with this much left to explain, as a z, is only a pla
 _LONGEST = 100
 _CLEAR_TURN = 3  # larger models without a better score, the last of them clearly worse
 _PLATEAU = 8  # larger models without a better score, however close
+WIDE = 1500  # variables, beyond which a plateau cannot be told: the cost grows with their cube
+_SURPLUS, _DECISIVE = 1500, 3  # slopes, over all the folds, and standard errors
 
 
 def descending(top: float) -> Iterator[float]:
@@ -36,3 +38,10 @@ def has_turned(scores: Sequence[Score], sizes: Sequence[int], capacity: int) -> 
     tried = sum(size > sizes[winner] or size >= capacity for size in sizes[winner + 1 :])
     clear = scores[-1].clearly_worse_than(scores[winner])
     return tried >= (_CLEAR_TURN if clear or sizes[-1] >= capacity else _PLATEAU)
+
+
+def has_overfitted(scores: Sequence[Score], sizes: Sequence[int]) -> bool:
+    """Whether the last model is so much larger and worse than the best that one trial is enough."""
+    winner = best(scores)
+    decisive = scores[-1].clearly_worse_than(scores[winner], _DECISIVE)
+    return decisive and sizes[-1] - sizes[winner] >= _SURPLUS

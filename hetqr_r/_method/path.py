@@ -11,11 +11,10 @@ from hetqr_r._lp.literal import LiteralSolver
 from hetqr_r._lp.problem import Regression, Solution
 from hetqr_r._lp.reduced import ReducedSolver
 from hetqr_r._method.design import Design
+from hetqr_r._method.grid import WIDE
 from hetqr_r._method.inputs import Settings
 from hetqr_r._method.loss import total_loss
 from hetqr_r._types import Floats, Mask
-
-_MOST_FOR_SURPRISE = 1500  # variables; the cost grows with their cube
 
 
 @dataclass(frozen=True)
@@ -67,7 +66,7 @@ class Path(ABC):
         together. Only a design with rows to spare can tell.
         """
         data, taus = self.data, self.settings.taus
-        if len(self.living) >= min(data.n, _MOST_FOR_SURPRISE):
+        if len(self.living) >= min(data.n, WIDE):
             return 0.0
         residual = data.y - fit.coef[:, self.living] @ data.matrix
         signs = np.where(np.abs(residual) < 1e-9, 0.0, taus[:, None] - (residual < 0))

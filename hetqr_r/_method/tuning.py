@@ -70,7 +70,6 @@ class Tuner:
     plan: Plan
     run: Runner
     report: Callable[[str], None] = lambda stage: None
-    workers: int = 1
     chosen: list[float] = field(default_factory=list)  # each stage's λ so far
     all_converged: bool = True
 
@@ -133,7 +132,7 @@ class Tuner:
         self, paths: Sequence[Path], skipped: int, lambdas: Floats | None
     ) -> Work[tuple[list[float], list[criteria.Score], list[list[Fit]]]]:
         """Fit paths[skipped:] in step, along all of `lambdas` or the default grid to its turn."""
-        candidates = list(
+        candidates = (
             grid.descending(max((yield [p.top for p in paths]))) if lambdas is None else lambdas
         )
         paths = paths[skipped:]
@@ -142,28 +141,24 @@ class Tuner:
             min(path.capacity, (path.data.n - 1) * len(path.settings.taus))
             for path in paths[scored]
         )
-        # Paths over all the levels walk alone, and take two λ at a time if a worker would idle.
-        stride = 1 + (len(paths[0].settings.taus) > 1 and len(paths) % self.workers > 0)
         lams: list[float] = []
         scores: list[criteria.Score] = []
         walked: list[list[Fit]] = []
         sizes: list[int] = []
-        ready: list[Fit] = []
-        for index, lam in enumerate(candidates):
-            if not ready:
-                starts = list(
-                    zip_longest(paths, [fit.warm for fit in walked[-1]] if walked else [])
-                )
-                ahead = candidates[index : index + stride]
-                ready = yield [partial(path.fit, at, warm) for at in ahead for path, warm in starts]
-            fits, ready = self._noted(ready[: len(paths)]), ready[len(paths) :]
+        for lam in candidates:
+            starts = zip_longest(paths, [fit.warm for fit in walked[-1]] if walked else [])
+            fits = self._noted((yield [partial(path.fit, lam, warm) for path, warm in starts]))
             if lambdas is None and walked and self._too_large(paths[0], fits[0]):
                 break
             lams.append(float(lam))
             walked.append(fits)
             scores.append(self._score(paths[0], fits[scored], self.designs[skipped:][scored]))
             sizes.append(sum(fit.size for fit in fits[scored]))
-            turned = lambdas is None and grid.has_turned(scores, sizes, capacity)
+            if lambdas is not None:
+                continue
+            if len(self.designs[0].free) >= grid.WIDE and grid.has_overfitted(scores, sizes):
+                break
+            turned = grid.has_turned(scores, sizes, capacity)
             if turned and paths[-1].surprise(fits[-1]) < grid.SURPRISING:
                 break
         return lams, scores, walked

@@ -3,10 +3,13 @@
 import functools
 import os
 import threading
+import time
+import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, TypeVar
 
+import psutil
 from threadpoolctl import ThreadpoolController
 
 from hetqr_r._r import quantreg, session
@@ -50,15 +53,34 @@ one_blas_thread = _OneBlasThread()
 
 
 @contextmanager
-def safe_path() -> Iterator[None]:
-    """Keep new workers from importing Python files that lie in the working folder."""
+def pool(workers: int, **options: str) -> Iterator[Any]:
+    """joblib's workers. They import nothing from the working folder, and end if we are killed."""
+    import joblib  # Slow to import, for a small fit.
+
     ours = "PYTHONSAFEPATH" not in os.environ
     os.environ.setdefault("PYTHONSAFEPATH", "1")
     try:
-        yield
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*tasks which were still being processed")  # Ctrl-C
+            # joblib takes mapped genotypes for a leak, and replaces the worker. No task is lost.
+            warnings.filterwarnings("ignore", "A worker stopped while some jobs")
+            yield joblib.Parallel(
+                workers, batch_size=1, initializer=_end_with, initargs=(os.getpid(),), **options
+            )
     finally:
         if ours:
             os.environ.pop("PYTHONSAFEPATH", None)
+
+
+def _end_with(parent: int) -> None:
+    def watch() -> None:
+        with suppress(psutil.NoSuchProcess):
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(1)
+        psutil.Process().kill()
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 @contextmanager
@@ -68,10 +90,8 @@ def runner(workers: int) -> Iterator[Callable[[Sequence[Callable[[], T]]], list[
         if workers == 1:
             yield lambda calls: [call() for call in calls]
             return
-        import joblib  # Slow to import, for a small fit.
-
-        with safe_path(), joblib.Parallel(workers, backend="loky", batch_size=1) as parallel:
-            yield lambda calls: list(parallel(joblib.delayed(_call)(call) for call in calls))
+        with pool(workers, backend="loky") as parallel, parallel:
+            yield lambda calls: list(parallel((_call, (call,), {}) for call in calls))
 
 
 def _call(call: Callable[[], T]) -> T:

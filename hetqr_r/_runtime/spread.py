@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 from hetqr_r._errors import ClusterError
 from hetqr_r._runtime import cores, progress
-from hetqr_r._runtime.parallel import safe_path
+from hetqr_r._runtime.parallel import pool
 
 Item = TypeVar("Item")
 Shared = TypeVar("Shared")
@@ -37,9 +37,7 @@ def each(
         yield from _on_cluster(backend.client, function, shared, items)
         return
     workers = min(cores.workers(n_jobs or joblib.effective_n_jobs(None)), len(items))
-    parallel = joblib.Parallel(workers, batch_size=1, return_as="generator_unordered")
-    with safe_path(), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*tasks which were still being processed")  # on Ctrl-C
+    with pool(workers, return_as="generator_unordered") as parallel:
         yield from parallel(joblib.delayed(_tagged)(function, shared, item) for item in items)
 
 

@@ -11,6 +11,8 @@ from hetqr_r import FAL, FAS, HetQR, QRAdaptiveLasso, QRLasso
 from hetqr_r._data.rows import Frames
 from hetqr_r._fitting import fit, folds, job
 from hetqr_r._fitting.spec import Spec
+from hetqr_r._method import grid
+from hetqr_r._method.criteria import Score
 from hetqr_r._method.inputs import Sample
 
 GRID = [0.1, 0.03, 0.01]
@@ -100,6 +102,16 @@ def test_the_grid_goes_on_past_a_plateau_below_one_huge_effect(data):
     X, y = data
     model = HetQR(random_state=0).fit(X, y + 1e4 * X["g5"])
     assert {"g0", "g5"} <= set(model.selected_)
+
+
+@pytest.mark.parametrize(
+    ("errors", "surplus", "ends"), [(3.1, 1500, True), (2.9, 1500, False), (30, 1499, False)]
+)
+def test_one_trial_ends_a_wide_grid_only_if_far_larger_and_far_worse(errors, surplus, ends):
+    # A hundred differences of deviation 1 have a sum whose standard error is 10.
+    best, last = np.ones(100), 1 + errors / 10 + np.tile([1.0, -1.0], 50)
+    scores = [Score(terms.sum(), terms=terms) for terms in (best, last)]
+    assert grid.has_overfitted(scores, [20, 20 + surplus]) == ends
 
 
 def test_how_wild_an_outlier_is_does_not_matter(data):

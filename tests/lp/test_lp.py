@@ -158,7 +158,8 @@ def test_a_wrong_answer_from_quantreg_is_never_returned(monkeypatch, estimator):
 
 
 @pytest.mark.parametrize("kind", ["continuous", "genotypes"])
-def test_a_guess_and_a_view_of_wide_data_reach_highs_minimum(kind, monkeypatch):
+@pytest.mark.parametrize("astray", [1000, 0], ids=["first guess", "every guess"])
+def test_a_guess_and_a_view_of_wide_data_reach_highs_minimum(kind, astray, monkeypatch):
     rng = np.random.RandomState(0)
     X = (
         rng.standard_normal((200, 400))
@@ -166,8 +167,9 @@ def test_a_guess_and_a_view_of_wide_data_reach_highs_minimum(kind, monkeypatch):
         else rng.binomial(2, 0.2, (200, 400))
     )
     y = (X[:, :80].sum(axis=1) + rng.standard_normal(200)).round(kind == "continuous")
-    guesses, real = [], reduced.guess
-    monkeypatch.setattr(reduced, "guess", lambda *a: guesses.append(1) or real(*a))
+    guesses, real = [], reduced.guesses
+    monkeypatch.setattr(reduced, "guesses", lambda *a: guesses.append(1) or real(*a))
+    monkeypatch.setattr(reduced, "_ASTRAY", astray)
     monkeypatch.setattr(reduced, "_WIDE", 0)
     monkeypatch.setattr(reduced, "_LIKELY", 50)
     monkeypatch.setattr(standardising, "_WIDE_CELLS", 0)

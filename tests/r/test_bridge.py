@@ -150,6 +150,26 @@ def has_ended(process):
     return True
 
 
+def test_workers_end_when_their_parent_is_killed():
+    code = """
+import os, time
+from hetqr_r._runtime import parallel
+with parallel.pool(2) as run:
+    print(*run([(os.getpid, (), {})]), flush=True)
+    run([(time.sleep, (600,), {})] * 2)
+"""
+    process = start("-c", code, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
+    try:
+        worker = psutil.Process(int(process.stdout.readline()))
+        members = process.children()
+        assert worker in members
+        process.kill()
+        wait_for(lambda: all(map(has_ended, members)), 30)
+    finally:
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+
+
 @pytest.mark.parametrize(
     "job",
     [
