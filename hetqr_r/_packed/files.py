@@ -78,21 +78,26 @@ class Calls(Dosages):
         return np.asarray(unpacked.reshape(len(markers), -1)[:, : self.samples])
 
     def sums(self, markers: Indices, vectors: Floats) -> tuple[Floats, Floats]:
+        kernel, calls = _kernel(), self.content()
+        if vectors.shape[1] > kernel.LANES // 2:  # There are no spare lanes for the gaps.
+            counted = kernel.sums(calls, markers, vectors, _COUNTS[:, None])
+            return counted, kernel.gap_sums(calls, markers, vectors)
         values = np.repeat([_COUNTS, _MISSING], vectors.shape[1], axis=0).T
-        counted, gaps = np.hsplit(self._sums(markers, np.tile(vectors, 2), values), 2)
+        counted, gaps = np.hsplit(kernel.sums(calls, markers, np.tile(vectors, 2), values), 2)
         return counted, gaps
 
     def summary(self, markers: Indices, weights: Floats) -> Floats:
-        codes = np.eye(4)[:, [3, 2, 0]]
-        none, one, two = classes = self._sums(markers, np.tile(weights[:, None], 3), codes).T
+        vectors, codes = np.tile(weights[:, None], 3), np.eye(4)[:, [3, 2, 0]]
+        none, one, two = classes = _kernel().sums(self.content(), markers, vectors, codes).T
         least, most = (classes > 0).argmax(axis=0), 2 - (classes[::-1] > 0).argmax(axis=0)
         return np.array([none + one + two, one + 2 * two, one + 4 * two, least, most])
 
     def content(self) -> np.ndarray:
         return self._mapped(np.uint8, len(BED_HEADER), -(-self.samples // 4))
 
-    def _sums(self, markers: Indices, vectors: Floats, values: Floats) -> Floats:
-        require("numba", "A pass over packed genotypes")
-        from hetqr_r._packed import kernel  # numba is slow to import.
 
-        return kernel.sums(self.content(), markers, vectors, values)
+def _kernel() -> Any:
+    require("numba", "A pass over packed genotypes")
+    from hetqr_r._packed import kernel  # numba is slow to import.
+
+    return kernel

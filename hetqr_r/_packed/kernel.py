@@ -11,12 +11,14 @@ from typing import Any
 import numba
 import numpy as np
 from llvmlite import ir
+from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from hetqr_r._runtime import cores
 from hetqr_r._types import Floats, Indices
 
+LANES = 8
 _TILE = 16  # bytes
 _MARKERS = 8192  # for each table, so that making it is a small part of the work
 
@@ -24,25 +26,39 @@ _MARKERS = 8192  # for each table, so that making it is a small part of the work
 def sums(calls: NDArray[np.uint8], markers: Indices, vectors: Floats, values: Floats) -> Floats:
     """Markers × lanes. Lane k takes column k of `vectors` and of `values`, a row for each code."""
     count = vectors.shape[1]
-    lanes = 2 if count <= 2 else 8
+    lanes = 2 if count <= 2 else LANES
     width = -(-count // lanes) * lanes
     terms = np.zeros((4 * -(-calls.shape[1] // _TILE) * _TILE, 4, width))
     terms[: len(vectors), :, :count] = vectors[:, None] * values
     groups = [np.ascontiguousarray(terms[:, :, k : k + lanes]) for k in range(0, width, lanes)]
+
+    def some(markers: Indices) -> Floats:
+        tiles = _tiled(calls, markers)
+        return np.hstack([_add_up(tiles, group, (0,) * lanes) for group in groups])[:, :count]
+
+    return _in_threads(some, markers, count)
+
+
+def gap_sums(calls: NDArray[np.uint8], markers: Indices, vectors: Floats) -> Floats:
+    """The sums of `vectors` over each marker's missing calls, which are few enough to look up."""
+    padded = np.zeros((4 * calls.shape[1], vectors.shape[1]))
+    padded[: len(vectors)] = vectors
+    return _in_threads(lambda some: _add_gaps(calls, some, padded), markers, vectors.shape[1])
+
+
+def _in_threads(function: Callable[[Indices], Floats], markers: Indices, width: int) -> Floats:
     result = np.empty((len(markers), width))
     step = max(1, min(_MARKERS, -(-len(markers) // cores.threads())))
 
     def run(start: int) -> None:
-        part = slice(start, start + step)
-        tiles = _tiled(calls, markers[part])
-        result[part] = np.hstack([_add_up(tiles, group, (0,) * lanes) for group in groups])
+        result[start : start + step] = function(markers[start : start + step])
 
     pool = ThreadPoolExecutor(cores.threads())
     try:
         list(pool.map(run, range(0, len(markers), step)))
     finally:
         pool.shutdown(wait=False, cancel_futures=True)  # so that Ctrl-C need not wait
-    return result[:, :count]
+    return result
 
 
 def _compiled(function: Callable[..., Any]) -> Any:
@@ -85,6 +101,25 @@ def _add_up(tiles: Any, terms: Any, lanes: Any) -> Any:
         tile = tiles[t]
         for j in range(len(tile)):
             _add_tile(table, tile, j, totals, lanes)
+    return totals
+
+
+@_compiled
+def _add_gaps(calls: Any, markers: Any, vectors: Any) -> Any:
+    totals = np.zeros((len(markers), vectors.shape[1]))
+    words = np.zeros(-(-calls.shape[1] // 8), np.int64)
+    row = words.view(np.uint8)
+    for j in range(len(markers)):
+        source, total = calls[markers[j]], totals[j]
+        for byte in range(len(source)):
+            row[byte] = source[byte]
+        for w in range(len(words)):
+            gaps = words[w] & ~(words[w] >> 1) & 0x5555555555555555  # The code is binary 01.
+            while gaps:
+                vector = vectors[32 * w + trailing_zeros(gaps) // 2]
+                for k in range(len(total)):
+                    total[k] += vector[k]
+                gaps &= gaps - 1
     return totals
 
 
