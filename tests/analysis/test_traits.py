@@ -6,6 +6,7 @@ import subprocess
 import threading
 from pathlib import Path
 
+import dask
 import joblib
 import numpy as np
 import pandas as pd
@@ -145,7 +146,10 @@ def test_losing_the_scheduler_leaves_a_message_and_a_resumable_folder(
     cli, command, serial, tmp_path
 ):
     options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
-    with LocalCluster(n_workers=1, threads_per_worker=1, **options) as cluster:
+    with (
+        dask.config.set({"distributed.comm.timeouts.connect": "3s"}),  # Closing waits this long.
+        LocalCluster(n_workers=1, threads_per_worker=1, **options) as cluster,
+    ):
         flags = ("--scheduler", cluster.scheduler_address, "--out", tmp_path / "out")
         process = start("-m", "hetqr_r", *command, *flags, stderr=subprocess.PIPE)
         wait_for(lambda: any(tmp_path.glob("out/traits/*/trait.json")))
