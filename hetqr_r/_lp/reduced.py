@@ -7,12 +7,13 @@ should enter. quantreg optimises over just those, and this repeats until the dua
 the vertex optimal for the full LP (docs/solver.md).
 """
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from hetqr_r._errors import SolverError
-from hetqr_r._lp import rows
+from hetqr_r._lp import newton, rows
 from hetqr_r._lp.guess import guesses
 from hetqr_r._lp.problem import FIRST_JITTER, Jitter, Regression, Solution, certify, with_retries
 from hetqr_r._lp.vertex import Basis, Level, Vertex
@@ -28,6 +29,7 @@ _ENTERING = 10  # candidates admitted at a time, or up to a sixth of the basis i
 _SPARE = 6  # fitted rows let go besides two for each violation
 _FAR, _LARGE = 40, 60  # So many violations, of a vertex with so many variables, call for a guess.
 _MANY_ROWS = 300  # So does a move past so many rows.
+_TALL = 100  # rows for each variable, beyond which Newton's method makes the guess
 _ASTRAY = 200  # A guess with so many violations is refined.
 _LIKELY = 2500  # columns of a wide design that are kept at hand, or ten for each in the basis
 
@@ -123,6 +125,10 @@ def _descend(vertex: Vertex, penalties: Floats, may_guess: bool) -> "_Point":
 def _guessed(point: "_Point") -> Vertex:
     """The first guess that leaves quantreg little to do."""
     level, penalties = point.vertex.level, point.penalties
+    (entering,) = (point.column_excess > 0).nonzero()
+    if level.data.n > _TALL * (len(point.pull) + len(entering)):
+        with suppress(SolverError):
+            return Vertex(level, newton.guess(point.vertex, penalties, entering))
     for basis, released, entering in guesses(
         point.vertex, penalties, point.gradient, point.reach()
     ):

@@ -20,7 +20,7 @@ from hetqr_r._types import Floats, Indices
 
 LANES = 8
 _TILE = 16  # bytes
-_MARKERS = 8192  # for each table, so that making it is a small part of the work
+_MARKERS = 4096  # for each table: making it is little of the work, and the totals fit the cache
 
 
 def sums(calls: NDArray[np.uint8], markers: Indices, vectors: Floats, values: Floats) -> Floats:

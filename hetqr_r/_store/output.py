@@ -60,7 +60,9 @@ def csv(table: pd.DataFrame, *, index: bool = False, separator: str = ",") -> st
     table = table.reset_index(allow_duplicates=True) if index else table.copy()
     for position, dtype in enumerate(table.dtypes):
         column = table.iloc[:, position]
-        if dtype.kind not in "biuf" and column.astype(str).str.match(r"\s|[=+\-@]").any():
+        if dtype == "float64":  # Python writes the same digits as NumPy, in half the time.
+            table.isetitem(position, column.to_numpy(object))
+        elif dtype.kind not in "biuf" and any(map(_FORMULA.match, map(str, column.tolist()))):
             table.isetitem(position, column.astype(object).map(escaped).array)
     table.columns = pd.Index([escaped(name) for name in table.columns])
     return table.to_csv(index=False, sep=separator, lineterminator="\n")

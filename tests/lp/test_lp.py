@@ -1,19 +1,22 @@
 """The LP solvers against HiGHS, on every kind of data that has troubled a simplex."""
 
 import io
+from unittest import mock
 
 import numpy as np
 import pandas as pd
 import pytest
 import reference
 from helpers import rscript
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hetqr_r
 from hetqr_r import FAL, FAS, QR, HetQR, QRLasso
 from hetqr_r._errors import SolverError
-from hetqr_r._lp import reduced
+from hetqr_r._lp import newton, reduced
+from hetqr_r._lp.problem import FIRST_JITTER, Regression
+from hetqr_r._lp.vertex import Basis, Level, Vertex
 from hetqr_r._method import standardising
 from hetqr_r._r import quantreg
 
@@ -179,3 +182,31 @@ def test_a_guess_and_a_view_of_wide_data_reach_highs_minimum(kind, astray, monke
     assert model.objective_history_[-1] == pytest.approx(
         reference.weighted_l1(X, y, 0.3, 0.8)[2], rel=1e-6
     )
+
+
+@pytest.mark.parametrize("kind", KINDS[:-1])
+@settings(max_examples=5)
+@given(seed=seeds, tau=st.sampled_from([0.05, 0.5, 0.9]), lam=st.sampled_from([0, 3e-3]))
+def test_newtons_guess_leads_to_highs_minimum(kind, seed, tau, lam):
+    X, y = awkward(kind, seed, largest=300)
+    with (
+        mock.patch.multiple(reduced, _TALL=0, _MANY_ROWS=-1),
+        mock.patch.object(newton, "guess", wraps=newton.guess) as guess,
+    ):
+        model = QRLasso(tau, lam=lam, standardize=False).fit(X, y)
+    assert guess.called or not model.coef_.any(axis=None)
+    assert_lasso_is_optimal(model, X, y, lam)
+
+
+def test_newtons_guess_alone_is_the_optimum_of_a_tall_lp():
+    rng = np.random.RandomState(0)
+    X = rng.standard_normal((2000, 4))
+    y = X @ [1, -0.5, 0, 0] + rng.standard_normal(2000)
+    level = Level.of(
+        Regression(np.vstack([np.ones(2000), X.T]), y, np.ones(2000)), 0.3, FIRST_JITTER
+    )
+    start = Vertex(level, Basis(np.array([0]), np.array([0])))
+    found = Vertex(level, newton.guess(start, np.array([0.0, 40, 40, 40, 40]), np.arange(1, 5)))
+    coef = np.zeros(5)
+    coef[found.basis.variables] = found.exact[0]
+    np.testing.assert_allclose(coef[1:], reference.weighted_l1(X, y, 0.3, 40)[1], atol=1e-7)
