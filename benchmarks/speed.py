@@ -11,7 +11,7 @@ import statistics
 import subprocess
 import tempfile
 from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -151,6 +151,12 @@ def rows(folder: Path, skip: list[str]) -> Iterator[list[str]]:
             f"{gain:.2f}× as long",
             f"≥ 1.6×: {verdict(gain >= 1.6)}",
         ]
+        # Virtual cores may share one real core, which caps what any second worker can gain.
+        with ThreadPoolExecutor(2) as threads:
+            pair = [threads.submit(isolated, genome, folder, name, 1) for _ in range(2)]
+        together = np.mean([fit.result()[0] for fit in pair])
+        measured = f"two cores do {2 * serial / together:.2f}× the work of one"
+        yield ["two such fits side by side", f"{together:.1f}", measured, ""]
 
     start_r()
     yield against_the_loop()
