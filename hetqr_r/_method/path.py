@@ -16,6 +16,8 @@ from hetqr_r._method.inputs import Settings
 from hetqr_r._method.loss import total_loss
 from hetqr_r._types import Floats, Mask
 
+_FAINT = 0.1  # of one variable's variance: a difference of two that have r > 0.9
+
 
 @dataclass(frozen=True)
 class Fit:
@@ -60,7 +62,7 @@ class Path(ABC):
         return Fit(coef, objective, fit.converged, fit.unique, fit.warm)
 
     def surprise(self, fit: Fit) -> float:
-        """How far the residuals' signs are from independent of the living variables, as a z.
+        """How far the residuals' signs are from independent of the faint directions, as a z.
 
         It is large on a plateau, where what is left to find needs nearly collinear covariates
         together. Only a design with rows to spare can tell.
@@ -70,16 +72,19 @@ class Path(ABC):
             return 0.0
         residual = data.y - fit.coef[:, self.living] @ data.matrix
         signs = np.where(np.abs(residual) < 1e-9, 0.0, taus[:, None] - (residual < 0))
-        explained = np.square((signs * data.weights) @ self._directions).sum(axis=1)
-        unused = self._directions.shape[1] - np.count_nonzero(fit.coef, axis=1)
+        explained = np.square((signs * data.weights) @ self._faint).sum(axis=1)
+        by_chance = self._faint.shape[1] * (1 - np.count_nonzero(fit.coef, axis=1) / data.n)
         chi_squared = explained / (taus * (1 - taus) * np.square(data.weights).mean())
-        return float(np.max((chi_squared - unused) / np.sqrt(2 * np.maximum(unused, 4))))
+        return float(np.max((chi_squared - by_chance) / np.sqrt(2 * np.maximum(by_chance, 4))))
 
     @functools.cached_property
-    def _directions(self) -> Floats:
-        """An orthonormal basis of the living variables, as rows × directions."""
+    def _faint(self) -> Floats:
+        """The living variables' principal directions of little variance, as rows × directions.
+
+        The others would raise false alarms, since a pilot keeps variables for fitting these rows.
+        """
         sizes, vectors = np.linalg.eigh(self.data.matrix @ self.data.matrix.T)
-        kept = sizes > 1e-12 * sizes[-1]
+        kept = (sizes > 1e-12 * sizes[-1]) & (sizes < _FAINT * self.data.n)
         return np.asarray(self.data.matrix.T @ (vectors[:, kept] / np.sqrt(sizes[kept])))
 
     def degrees_of_freedom(self, fit: Fit) -> int:

@@ -171,3 +171,10 @@ def test_nearly_collinear_covariates_whose_difference_matters_are_found(estimato
     best = reference.each_level(X[:, :2], y, np.zeros(3))[:2]
     loss = -estimator(random_state=0).fit(X, y).score(X, y) * 200
     assert loss < 1.1 * reference.losses(X[:, :2], y, *best).sum()
+
+
+def test_covariates_that_a_pilot_kept_for_their_fit_do_not_pass_for_a_plateau(monkeypatch):
+    X, y = simulate(n=200, p=400)
+    model = QRAdaptiveLasso(random_state=0).fit(X, y)
+    monkeypatch.setattr(grid, "SURPRISING", np.inf)
+    pd.testing.assert_frame_equal(model.path_, QRAdaptiveLasso(random_state=0).fit(X, y).path_)
