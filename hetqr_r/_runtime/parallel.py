@@ -85,7 +85,7 @@ def _end_with(parent: int) -> None:
 
 @contextmanager
 def runner(workers: int) -> Iterator[Callable[[Sequence[Callable[[], T]]], list[T]]]:
-    """A function that makes a list of calls. Workers map each large array once, and keep it."""
+    """A function that makes a list of calls. A large array is written once, and workers map it."""
     with one_blas_thread:
         if workers == 1:
             yield lambda calls: [call() for call in calls]
