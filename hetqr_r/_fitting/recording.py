@@ -4,7 +4,6 @@ import hashlib
 import math
 import unicodedata
 from collections.abc import Iterator
-from importlib import metadata
 
 import numpy as np
 import pandas as pd
@@ -29,7 +28,7 @@ _PATH_COLUMNS = ["lam", "score", "std_error", "size", "iterations", "chosen"]
 
 def versions() -> dict[str, str]:
     stack = {name: version for name, version in quantreg.versions().items() if name != "BLAS"}
-    return {"hetqr-r": __version__, **stack, "numpy": metadata.version("numpy")}
+    return {"hetqr-r": __version__, **stack, "numpy": np.__version__}
 
 
 def checksum(sample: Sample) -> str:

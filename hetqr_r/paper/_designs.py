@@ -15,6 +15,7 @@ PANELS = {1: ("p6", "p100"), 2: ("ar", "cs"), 3: ("ar", "cs"), 4: ("ar", "cs"), 
 _ROWS = {"training": 500, "validation": 5_000, "test": 50_000}
 _BLOCK, _RHO = 5, 0.5
 _BREAKS = (0.3, 0.7)
+_ERRORS = {3: stats.t(3), 4: stats.expon}  # by table; the others' are normal
 # The first eight slopes for τ in (0, 0.3], (0.3, 0.7] and (0.7, 1).
 _SLOPES = (
     (0.5, 0, 0, 0, 0, 0.6, 0, 0),
@@ -90,10 +91,14 @@ class Design:
             return rng.uniform(size=(self.p, n)).T
         lag = np.abs(np.subtract.outer(np.arange(_BLOCK), np.arange(_BLOCK)))
         correlation = _RHO ** (lag if self.panel == "ar" else np.minimum(lag, 1))
-        z = np.linalg.cholesky(correlation) @ rng.standard_normal((self.p // _BLOCK, _BLOCK, n))
-        if self.as_written:
-            z += 1
-        return np.asarray(np.abs(z, out=z).reshape(self.p, n).T)
+        root = np.linalg.cholesky(correlation)
+        z, normals = np.empty((self.p, n)), np.empty((_BLOCK, n))
+        for block in np.split(z, self.p // _BLOCK):  # One at a time stays in the cache.
+            np.matmul(root, rng.standard_normal(out=normals), out=block)
+            if self.as_written:
+                block += 1
+            np.abs(block, out=block)
+        return z.T
 
     def _leading_slopes(self, levels: Floats) -> Floats:
         if self.table == 1:
@@ -107,7 +112,7 @@ class Design:
     def _intercepts(self, levels: Floats) -> Floats:
         if self.table == 1:
             return np.ones(len(levels))
-        errors = {3: stats.t(3), 4: stats.expon}.get(self.table, stats.norm)
+        errors = _ERRORS.get(self.table, stats.norm)
         return np.asarray(1 + errors.ppf(levels))
 
 

@@ -44,15 +44,16 @@ def metrics(design: Design, coef: Any, intercept: Any, X: Any, y: Any) -> pd.Ser
             )
 
     used = np.flatnonzero(slopes.any(axis=1) | true.any(axis=1))
-    z = z[:, used]
-    fitted = intercepts + z @ slopes[used]
+    columns = z.T if len(used) == design.p else z.T[used]
+    fitted = intercepts[:, None] + slopes[used].T @ columns
+    quantiles = design.intercept.to_numpy()[:, None] + true[used].T @ columns
     size, found = np.count_nonzero(slopes), np.count_nonzero((slopes != 0) & (true != 0))
     return pd.Series(
         {
             "size": size,
             "fm": 100 * 2 * found / (size + np.count_nonzero(true)),
             "pee": 100 * np.abs(slopes - true).sum() / len(TAUS),
-            "qpe": 1000 * np.mean((design.intercept.to_numpy() + z @ true[used] - fitted) ** 2),
-            "pe": 1000 * check_loss(response - fitted.T, np.array(TAUS)).sum(axis=0).mean(),
+            "qpe": 1000 * np.mean((quantiles - fitted) ** 2),
+            "pe": 1000 * check_loss(response - fitted, np.array(TAUS)).sum(axis=0).mean(),
         }
     )
