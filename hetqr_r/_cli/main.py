@@ -4,6 +4,7 @@ import importlib
 import inspect
 import io
 import os
+import signal
 import sys
 import warnings
 from dataclasses import MISSING, Field, fields
@@ -14,6 +15,7 @@ import typer
 from hetqr_r import _text
 from hetqr_r._cli import console, flags
 from hetqr_r._errors import ClusterError, SetupError, SolverError
+from hetqr_r._runtime import scratch
 from hetqr_r._version import __version__
 
 _BAD_INPUT, _FAILURE = 2, 1
@@ -105,6 +107,7 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     os.environ.setdefault("MPLBACKEND", "agg")
+    signal.signal(signal.SIGTERM, scratch.terminate)
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: console.say(f"warning: {message}")

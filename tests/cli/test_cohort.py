@@ -1,11 +1,14 @@
 """From a cohort's files to loci."""
 
+import os
+import signal
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import cohort, plink, write_bed
+from distributed import LocalCluster
+from helpers import cohort, plink, start, wait_for, write_bed
 
 from hetqr_r import discover, read_genotypes
 from hetqr_r._read import dataset
@@ -47,6 +50,39 @@ def test_many_traits_are_resumed(cli, files):
     assert Path("out/traits/Y/trait.json").stat().st_mtime_ns == saved.st_mtime_ns
     pairs = set(pd.read_csv("out/signals.csv")[["trait", "term"]].itertuples(False, None))
     assert {("Y", "rs1"), ("Y", "rs4"), ("other", "rs9")} <= pairs
+
+
+@pytest.mark.parametrize("files", ["packed"], indirect=True)
+def test_a_cluster_reads_packed_files_from_another_folder(cli, files, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path.parent)
+    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    with LocalCluster(n_workers=1, threads_per_worker=1, **options) as cluster:
+        monkeypatch.chdir(tmp_path)
+        flags = ("--all-targets", "--scheduler", cluster.scheduler_address, "--out", "there")
+        assert cli("discover", *DATA, *flags).code == 0
+    assert cli("discover", *DATA, "--all-targets", "--out", "here").code == 0
+    assert Path("there/signals.csv").read_text() == Path("here/signals.csv").read_text()
+    assert "rs9" in Path("there/signals.csv").read_text()
+
+
+def test_a_terminated_command_leaves_no_copy_of_the_genotypes(tmp_path):
+    write_bed(tmp_path / "g", cohort()[0])
+    plink("--bfile", tmp_path / "g", "--make-pgen", "--out", tmp_path / "g")
+    code = """
+import time
+from hetqr_r import read_genotypes
+from hetqr_r._cli import discover, main
+discover.run = lambda flags: [read_genotypes("g.pgen"), open("ready", "w"), time.sleep(600)]
+main.main()
+"""
+    env = os.environ | {"TMPDIR": str(tmp_path)}
+    process = start("-c", code, "discover", "g.pgen", cwd=tmp_path, env=env)
+    wait_for((tmp_path / "ready").exists)
+    copies = list(tmp_path.glob("hetqr-r-*/calls.bed"))
+    process.terminate()
+    assert process.wait(60) == -signal.SIGTERM
+    assert len(copies) == 1
+    assert not copies[0].parent.exists()
 
 
 def test_plink_scores_are_our_predictions_less_the_intercept_and_adjustments(cli, files):

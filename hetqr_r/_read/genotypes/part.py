@@ -1,8 +1,5 @@
 """What every genotype format gives back, and the packing of those that cannot be mapped."""
 
-import shutil
-import tempfile
-import weakref
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +9,7 @@ import pandas as pd
 
 from hetqr_r._packed import files
 from hetqr_r._read.file import Raw, reading
+from hetqr_r._runtime.scratch import Scratch
 from hetqr_r._types import Indices
 
 BLOCK = 2**22  # cells read at a time
@@ -27,17 +25,11 @@ class Part:
     split: int = 0  # sites with several alternative alleles
 
 
-class _Scratch:
-    def __init__(self) -> None:
-        self.folder = Path(tempfile.mkdtemp(prefix="hetqr-r-"))
-        weakref.finalize(self, shutil.rmtree, self.folder, ignore_errors=True)
-
-
 def stored(
     blocks: Iterable[np.ndarray], samples: int, name: str
 ) -> tuple[tuple[files.Dosages, ...], Indices, object]:
     """Write blocks of markers × samples to temporary files: calls packed, and dosages as floats."""
-    scratch, kinds = _Scratch(), [np.empty(0, dtype=bool)]
+    scratch, kinds = Scratch(), [np.empty(0, dtype=bool)]
     paths = scratch.folder / "calls.bed", scratch.folder / "dosages"
     with paths[0].open("wb") as calls, paths[1].open("wb") as dosages:
         calls.write(files.BED_HEADER)
