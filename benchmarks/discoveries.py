@@ -116,7 +116,7 @@ def bands(folder: Path, name: str, seed: int) -> dict[str, float]:
 PARTS: dict[str, tuple[Callable[..., dict[str, float]], list[object]]] = {
     "paper": (papers, [(2, "ar"), (2, "cs"), (5, "ar"), (5, "cs")]),
     "real": (real_data, ["glioblastoma", "eye", "mice_chr19", "mice_BMI"]),
-    "lists": (lists, ["glioblastoma", "eye", "mice_chr19"]),
+    "lists": (lists, ["glioblastoma", "eye", "mice_chr19", "mice_BMI"]),
     "null": (no_effect, [*NOISES, "grouped", "weighted"]),
     "rare": (rare, [(0.1, 0.5, 0.9), (0.1, 0.3, 0.5, 0.7, 0.9)]),
     "shifts": (pure_shifts, ["normal", "skewed", "heavy-tailed", "rounded", "rare carriers"]),
