@@ -106,9 +106,10 @@ class _Parcel:
 def _on_cluster(
     client: Any, function: Callable[[Shared, Item], Result], shared: Shared, items: Sequence[Item]
 ) -> Iterator[tuple[Item, Result]]:
+    import distributed.client
     from distributed import KilledWorker, as_completed
-    from distributed.client import ClosedClientError
 
+    closed = getattr(distributed.client, "ClosedClientError", OSError)  # Older Dask has none.
     futures = []
     try:
         # joblib would scatter `shared`, and scattered data dies with its worker. The result of
@@ -119,7 +120,7 @@ def _on_cluster(
         futures += [client.submit(_tagged, function, held, item, pure=False) for item in items]
         for future in as_completed(futures[1:]):
             yield future.result()
-    except (CancelledError, ClosedClientError, KilledWorker, OSError) as error:
+    except (CancelledError, closed, KilledWorker, OSError) as error:
         lost = (
             "kept losing the workers of one task" if isinstance(error, KilledWorker) else "was lost"
         )

@@ -22,7 +22,9 @@ def test_discover_writes_the_librarys_tables(cli, table, data):
             pd.read_csv(f"o/{name}.csv", index_col="term"), getattr(found, name)
         )
     pd.testing.assert_frame_equal(pd.read_csv("o/proxies.csv"), found.proxies)
-    assert hetqr_r.load("o/model.json").predict(data[0]).equals(found.model.predict(data[0]))
+    stored = hetqr_r.load("o/model.json")
+    # pandas 2 can read a number's last bit wrongly.
+    pd.testing.assert_frame_equal(stored.predict(data[0]), found.model.predict(data[0]), rtol=1e-12)
 
 
 def test_fit_leads_with_signals_and_marks_its_covariates(cli, data):
@@ -41,7 +43,7 @@ def test_a_failure_to_find_signals_never_loses_the_fit(cli, table, model, monkey
     monkeypatch.setattr(findings, "discover", lambda *_: 1 / 0)
     result = cli("fit", table, "--target", "trait", "--out", "o")
     assert (result.code, "Signals could not be sought" in result.out) == (0, True)
-    assert hetqr_r.load("o/model.json").coef_.equals(model.coef_)
+    pd.testing.assert_frame_equal(hetqr_r.load("o/model.json").coef_, model.coef_, rtol=1e-12)
     predicted = cli("predict", "o", table, "--calibrated", "--out", "p.csv")
     assert predicted.code == 0
     expected = model.predict(pd.read_csv(table), calibrated=True)
