@@ -11,7 +11,14 @@ from hetqr_r._analysis import findings
 from hetqr_r._fitting.job import Job
 
 
-def test_discover_writes_the_librarys_tables(cli, table, data):
+def as_saved(table):
+    """X and y from the file, since pandas 2 can read a number's last bit wrongly."""
+    X = pd.read_csv(table, index_col=0)
+    return X, X.pop("trait")
+
+
+def test_discover_writes_the_librarys_tables(cli, table):
+    data = as_saved(table)
     result = cli(
         "discover", table, "--target", "trait", "--adjust", "g5", "--fdr", 0.2, "--out", "o"
     )
@@ -22,9 +29,7 @@ def test_discover_writes_the_librarys_tables(cli, table, data):
             pd.read_csv(f"o/{name}.csv", index_col="term"), getattr(found, name)
         )
     pd.testing.assert_frame_equal(pd.read_csv("o/proxies.csv"), found.proxies)
-    stored = hetqr_r.load("o/model.json")
-    # pandas 2 can read a number's last bit wrongly.
-    pd.testing.assert_frame_equal(stored.predict(data[0]), found.model.predict(data[0]), rtol=1e-12)
+    assert hetqr_r.load("o/model.json").predict(data[0]).equals(found.model.predict(data[0]))
 
 
 def test_fit_leads_with_signals_and_marks_its_covariates(cli, data):
@@ -39,11 +44,12 @@ def test_fit_leads_with_signals_and_marks_its_covariates(cli, data):
     assert "proxy of a" in out
 
 
-def test_a_failure_to_find_signals_never_loses_the_fit(cli, table, model, monkeypatch):
+def test_a_failure_to_find_signals_never_loses_the_fit(cli, table, monkeypatch):
+    model = hetqr_r.HetQR(random_state=0).fit(*as_saved(table))
     monkeypatch.setattr(findings, "discover", lambda *_: 1 / 0)
     result = cli("fit", table, "--target", "trait", "--out", "o")
     assert (result.code, "Signals could not be sought" in result.out) == (0, True)
-    pd.testing.assert_frame_equal(hetqr_r.load("o/model.json").coef_, model.coef_, rtol=1e-12)
+    assert hetqr_r.load("o/model.json").coef_.equals(model.coef_)
     predicted = cli("predict", "o", table, "--calibrated", "--out", "p.csv")
     assert predicted.code == 0
     expected = model.predict(pd.read_csv(table), calibrated=True)
