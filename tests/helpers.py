@@ -11,6 +11,7 @@ import pandas as pd
 import psutil
 import pytest
 from bed_reader import to_bed
+from distributed import LocalCluster
 
 
 def simulate(n=121, p=6, seed=0):
@@ -78,6 +79,11 @@ def write_bed(stem, G, **properties):
 def start(*arguments, **options):
     command = [sys.executable, *map(str, arguments)]
     return psutil.Popen(command, start_new_session=True, text=True, **options)
+
+
+def local_cluster(workers):
+    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    return LocalCluster(n_workers=workers, threads_per_worker=1, **options)
 
 
 def wait_for(condition, seconds=120):

@@ -11,8 +11,8 @@ import joblib
 import numpy as np
 import pandas as pd
 import pytest
-from distributed import Client, LocalCluster, get_task_stream
-from helpers import simulate, start, wait_for
+from distributed import Client, get_task_stream
+from helpers import local_cluster, simulate, start, wait_for
 
 import hetqr_r
 from hetqr_r import HetQR, StabilitySelection, fit_traits, paper
@@ -111,9 +111,8 @@ def test_workers_give_the_serial_result(serial):
 def test_a_cluster_gives_the_serial_results_even_when_a_worker_is_killed(
     cli, command, serial, tmp_path
 ):
-    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
     with (
-        LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        local_cluster(workers=2) as cluster,
         Client(cluster) as client,
     ):
         before = set(client.run(os.getpid).values())
@@ -145,10 +144,9 @@ def test_a_cluster_gives_the_serial_results_even_when_a_worker_is_killed(
 def test_losing_the_scheduler_leaves_a_message_and_a_resumable_folder(
     cli, command, serial, tmp_path
 ):
-    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
     with (
         dask.config.set({"distributed.comm.timeouts.connect": "3s"}),  # Closing waits this long.
-        LocalCluster(n_workers=1, threads_per_worker=1, **options) as cluster,
+        local_cluster(workers=1) as cluster,
     ):
         flags = ("--scheduler", cluster.scheduler_address, "--out", tmp_path / "out")
         process = start("-m", "hetqr_r", *command, *flags, stderr=subprocess.PIPE)

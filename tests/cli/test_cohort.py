@@ -7,8 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from distributed import LocalCluster
-from helpers import cohort, plink, start, wait_for, write_bed
+from helpers import cohort, local_cluster, plink, start, wait_for, write_bed
 
 from hetqr_r import discover, read_genotypes
 from hetqr_r._read import dataset
@@ -55,8 +54,7 @@ def test_many_traits_are_resumed(cli, files):
 @pytest.mark.parametrize("files", ["packed"], indirect=True)
 def test_a_cluster_reads_packed_files_from_another_folder(cli, files, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path.parent)
-    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
-    with LocalCluster(n_workers=1, threads_per_worker=1, **options) as cluster:
+    with local_cluster(workers=1) as cluster:
         monkeypatch.chdir(tmp_path)
         flags = ("--all-targets", "--scheduler", cluster.scheduler_address, "--out", "there")
         assert cli("discover", *DATA, *flags).code == 0
