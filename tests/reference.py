@@ -40,15 +40,18 @@ def each_level(X, y, w, taus=TAUS):
     return np.array([fit[0] for fit in fits]), np.column_stack([fit[1] for fit in fits])
 
 
-def hetqr(X, y, lam, taus=TAUS, start=None, omega=None, pi=1.0, free=()):
+def hetqr(X, y, lam, taus=TAUS, start=None, omega=None, pi=1.0, free=(), terms=None):
     """The paper's Steps 1–3 with its own ξ and λ₁. Returns (intercepts, slopes, L)."""
     gamma = each_level(X, y, 0.0, taus)[1] if start is None else start
     lambda1 = (len(y) * lam / 2) ** 2
     with np.errstate(divide="ignore", invalid="ignore"):
         omega = 1 / np.abs(gamma) if omega is None else np.broadcast_to(omega, gamma.shape)
 
+        terms = np.arange(len(gamma)) if terms is None else np.array(terms)
+        together = terms[:, None] == terms
+
         def sums(gamma):
-            return np.where(gamma == 0, 0, omega * np.abs(gamma)).sum(axis=1)
+            return together @ np.where(gamma == 0, 0, omega * np.abs(gamma)).sum(axis=1)
 
         for _ in range(200):
             xi = np.sqrt(sums(gamma) / lambda1)
@@ -57,7 +60,8 @@ def hetqr(X, y, lam, taus=TAUS, start=None, omega=None, pi=1.0, free=()):
             previous, (intercepts, gamma) = gamma, each_level(X, y, w, taus)
             if np.abs(gamma - previous).max() < 1e-9:
                 break
-        penalty = len(y) * lam * np.delete(np.sqrt(sums(gamma)), list(free)).sum()
+        roots = np.sqrt(sums(gamma)) / together.sum(axis=1)
+        penalty = len(y) * lam * np.delete(roots, list(free)).sum()
     return intercepts, gamma, (pi * losses(X, y, intercepts, gamma, taus)).sum() + penalty
 
 

@@ -32,6 +32,7 @@ class QuantileEstimator(LinearQuantiles[Record], RegressorMixin, BaseEstimator):
         tau_weights: Sequence[float] | None = None,
         unpenalized: Any = None,
         formula: str | None = None,
+        whole_terms: bool = False,
         missing: str = "error",
         standardize: bool = True,
         solver: str = "auto",
@@ -50,6 +51,7 @@ class QuantileEstimator(LinearQuantiles[Record], RegressorMixin, BaseEstimator):
         self.tau_weights = tau_weights
         self.unpenalized = unpenalized
         self.formula = formula
+        self.whole_terms = whole_terms
         self.missing = missing
         self.standardize = standardize
         self.solver = solver
@@ -160,6 +162,7 @@ def spec_of(estimator: object) -> Spec:
             f"estimator must be one of this package's, such as HetQR(), not {estimator!r}."
         )
     # A user's subclass may have further arguments, or fewer.
-    return Spec(
-        estimator._method, **{name: getattr(estimator, name) for name in Spec().arguments()}
-    )
+    arguments = {
+        name: getattr(estimator, name, usual) for name, usual in Spec().arguments().items()
+    }
+    return Spec(estimator._method, **arguments)

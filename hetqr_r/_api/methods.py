@@ -34,7 +34,9 @@ class HetQR(QuantileEstimator):
     unpenalized : list of names or positions, optional
         Covariates that are always kept, such as sex and age.
     formula : str, optional
-        Such as "y ~ age + C(batch) + np.log(dose)", evaluated on X.
+        As in R, such as "y ~ ns(age, 3) + factor(batch) + log(dose)", evaluated on X.
+    whole_terms : bool
+        Penalise the columns of a factor or a spline as one group, under one root.
     missing : {"error", "drop", "impute"}
         What to do about missing covariates. "impute" uses each training set's means.
     standardize : bool

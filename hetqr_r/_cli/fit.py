@@ -46,6 +46,7 @@ def _spec(given: flags.Fit) -> Spec:
         cv=given.cv,
         penalty_weights=given.penalty_weights,
         tau_weights=flags.numbers(given.tau_weights, "--tau-weights"),
+        whole_terms=given.whole_terms,
         missing=given.missing,
         standardize=given.standardize,
         solver=given.solver,

@@ -155,6 +155,13 @@ class Encoding:
         named = {str(c): c for c in (self.columns if owner else ()) if str(c) in self.categories}
         return [[named[owner[term]] if term in owner else term] for term in terms]
 
+    def term_numbers(self) -> Indices:
+        """A number for each covariate, which those of one factor or one spline share."""
+        if self.formula is None:
+            return pd.factorize(pd.Index([str(own[0]) for own in self.sources(self.terms)]))[0]
+        numbers = formulas.term_numbers(self.formula, self._typed(pd.DataFrame(index=[0])))
+        return np.array([numbers[str(term)] for term in self.terms], dtype=np.intp)
+
     def columns_of(self, terms: list[Name]) -> list[Name]:
         needed = {column for sources in self.sources(terms) for column in sources}
         return [column for column in self.columns if column in needed]

@@ -3,6 +3,7 @@
 import ast
 import json
 import re
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +12,7 @@ import pandas as pd
 
 from hetqr_r import _text
 from hetqr_r._data import columns as cols
+from hetqr_r._data.formula_functions import functions
 from hetqr_r._data.formula_text import SafeText, first_line, make_safe, names_in, plain_name
 from hetqr_r._types import Floats, Indices
 
@@ -27,7 +29,7 @@ class Formula:
     right: Any
     response: list[str]
     covariates: list[str]
-    categorical: list[str]  # those inside C()
+    categorical: list[str]  # those inside factor() or C()
 
     @property
     def target(self) -> str | None:
@@ -61,7 +63,7 @@ def parse(text: str, available: list[str], dot: list[str] | None = None) -> Form
     plain, categorical = _columns(safe, right)
     if both := [name for name in categorical if name in plain]:
         raise ValueError(
-            f"formula {text!r} uses {both[0]!r} both in C() and outside it. Choose one."
+            f"formula {text!r} uses {both[0]!r} both as a factor and as a number. Choose one."
         )
     response = _columns(safe, left)[0] if left else []
     if both := [name for name in response if name in plain + categorical]:
@@ -87,6 +89,7 @@ def response(formula: Formula, frame: pd.DataFrame, learned: Learned | None = No
 
 def learn(formula: Formula, typed: pd.DataFrame, frame: pd.DataFrame) -> Learned:
     """`typed` holds the covariates, and `frame` any response."""
+    formula = parse(formula.text, list(typed.columns))  # with the aliases that `apply` will have
     complete = typed.dropna()
     matrix, state = _evaluate(formula, formula.right, complete if len(complete) else _filled(typed))
     if formula.left:
@@ -104,8 +107,30 @@ def learn(formula: Formula, typed: pd.DataFrame, frame: pd.DataFrame) -> Learned
 def apply(learned: Learned, typed: pd.DataFrame, wanted: list[str]) -> Floats:
     """The `wanted` terms of these rows, NaN where a column that they are made from is missing."""
     formula = parse(learned.text, list(typed.columns))
-    matrix, _ = _evaluate(formula, formula.right, _filled(typed), _state(learned, formula))
-    return _picked(matrix, learned, wanted, typed)
+    state = _state(learned, formula)
+    matrix, _ = _evaluate(formula, formula.right, _filled(typed), state)
+    values = _picked(matrix, learned, wanted, typed)
+    if any(re.search(r"\bbs\(", term) for term in wanted):
+        bounded, _ = _evaluate(formula, formula.right, _filled(typed), state, beyond="na")
+        for row, j in np.argwhere(_taken(bounded, learned, wanted) != values):
+            if not np.isnan(values[row, j]):
+                warnings.warn(
+                    f"{_text.listed(learned.sources[wanted[j]])} in "
+                    f"{cols.row_name(typed.index, row)} is outside the knots of bs(). As in R, "
+                    "the outer cubic is extended, and may be far off. ns() extends a line.",
+                    stacklevel=2,
+                )
+                break
+    return values
+
+
+def term_numbers(learned: Learned, blank: pd.DataFrame) -> dict[str, int]:
+    """For each column of the model matrix, which of the formula's terms it belongs to."""
+    formula = parse(learned.text, list(blank.columns))
+    matrix, _ = _evaluate(formula, formula.right, _filled(blank), _state(learned, formula))
+    sizes = [len(columns) for columns in matrix.model_spec.term_indices.values()]
+    numbers = np.repeat(np.arange(len(sizes)), sizes)[1:]
+    return dict(zip(learned.sources, numbers.tolist(), strict=True))
 
 
 def relearned(
@@ -120,10 +145,14 @@ def relearned(
     return _picked(matrix, learned, wanted, typed)
 
 
-def _picked(matrix: Any, learned: Learned, wanted: list[str], typed: pd.DataFrame) -> Floats:
+def _taken(matrix: Any, learned: Learned, wanted: list[str]) -> Floats:
     place = {term: j for j, term in enumerate(learned.sources, start=1)}
+    return np.asarray(matrix.to_numpy()[:, [place[term] for term in wanted]], dtype=float)
+
+
+def _picked(matrix: Any, learned: Learned, wanted: list[str], typed: pd.DataFrame) -> Floats:
     sources = {term: learned.sources[term] for term in wanted}
-    return _checked(matrix.to_numpy()[:, [place[term] for term in wanted]], sources, typed)
+    return _checked(_taken(matrix, learned, wanted), sources, typed)
 
 
 def _state(learned: Learned, formula: Formula) -> State:
@@ -138,7 +167,11 @@ def _state(learned: Learned, formula: Formula) -> State:
 
 
 def _evaluate(
-    formula: Formula, side: Any, typed: pd.DataFrame, state: State | None = None, beyond: str = "na"
+    formula: Formula,
+    side: Any,
+    typed: pd.DataFrame,
+    state: State | None = None,
+    beyond: str | None = None,
 ) -> tuple[Any, State]:
     """The model matrix, and the state: that given, or else what these rows teach."""
     import formulaic
@@ -147,7 +180,7 @@ def _evaluate(
     table = typed.rename(columns=formula.safe.aliases).reset_index(drop=True)
     try:
         with np.errstate(all="ignore"):
-            matrix = spec.get_model_matrix(table, context=_functions(beyond))
+            matrix = spec.get_model_matrix(table, context=functions(beyond))
     except Exception as error:
         raise ValueError(f"formula cannot be evaluated: {first_line(error)}") from None
     after = dict(matrix.model_spec.transform_state)
@@ -155,25 +188,6 @@ def _evaluate(
         if after[call] and call not in (state or {}):
             raise ValueError(f"The model did not keep what {call} learned. Fit it again.")
     return matrix, after
-
-
-def _functions(beyond: str) -> dict[str, Any]:
-    """Ours, in place of formulaic's. `beyond` is what a spline does outside its knots."""
-    from formulaic.transforms import TRANSFORMS
-    from formulaic.utils.stateful_transforms import stateful_transform
-
-    def spline(x: Any, *arguments: Any, _state: Any = None, **options: Any) -> Any:
-        if options.get("extrapolation", "raise") == "raise":
-            options["extrapolation"] = beyond
-        return TRANSFORMS["bs"](x, *arguments, _state=_state, **options)
-
-    def treatment(*level: Any, **named: Any) -> Any:  # Categories are held as text.
-        return TRANSFORMS["Treatment"](*map(cols.label, (*level, *named.values())))
-
-    def category(*arguments: Any, levels: Any = None) -> Any:
-        return TRANSFORMS["C"](*arguments, levels=levels and [*map(cols.label, levels)])
-
-    return {"bs": stateful_transform(spline), "Treatment": treatment, "C": category}
 
 
 def _response_columns(formula: Formula, frame: pd.DataFrame) -> pd.DataFrame:
@@ -231,7 +245,7 @@ def _named(safe: SafeText, name: str, term: Any) -> str:
 
 
 def _columns(safe: SafeText, terms: Any) -> tuple[list[str], list[str]]:
-    """The columns that some terms read, outside C() and inside it."""
+    """The columns that some terms read, as they are and as factors."""
     found: dict[bool, dict[str, None]] = {False: {}, True: {}}
     for factor in (factor for term in terms for factor in term.factors):
         if factor.eval_method.value == "lookup":

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 _ALL_PILOTS = ("auto", "unpenalized", "two-stage", "unit")
-_ITERATION = ("max_iter", "tol")
-_NO_PILOT = ("penalty_weights", *_ITERATION)
+_NO_ROOT = ("max_iter", "tol", "whole_terms")
+_NO_PILOT = ("penalty_weights", *_NO_ROOT)
 _NO_PENALTY = ("lam", "lambdas", "tuning", "cv", "groups", "validation", "unpenalized", *_NO_PILOT)
 
 
@@ -27,7 +27,7 @@ class Method:
 _IN_THE_PAPERS_ORDER = (
     Method("QR", "unpenalized", _NO_PENALTY, penalised=False),
     Method("QR-LASSO", "unit", _NO_PILOT, lam_per_level=True),
-    Method("QR-aLASSO", None, _ITERATION, _ALL_PILOTS, lam_per_level=True),
+    Method("QR-aLASSO", None, _NO_ROOT, _ALL_PILOTS, lam_per_level=True),
     Method("FAL", "unpenalized", _NO_PILOT, joint=True),
     Method("FAS", "unpenalized", _NO_PILOT, joint=True),
     Method("Het-QR", None, pilots=_ALL_PILOTS),

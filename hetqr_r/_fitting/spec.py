@@ -44,6 +44,7 @@ class Spec:
     tau_weights: ArrayLike | None = None
     unpenalized: Iterable[Name] | Name | None = None
     formula: str | None = None
+    whole_terms: bool = False
     missing: str = "error"
     standardize: bool = True
     solver: str = "auto"
@@ -60,7 +61,7 @@ class Spec:
         """The arguments that differ from their defaults."""
 
         def same(value: object, default: object) -> bool:
-            simple = isinstance(value, str) or _checks.is_real(value)
+            simple = isinstance(value, str | np.bool_) or _checks.is_real(value)
             return value is default or (simple and value == default)
 
         return {f.name for f in fields(self) if not same(getattr(self, f.name), f.default)}
@@ -72,8 +73,9 @@ class Spec:
         _checks.require_count("max_iter", self.max_iter, least=1)
         if not (_checks.is_real(self.tol) and 0 <= self.tol < np.inf):
             raise ValueError(f"tol must be a number of at least 0, not {_text.shown(self.tol)}.")
-        if not isinstance(self.standardize, bool | np.bool_):
-            raise ValueError(f"standardize must be True or False, not {self.standardize!r}.")
+        for name in ("standardize", "whole_terms"):
+            if not isinstance(value := getattr(self, name), bool | np.bool_):
+                raise ValueError(f"{name} must be True or False, not {value!r}.")
         if not isinstance(self.formula, str | None):
             raise ValueError("formula must be text, such as 'y ~ a + b'.")
         _checks.check_jobs(self.n_jobs)
@@ -130,6 +132,7 @@ class Spec:
             unpenalized=unpenalized,
             pilot=pilot,
             omega=omega,
+            term_of=encoding.term_numbers() if self.whole_terms else None,
             standardize=bool(self.standardize),
             solver=self.solver,
             max_iter=int(self.max_iter),

@@ -33,7 +33,12 @@ def hetqr(tuner: Tuner) -> Tuned:
 class HetPath(Path):
     def __init__(self, design: Design, settings: Settings, omega: Floats, start: Floats) -> None:
         omega = np.broadcast_to(omega, start.shape)
-        super().__init__(design, settings, np.isfinite(omega) & start.any(axis=0))
+        groups = np.arange(start.shape[1])
+        if settings.term_of is not None:
+            groups = np.append(0, 1 + settings.term_of[design.kept])
+        started = np.bincount(groups, start.any(axis=0))[groups] > 0
+        super().__init__(design, settings, np.isfinite(omega) & started)
+        self._group = np.unique(groups[self.living], return_inverse=True)[1]
         self._omega = np.where(self.free, 0.0, omega[:, self.living])
         self._finite_omega = np.where(np.isfinite(self._omega), self._omega, 0.0)
         self._start = start[:, self.living]
@@ -59,12 +64,12 @@ class HetPath(Path):
         return Fit(coef, tuple(objective), bool(converged), step.unique, warm)
 
     def _root_sums(self, coef: Floats) -> Floats:
-        """√S_j, where S_j = Σ_m ω_mj |γ_mj|."""
-        return np.asarray(np.sqrt((self._finite_omega * np.abs(coef)).sum(axis=0)))
+        """√S_j, where S_j = Σ_m ω_mj |γ_mj|. A whole term's sum also runs over its columns."""
+        return np.sqrt(np.bincount(self._group, (self._finite_omega * np.abs(coef)).sum(axis=0)))
 
     def _penalties(self, coef: Floats, strength: float) -> Floats:
         """w_mj = nλ ω_mj / (2√S_j). It is infinite where S_j = 0: the dead stay dead."""
-        slope = times(reciprocal(2 * self._root_sums(coef)), strength)
+        slope = times(reciprocal(2 * self._root_sums(coef)), strength)[self._group]
         return np.where(self.free, 0.0, times(self._omega, slope))
 
     def _emptying_strength(self, gradient: Floats) -> float:

@@ -97,6 +97,7 @@ class Settings:
     unpenalized: Mask  # one entry for each covariate
     pilot: str = "auto"
     omega: Floats | None = None  # levels × covariates, when pilot == "table"
+    term_of: Indices | None = None  # Covariates with one number share a root in Het-QR's penalty.
     standardize: bool = True
     solver: str = "auto"
     max_iter: int = 100

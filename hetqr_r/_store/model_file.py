@@ -1,8 +1,8 @@
 """model.json. docs/files.md gives the format.
 
 Every version of it must open in every later release. To change it, raise FORMAT_VERSION,
-upgrade older documents in `_restore`, and add a file to tests/stored/. What version 2 added
-has defaults in the records, so version 1 needs no more than that.
+upgrade older documents in `_restore`, and add a file to tests/stored/. What versions 2 and 3
+added has defaults in the records, so older ones need no more than that.
 """
 
 import hashlib
@@ -27,7 +27,7 @@ from hetqr_r._fitting.spec import Spec
 from hetqr_r._store import output
 
 FORMAT = "hetqr-r model"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _STABILITY = "stability"
 
 Model = Record | Tally

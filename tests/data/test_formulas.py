@@ -19,6 +19,7 @@ X, Y = simulate()
 TABLE = X.assign(y=np.exp(Y))
 SHELLS = ["center({})", "I({})", "{{{}}}", "C(g1, {})", "bs(g1, df={})", "log({})", "({})", "`{}`"]
 SHELLS += ["g1[{}]", "scale(g1, '{}')", "{} + g1", "g2:{}", "poly(g1, **{})", "I(`{}`)", "I([{}])"]
+SHELLS += ["ns(g1, {})", "I(g1 %in% c({}))", "I(!{})", "factor(g1, {})", "splines::{}", "I(2^{})"]
 CALLS = [
     "alarm()",
     "`alarm`()",
@@ -86,9 +87,11 @@ def test_quoted_names_keep_their_own_centres_and_spelling():
 
 
 def test_a_row_outside_a_spline_is_named():
-    model = QR(formula="~ bs(g0, df=4)").fit(X, Y)
+    beyond = X.assign(g0=X["g0"].mask(X.index == "s000", 9.0))
+    with pytest.warns(UserWarning, match=r"'g0' in row 's000' is outside the knots"):
+        QR(formula="~ bs(g0, df=4)").fit(X, Y).predict(beyond)
     with pytest.raises(ValueError, match=r"'g0' in row 's000' is outside.*extrapolation='extend'"):
-        model.predict(X.assign(g0=X["g0"].mask(X.index == "s000", 9.0)))
+        QR(formula="~ bs(g0, df=4, extrapolation='raise')").fit(X, Y).predict(beyond)
 
 
 def test_a_folds_knots_come_from_its_training_rows():

@@ -1,0 +1,130 @@
+"""What the functions in a formula compute, where formulaic lacks them or differs from R."""
+
+from functools import partial, reduce
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hetqr_r._data import columns as cols
+from hetqr_r._types import Floats
+
+
+def functions(beyond: str | None) -> dict[str, Any]:
+    """`beyond` overrides what a B-spline does outside its knots, in formulaic's words."""
+    from formulaic.transforms import TRANSFORMS
+    from formulaic.utils.stateful_transforms import stateful_transform
+
+    def bs(x: Any, *arguments: Any, _state: Any = None, **options: Any) -> Any:
+        if "boundary_knots" in options:
+            options["lower_bound"], options["upper_bound"] = options.pop("boundary_knots")
+        if "intercept" in options:
+            options["include_intercept"] = options.pop("intercept")
+        if options.get("knots") is not None:
+            options["knots"] = sorted(np.ravel(options["knots"]).tolist())
+        if options.setdefault("extrapolation", beyond or "extend") == "raise":
+            options["extrapolation"] = "extend" if beyond == "extend" else "na"  # We name the row.
+        return TRANSFORMS["bs"](x, *arguments, _state=_state, **options)
+
+    def cr(x: Any, *arguments: Any, _state: Any = None, **options: Any) -> Any:
+        # Uncentred, its columns sum to the intercept.
+        options.setdefault("constraints", "center")
+        if isinstance(_state.get("constraints"), list):  # as JSON kept it
+            _state["constraints"] = np.array(_state["constraints"])
+        return TRANSFORMS["cr"](x, *arguments, _state=_state, **options)
+
+    def treatment(*level: Any, **named: Any) -> Any:  # Categories are held as text.
+        return TRANSFORMS["Treatment"](*map(cols.label, (*level, *named.values())))
+
+    def category(*arguments: Any, levels: Any = None) -> Any:
+        return TRANSFORMS["C"](*arguments, levels=levels and [*map(cols.label, levels)])
+
+    return {
+        **{f.__name__: stateful_transform(f) for f in (bs, cr, ns)},
+        **{f.__name__: f for f in (factor, relevel, log, ifelse, is_in, as_numeric)},
+        **{name: getattr(np, name) for name in ("sqrt", "log1p", "abs", "sin", "cos")},
+        "pmin": partial(_parallel, np.minimum),
+        "pmax": partial(_parallel, np.maximum),
+        "Treatment": treatment,
+        "C": category,
+    }
+
+
+def ns(
+    x: Any,
+    df: int | None = None,
+    knots: Any = None,
+    intercept: bool = False,
+    boundary_knots: Any = None,
+    _state: Any = None,
+) -> dict[int, Floats]:
+    """The natural cubic spline of R's `splines::ns`: straight beyond its boundary knots."""
+    x = np.asarray(x, dtype=float)
+    if "knots" not in _state:
+        low, high = sorted(boundary_knots or (x.min(), x.max()))
+        if knots is None:
+            shares = np.linspace(0, 1, max((df or 1) - intercept, 1) + 1)[1:-1]
+            knots = np.quantile(x[(low <= x) & (x <= high)], shares)
+        _state["knots"] = [float(knot) for knot in (low, *np.sort(np.ravel(knots)), high)]
+    return dict(enumerate(natural_spline(x, np.array(_state["knots"]), intercept).T, start=1))
+
+
+def natural_spline(x: Floats, knots: Floats, intercept: bool = False) -> Floats:
+    """Rows × basis: the cubic B-splines' combinations with no curvature at the outer `knots`."""
+    from scipy.interpolate import BSpline
+
+    ends = knots[[0, -1]]
+    if not (ends[0] < knots[1:]).all() or not (knots[:-1] < ends[1]).all():
+        raise ValueError(
+            "the knots of ns() must lie inside the range of its column, which has too few "
+            "distinct values. Lower df, or give knots."
+        )
+    basis = BSpline(np.pad(knots, 3, mode="edge"), np.eye(len(knots) + 2)[:, 1 - intercept :], 3)
+    inside = np.clip(x, *ends)
+    values = basis(inside) + basis(inside, 1) * (x - inside)[:, None]
+    return np.asarray(values @ np.linalg.qr(basis(ends, 2).T, mode="complete")[0][:, 2:])
+
+
+def factor(x: pd.Series, levels: Any = None, labels: Any = None) -> pd.Series:
+    if levels is not None:
+        levels = [*map(cols.label, levels)]
+        if absent := [level for level in x.cat.categories if level not in levels]:
+            raise ValueError(f"levels lacks {absent[0]!r}. Add it, or remove those rows.")
+        x = x.cat.reorder_categories([level for level in levels if level in x.cat.categories])
+    if labels is None:
+        return x
+    names = zip(levels or x.cat.categories, map(cols.label, labels), strict=True)
+    return x.cat.rename_categories(dict(names))
+
+
+def relevel(x: pd.Series, ref: str | int) -> pd.Series:
+    """As in R, a number is the level's position."""
+    levels = x.cat.categories.tolist()
+    if isinstance(ref, int) and 1 <= ref <= len(levels):
+        ref = levels[ref - 1]
+    if ref not in levels:
+        raise ValueError(f"ref={ref!r} is none of the levels {levels}. Quote a level's name.")
+    return x.cat.reorder_categories([ref, *(level for level in levels if level != ref)])
+
+
+def log(x: Any, base: float | None = None) -> Any:
+    return np.log(x) if base is None else np.log(x) / np.log(base)
+
+
+def ifelse(test: Any, yes: Any, no: Any) -> Floats:
+    return np.where(test, yes, no).astype(float)
+
+
+def is_in(x: pd.Series, table: Any) -> pd.Series:
+    values = np.ravel(table).tolist()
+    return x.isin([*map(cols.label, values)] if x.dtype == "category" else values)
+
+
+def as_numeric(x: pd.Series) -> pd.Series:
+    if x.dtype == "category":
+        raise ValueError("as.numeric() would number the categories. Compute that column first.")
+    return x.astype(float)
+
+
+def _parallel(extreme: np.ufunc, *values: Any) -> Any:
+    return reduce(extreme, values)
