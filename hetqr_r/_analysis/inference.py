@@ -1,7 +1,7 @@
 """Intervals for the selected slopes, and a test of whether each differs between levels."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,24 +9,29 @@ from scipy import special
 
 from hetqr_r import _checks, _text
 from hetqr_r._analysis import covariance, subsets
+from hetqr_r._analysis.intervals import Estimates, Refitter, wald
 from hetqr_r._analysis.refit import narrowed
 from hetqr_r._data.encoding import Name
 from hetqr_r._data.rows import Observations, with_weight_kind
 from hetqr_r._fitting import fit
+from hetqr_r._fitting.linear import Linear
 from hetqr_r._fitting.record import INTERCEPT, Record
-from hetqr_r._method.inputs import Sample
 from hetqr_r._runtime import parallel
-from hetqr_r._types import Floats, Indices, Mask, Seed
+from hetqr_r._types import Floats, Mask, Seed
 
-METHODS = ("sandwich", "split", "bootstrap")
-# The informing rows that an estimate needs, from benchmarks/rare.py.
-_BEYOND_THE_QUANTILE, _WITHIN_THE_BANDWIDTH = 5.0, 7.0
+_AS_IN_R = ("nid", "ker", "iid", "rank")
+_RESAMPLING = ("split", "bootstrap", "boot")
+METHODS = ("sandwich", *_RESAMPLING, *_AS_IN_R)
 _RESAMPLES = 200
+_TEST = ["statistic", "df", "p_value"]
 _ASSUMES_SELECTION = (
     "These intervals and p-values assume that the selection was right. They do not allow for "
     "its having been made on the same data; method='split' does."
 )
-Covariance = Callable[[list[Indices]], Floats]
+_ASSUMES_IID = (
+    "As in R, this method takes the trait's spread to be the same in every row. Where it is not, "
+    "its intervals are too short, and the default method is better."
+)
 
 
 @dataclass(frozen=True)
@@ -46,6 +51,37 @@ class Inference:
     method: str
     level: float
     notes: list[str]
+    joint: pd.DataFrame
+    refit: Linear
+    target: str | None
+    count: float  # of observations
+
+    def test(self, terms: Any) -> pd.DataFrame:
+        """At each level, the Wald test that these slopes are all zero, as `anova.rq` has it."""
+        encoding, rows = self.refit.encoding, []
+        wanted = [encoding.terms[j] for j in np.flatnonzero(encoding.mask(terms, "terms"))]
+        value, matrix = self.table["estimate"].to_numpy(), self.covariance.to_numpy()
+        for tau in self.refit.taus:
+            level = (self.table["tau"] == tau).to_numpy()
+            contrast = np.eye(len(value))[level & self.table["term"].isin(wanted).to_numpy()]
+            rows.append(
+                _f_test(wald(contrast, value, matrix), len(contrast), self.count - level.sum())
+            )
+        return pd.DataFrame(rows, self.refit.levels, _TEST)
+
+    def margins(self, terms: list[Name], x: Floats) -> Floats:
+        """Half the pointwise band of each fitted quantile, for rows × `terms`."""
+        column = {term: j for j, term in enumerate([INTERCEPT, *terms])}
+        x, margins = np.column_stack([np.ones(len(x)), x]), []
+        for tau in self.refit.taus:
+            own = np.flatnonzero(self.table["tau"] == tau)
+            design = x[:, [column[term] for term in self.table["term"].iloc[own]]]
+            matrix = self.covariance.to_numpy()[np.ix_(own, own)]
+            variance = np.einsum("ij,jk,ik->i", design, np.nan_to_num(matrix), design)
+            variance[design[:, np.isnan(matrix.diagonal())].any(axis=1)] = np.nan
+            cutoff = special.stdtrit(self.count - len(own), (1 + self.level) / 2)
+            margins.append(cutoff * np.sqrt(np.maximum(variance, 0)))
+        return np.array(margins).T
 
 
 def infer(spec: InferenceSpec, record: Record, seen: Observations) -> Inference:
@@ -56,7 +92,7 @@ def infer(spec: InferenceSpec, record: Record, seen: Observations) -> Inference:
     _checks.check_seed(spec.random_state)
     rng = _checks.generator(spec.random_state)
 
-    slopes, notes = record.slopes.T, [_ASSUMES_SELECTION]
+    slopes, notes = record.slopes.T, [_ASSUMES_SELECTION] * record.spec.method.penalised
     if method == "split":
         selecting, inferring = subsets.divide(sample, groups, 0.5, rng)
         outcome = fit.job(record.spec, seen, rng).on(selecting).run()
@@ -66,7 +102,8 @@ def infer(spec: InferenceSpec, record: Record, seen: Observations) -> Inference:
             f"bootstrapped on the other {len(inferring):,}, so the selection does not bias these "
             "p-values. The covariates can differ from the model's, and from one split to another."
         ]
-    support = slopes != 0
+    support = (slopes != 0) | (not record.spec.method.penalised)
+    support[:, [*record.constant, *record.twins]] &= record.spec.method.penalised
     support[:, record.unpenalized] = True
     selected = np.flatnonzero(support.any(axis=0))
     sample, support = narrowed(sample, selected), support[:, selected]
@@ -77,27 +114,34 @@ def infer(spec: InferenceSpec, record: Record, seen: Observations) -> Inference:
             "Select fewer, with tuning='cv1se' or a larger lam."
         )
 
-    count = 0 if method == "sandwich" else spec.n_resamples or _RESAMPLES
+    count = spec.n_resamples or _RESAMPLES if method in _RESAMPLING else 0
     resamples = [covariance.resampled(sample, groups, rng) for _ in range(count)]
-
-    thin: set[int] = set()
-
-    def covariance_of(supports: list[Indices]) -> Floats:
-        if resamples:
-            matrix = covariance.bootstrap(resamples, record.taus, supports)
-        else:
-            matrix = covariance.sandwich(sample, record.taus, supports)
-        needed = [_rows_needed(tau, sample.count, not resamples) for tau in record.taus]
-        informing = covariance.informing_rows(sample, groups, supports)
-        few = informing < np.repeat(needed, [len(s) + 1 for s in supports])
-        thin.update(np.concatenate([np.append(0, s + 1) for s in supports])[few].tolist())
-        return np.where(few | few[:, None], np.nan, matrix)
-
+    density = method if method in covariance.DENSITIES else "nid"
+    refitter = Refitter(sample, groups, record.taus, density, resamples)
+    supports = [np.flatnonzero(row) for row in support]
     with parallel.one_blas_thread:
-        table, joint = _intervals(sample, record.taus, support, names, covariance_of, level)
-        tests = _heterogeneity(sample, record.taus, names, covariance_of)
-    gaps = _gaps(table, tests, [[INTERCEPT, *names][j] for j in sorted(thin)])
-    return Inference(table, tests, joint, method, level, [*notes, *seen.notes, *gaps])
+        found = refitter.estimates(supports)
+        by_rank = ~found.rare if method == "rank" else found.weak & (method not in _AS_IN_R)
+        table = refitter.table(supports, found, level, by_rank, iid=method == "rank")
+        tests, joint = _heterogeneity(refitter, names, found if support.all() else None)
+    table.insert(0, "term", np.array([INTERCEPT, *names], dtype=object)[found.position])
+    notes += [_ASSUMES_IID] * (method in ("iid", "rank")) + seen.notes
+    notes += _remarks(table, tests, found, method, seen)
+
+    values = np.zeros((len(record.slopes) + 1, len(record.taus)))
+    places = np.append(0, selected + 1)[found.position], np.searchsorted(record.taus, found.tau)
+    values[places] = np.nan_to_num(found.value)
+    refit = Linear(
+        *(record.encoding, record.missing, record.taus, record.tau_weights),
+        *(values[0], values[1:], record.means),
+    )
+    order = np.argsort(found.position, kind="stable")
+    table = table.iloc[order].reset_index(drop=True)
+    labels = pd.MultiIndex.from_frame(table[["term", "tau"]])
+    matrix = pd.DataFrame(found.covariance[np.ix_(order, order)], labels, labels)
+    return Inference(
+        table, tests, matrix, method, level, notes, joint, refit, record.target, sample.count
+    )
 
 
 def _method(method: str | None, seen: Observations, n_resamples: int | None) -> str:
@@ -106,92 +150,72 @@ def _method(method: str | None, seen: Observations, n_resamples: int | None) -> 
     elif method is None:
         method = "sandwich" if seen.groups is None else "bootstrap"
     _checks.require_choice("method", method, METHODS)
-    if method == "sandwich" and seen.groups is not None:
+    if method not in _RESAMPLING and seen.groups is not None:
         raise ValueError(
-            "The sandwich treats rows as independent. With groups, use method='bootstrap'."
+            f"method={method!r} treats rows as independent. With groups, use method='bootstrap'."
         )
     if n_resamples is not None:
         _checks.require_count("n_resamples", n_resamples, least=10)
-        if method == "sandwich":
+        if method not in _RESAMPLING:
             raise ValueError(
-                "n_resamples would be ignored by the sandwich. Use method='bootstrap'."
+                f"n_resamples would be ignored by method={method!r}. Use method='bootstrap'."
             )
     return method
 
 
-def _rows_needed(tau: float, n: float, sandwich: bool) -> float:
-    """The sandwich also takes a density from the rows near the quantile."""
-    near = _WITHIN_THE_BANDWIDTH / (2 * covariance.bandwidth(tau, n)) if sandwich else 0.0
-    return max(_BEYOND_THE_QUANTILE / min(tau, 1 - tau), near)
-
-
-def _intervals(
-    sample: Sample, taus: Floats, support: Mask, names: list[Name], spread: Covariance, level: float
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    supports = [np.flatnonzero(row) for row in support]
-    estimate, matrix = covariance.estimates(sample, taus, supports), spread(supports)
-    sizes = np.array([len(covariates) + 1 for covariates in supports])
-    error = np.sqrt(matrix.diagonal())
-    # A tied trait can give every resample the same fit, which is no evidence of certainty.
-    rounding = 1e-9 * np.abs(estimate)
-    error = np.where(error > rounding, error, np.nan)
-    df = np.repeat(sample.count - sizes, sizes)
-    margin = special.stdtrit(df, (1 + level) / 2) * error
-    position = np.concatenate([np.append(0, covariates + 1) for covariates in supports])
-    table = pd.DataFrame(
-        {
-            "term": np.array([INTERCEPT, *names], dtype=object)[position],
-            "tau": np.repeat(taus, sizes),
-            "estimate": estimate,
-            "std_error": error,
-            "conf_low": estimate - margin,
-            "conf_high": estimate + margin,
-            "p_value": 2 * special.stdtr(df, -np.abs(estimate / error)),
-        }
-    )
-    order = np.argsort(position, kind="stable")
-    table = table.iloc[order].reset_index(drop=True)
-    labels = pd.MultiIndex.from_frame(table[["term", "tau"]])
-    return table, pd.DataFrame(matrix[np.ix_(order, order)], labels, labels)
-
-
 def _heterogeneity(
-    sample: Sample, taus: Floats, names: list[Name], spread: Covariance
-) -> pd.DataFrame:
-    """Wald tests on a refit that keeps every selected covariate at every level."""
-    levels, df = len(taus), len(taus) - 1
-    names = names if df else []
-    statistic = np.full(len(names), np.nan)
-    if names and len(names) + 1 < len(sample.rows):
-        supports = [np.arange(len(names))] * levels
-        estimate, matrix = covariance.estimates(sample, taus, supports), spread(supports)
-        contrast = np.diff(np.eye(levels), axis=0)
-        for j in range(len(names)):
-            own = np.arange(levels) * (len(names) + 1) + j + 1
-            steps, variance = (
-                contrast @ estimate[own],
-                contrast @ matrix[np.ix_(own, own)] @ contrast.T,
-            )
-            floor = 1e-18 * np.square(estimate[own]).max()
-            if np.isfinite(variance).all() and np.linalg.eigvalsh(variance)[0] > floor:
-                statistic[j] = steps @ np.linalg.lstsq(variance, steps)[0]
-    # As in quantreg's anova.rq, statistic / df is referred to an F distribution.
-    p_value = special.fdtrc(df, sample.count * levels - df, statistic / max(df, 1))
-    return pd.DataFrame(
-        {"statistic": statistic, "df": df, "p_value": p_value}, pd.Index(names, name="term")
-    )
+    refitter: Refitter, names: list[Name], found: Estimates | None
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Wald tests of equal slopes, for each covariate and for all (Koenker and Bassett 1982).
+
+    They are made on a refit that keeps every selected covariate at every level.
+    """
+    levels, sample = len(refitter.taus), refitter.sample
+    names = names if levels > 1 else []
+    sets = [[j] for j in range(len(names))] + [[*range(len(names))]] * (len(names) > 1)
+    if found is None and names and len(names) + 1 < len(sample.rows):
+        found = refitter.estimates([np.arange(len(names))] * levels)
+    rows = []
+    for own in sets:
+        contrast = np.kron(np.diff(np.eye(levels), axis=0), np.eye(len(names) + 1)[1:][own])
+        statistic = np.nan if found is None else wald(contrast, found.value, found.covariance)
+        rows.append(_f_test(statistic, len(contrast), sample.count * levels - len(contrast)))
+    index = pd.Index([*names, "all slopes"][: len(rows)], name="term")
+    table = pd.DataFrame(rows, index, _TEST).astype({"statistic": float, "p_value": float})
+    return table[: len(names)], table[-1:].set_axis(["all slopes"][: len(rows)])
 
 
-def _gaps(table: pd.DataFrame, tests: pd.DataFrame, thin: list[Name]) -> list[str]:
-    blank = [*table["term"][table["std_error"].isna()], *tests.index[tests["p_value"].isna()]]
-    notes = []
-    if thin:
+def _f_test(statistic: float, df: int, residual_df: float) -> tuple[float, int, float]:
+    """As in quantreg's anova.rq, statistic / df is referred to an F distribution."""
+    return statistic, df, special.fdtrc(df, residual_df, statistic / max(df, 1))
+
+
+def _remarks(
+    table: pd.DataFrame, tests: pd.DataFrame, found: Estimates, method: str, seen: Observations
+) -> list[str]:
+    def terms(which: Mask) -> list[Name]:
+        return list(dict.fromkeys(table["term"][which]))
+
+    notes, rare = [], terms(found.rare)
+    if rare:
+        markers = seen.markers.index.isin([*map(str, rare)]).any()
         notes.append(
-            f"Some values are blank for {_text.listed(thin, 20)}: too few rows inform the estimate "
-            "at that level, as with a rare allele or category. method='bootstrap' needs fewer than "
-            "the sandwich, and discover tests even rare covariates."
+            f"Some values are blank for {_text.listed(rare, 20)}: too few "
+            f"{'rows' if seen.groups is None else 'groups'} inform the estimate, as with a rare "
+            f"{'allele' if markers else 'category'}. discover tests even rare covariates."
         )
-    if others := [term for term in dict.fromkeys(blank) if term not in thin]:
+    if (weak := terms(found.weak)) and method != "rank":
+        remedy = (
+            "Its t intervals can then be too short; the default method inverts the rank test."
+            if method in _AS_IN_R
+            else "There the intervals and p-values come from inverting the rank test, which holds."
+        )
+        notes.append(
+            f"The standard errors of {_text.listed(weak, 20)} rest on few rows at some levels, "
+            f"and are rough. {remedy}"
+        )
+    blank = [*table["term"][table["std_error"].isna()], *tests.index[tests["p_value"].isna()]]
+    if others := [term for term in dict.fromkeys(blank) if term not in rare]:
         notes.append(
             f"Some values are missing for {_text.listed(others)}: in these rows the covariate is "
             "constant or collinear, the rows are too few, or the trait is too heavily tied to have "

@@ -30,10 +30,17 @@ class Refit:
         self.data = self.design.data.keep(self._variables)
         self._used = self.design.kept[independent[1:]]
         self.estimable: Mask = np.append(True, np.isin(np.arange(len(covariates)), self._used))
+        # A frequency weight stands for that many independent rows; any other multiplies one row.
+        weights = self.data.weights
+        self.root = np.sqrt(weights / sample.weights.mean()) if sample.has_frequencies else weights
+        self._solved: dict[float, Floats] = {}
 
     def solve(self, tau: float) -> Floats:
         """The coefficients of `data`'s standardised variables."""
-        return ReducedSolver(self.data, tau).solve(np.zeros(len(self.data.columns))).coef
+        if tau not in self._solved:
+            free = np.zeros(len(self.data.columns))
+            self._solved[tau] = ReducedSolver(self.data, tau).solve(free).coef
+        return self._solved[tau]
 
     def coefficients(self, tau: float) -> Coefficients:
         coef = np.zeros((1, len(self.design.free)))

@@ -117,10 +117,11 @@ class QuantileEstimator(LinearQuantiles[Record], RegressorMixin, BaseEstimator):
         ----------
         X, y, sample_weight, groups
             As for `fit`.
-        method : {"sandwich", "split", "bootstrap"}, optional
+        method : {"sandwich", "split", "bootstrap", "nid", "ker", "iid", "rank", "boot"}, optional
             "sandwich" (the paper's Theorem 3) and "bootstrap" assume that the selection was
             right. "split" selects anew on half of the rows and infers on the others.
             The default is "split" if p > n, else "bootstrap" with groups, else "sandwich".
+            The others are `summary.rq`'s values of `se`, and give its figures.
         level : float
             The intervals' confidence level.
         n_resamples : int, optional

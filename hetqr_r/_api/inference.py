@@ -1,3 +1,5 @@
+from typing import Any
+
 import pandas as pd
 
 from hetqr_r._analysis import inference
@@ -11,6 +13,8 @@ class Inference:
     ----------
     heterogeneity : DataFrame
         For each selected covariate, the Wald test that its slope is equal at all τ.
+    joint : DataFrame
+        The same test of all the slopes at once, which is `anova.rq`'s default.
     covariance : DataFrame
         Of all the estimates in `tidy()`, across levels too.
     method, level
@@ -22,11 +26,16 @@ class Inference:
     def __init__(self, record: inference.Inference) -> None:
         self._record = record
         self.heterogeneity, self.covariance = record.heterogeneity, record.covariance
+        self.joint = record.joint
         self.method, self.level, self.notes = record.method, record.level, record.notes
 
     def tidy(self) -> pd.DataFrame:
         """The unpenalised refit: term, tau, estimate, std_error, conf_low, conf_high, p_value."""
         return self._record.table.copy()
+
+    def test(self, terms: Any) -> pd.DataFrame:
+        """At each τ, the Wald test that these terms' slopes are all zero. A factor counts whole."""
+        return self._record.test(terms)
 
     def summary(self) -> str:
         return analyses.inference_text(self._record)

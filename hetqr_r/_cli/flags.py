@@ -102,7 +102,7 @@ class Fit(Seeded, Study):
     solver: str = _flag("auto", "NAME", "auto, or paper for the literal loop.")
     max_iter: int = _flag(100, "N", "The most reweightings at one λ.")
     infer: bool = _flag(False, None, "Add intervals and the test of equal slopes.")
-    infer_method: Text = _flag(None, "NAME", "sandwich, split or bootstrap; implies --infer.")
+    infer_method: Text = _flag(None, "NAME", "sandwich, split, bootstrap, nid, ker, iid or rank.")
     stability: bool = _flag(False, None, "Add selection frequencies.")
     subsamples: int | None = _flag(None, "N", "If not 50; implies --stability.")
 

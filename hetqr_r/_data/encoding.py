@@ -57,7 +57,7 @@ class Encoding:
         labels = {str(label): label for label in given if not isinstance(label, str | int)}
         encoding = cls(names, categories, terms, named, None, days, counted, labels)
         if formula is not None:
-            learned = formulas.learn(formula, encoding._typed(frame), whole)
+            learned = formulas.learn(formula, encoding.typed(frame), whole)
             return replace(encoding, terms=list(learned.sources), formula=learned)
         cols.require_unique([str(term) for term in terms], "With its categories spelled out, X")
         return encoding
@@ -90,9 +90,9 @@ class Encoding:
         """The covariates, NaN where missing, and the rows' labels. `used` asks for some only."""
         terms = self.terms if used is None else [self.terms[j] for j in used]
         columns = self.columns if used is None else self.columns_of(terms)
-        frame = self._select(X, name, columns)
+        frame = self.select(X, name, columns)
         if self.formula is not None:
-            return formulas.apply(self.formula, self._typed(frame), [*map(str, terms)]), frame.index
+            return formulas.apply(self.formula, self.typed(frame), [*map(str, terms)]), frame.index
         plain = _numeric(frame)
         if self.categories or self.dates:
             plain &= np.isin([*map(str, columns)], [*self.categories, *self.dates], invert=True)
@@ -144,7 +144,7 @@ class Encoding:
             formulas.relearned,
             self.formula,
             [*map(str, self.terms)],
-            self._typed(self._select(X, "X", self.columns)),
+            self.typed(self.select(X, "X", self.columns)),
         )
 
     def sources(self, terms: list[Name]) -> list[list[Name]]:
@@ -159,7 +159,7 @@ class Encoding:
         """A number for each covariate, which those of one factor or one spline share."""
         if self.formula is None:
             return pd.factorize(pd.Index([str(own[0]) for own in self.sources(self.terms)]))[0]
-        numbers = formulas.term_numbers(self.formula, self._typed(pd.DataFrame(index=[0])))
+        numbers = formulas.term_numbers(self.formula, self.typed(pd.DataFrame(index=[0])))
         return np.array([numbers[str(term)] for term in self.terms], dtype=np.intp)
 
     def columns_of(self, terms: list[Name]) -> list[Name]:
@@ -208,10 +208,12 @@ class Encoding:
 
     def _terms_of(self, column: str, columns: set[str]) -> list[str]:
         if self.formula is not None:
-            return [str(t) for t in self.terms if self.formula.sources[str(t)] == [column]]
+            return [str(t) for t in self.terms if self.formula.sources[str(t)] == [column]] or [
+                str(t) for t in self.terms if str(t).startswith(f"{column}[") and "]:" not in str(t)
+            ]
         return [str(term) for term in _terms(column, self.categories)] if column in columns else []
 
-    def _select(self, X: Any, name: str, columns: list[Name]) -> pd.DataFrame:
+    def select(self, X: Any, name: str, columns: list[Name]) -> pd.DataFrame:
         frame = cols.as_frame(X, name)
         if not (
             (self.named and cols.has_names(X)) or (not self.named and frame.shape[1] == self.width)
@@ -237,7 +239,7 @@ class Encoding:
         name = str(column.name)
         return cols.days(column, self.dates[name]) if name in self.dates else cols.numbers(column)
 
-    def _typed(self, frame: pd.DataFrame) -> pd.DataFrame:
+    def typed(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Floats and pandas categories only, so that formulaic guesses nothing."""
         table, typed = frame.rename(columns=str), dict[str, Any]()
         for name in map(str, self.columns):

@@ -59,10 +59,10 @@ def gather(
     X, y, sample_weight, groups = data.X, data.y, data.weights, data.groups
     x, index = encoding.matrix(X, f"{where}X")
     labelled = cols.has_row_labels(X)
-    response = _response(encoding, X, y, index, f"{where}y")
-    target = None if response.name is None else str(response.name)
+    given = response(encoding, X, y, index, f"{where}y")
+    target = None if given.name is None else str(given.name)
     what = f"{where}y" if target is None else f"{where}y ({target!r})"
-    values = _finite(response, what, gaps_allowed=missing == "drop")
+    values = _finite(given, what, gaps_allowed=missing == "drop")
 
     weights = np.ones(len(values))
     if sample_weight is not None:
@@ -120,7 +120,7 @@ def gather_pair(first: Observations, pair: Any, name: str) -> Sample:
     return gather(first.encoding, first.missing, data, where=f"{name} ").sample
 
 
-def _response(encoding: Encoding, X: Any, y: Any, index: pd.Index, name: str) -> pd.Series:
+def response(encoding: Encoding, X: Any, y: Any, index: pd.Index, name: str) -> pd.Series:
     """y, through the left side of any formula."""
     given = None if y is None else aligned(y, index, cols.has_row_labels(X), name)
     formula = encoding.formula and formulas.parse(

@@ -26,7 +26,10 @@ def inference_tables(inference: Inference) -> list[Titled]:
     title = f"Unpenalised refit with {100 * inference.level:g}% intervals ({inference.method})"
     tables = [(title, inference.table.set_index("term"))]
     if len(inference.heterogeneity):
-        tables.append(("Is the slope equal at all τ?", inference.heterogeneity))
+        tests = inference.heterogeneity
+        tests = pd.concat([tests, inference.joint]) if len(tests) > 1 else tests.copy()
+        tests.insert(2, "F", tests["statistic"] / tests["df"])
+        tables.append(("Is the slope equal at all τ?", tests))
     return [(title, formatted(table.rename_axis(None))) for title, table in tables]
 
 

@@ -1,5 +1,13 @@
 """Plots of fitted models. Each draws on `ax`, or on a new figure, and returns the axes."""
 
-from hetqr_r.plots._plots import calibration, coefficients, frequencies, path, slopes, tuning
+from hetqr_r.plots._plots import (
+    calibration,
+    coefficients,
+    effect,
+    frequencies,
+    path,
+    slopes,
+    tuning,
+)
 
-__all__ = ["calibration", "coefficients", "frequencies", "path", "slopes", "tuning"]
+__all__ = ["calibration", "coefficients", "effect", "frequencies", "path", "slopes", "tuning"]

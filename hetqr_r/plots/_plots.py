@@ -9,8 +9,13 @@ from hetqr_r._api.inference import Inference, unwrapped
 from hetqr_r._api.prediction import LinearQuantiles, record_of
 from hetqr_r._api.stability import StabilitySelection
 from hetqr_r._data.rows import Frames
+from hetqr_r._fitting.linear import Linear
 from hetqr_r._fitting.record import Record
-from hetqr_r._report import curves, maps
+from hetqr_r._report import curves, maps, style
+from hetqr_r._report import effect as drawing
+from hetqr_r.plots import _effect
+
+_POINTS = 4000
 
 
 def coefficients(models: Any, *, most: int = 60, ax: Axes | None = None) -> Axes:
@@ -26,6 +31,51 @@ def coefficients(models: Any, *, most: int = 60, ax: Axes | None = None) -> Axes
     records = {key: _record(model) for key, model in models.items()}
     names = [key if isinstance(key, str) else r.spec.method.name for key, r in records.items()]
     return maps.coefficients(list(records.values()), names, most, ax)
+
+
+def effect(
+    model: Any,
+    data: Any,
+    column: Any,
+    y: Any = None,
+    *,
+    inference: Inference | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The rows against one column, with the fitted curve at each τ.
+
+    The other covariates are held at their median or commonest value, and each row's y is moved
+    by what that changes in its middle quantile. Rows with gaps are not drawn. `y` is needed only
+    if `data` lacks the trait. With the result of `infer`, given as `inference` or in place of the
+    model, the curves are its unpenalised refit, with pointwise bands.
+    """
+    inference = model if isinstance(model, Inference) else inference
+    tested = None if inference is None else unwrapped(inference)
+    if tested is None and not (
+        isinstance(model, LinearQuantiles) and model.__sklearn_is_fitted__()
+    ):
+        raise ValueError("This plot needs a fitted model, or the result of its infer().")
+    record: Linear = tested.refit if tested else record_of(model)
+    formula, target = record.encoding.formula, getattr(tested or record, "target", None)
+    if y is None and not (formula and formula.text.partition("~")[0].strip()):
+        if target not in getattr(data, "columns", ()):
+            raise ValueError(f"data has no column {target or 'with the trait'!r}. Pass y too.")
+        y = data[target]
+    column = _effect.column_named(record, column)
+    picture, ax = _effect.of_column(record, data, y, column, tested), style.axes(ax)
+    shown = drawing.draw(picture, ax, _POINTS)
+    if str(column) in record.encoding.dates:
+        ax.xaxis_date()
+    others = set(record.encoding.columns_of([record.encoding.terms[j] for j in record.used]))
+    remarks = [
+        *["other covariates held typical"] * bool(others - {column}),
+        *([f"{100 * tested.level:g}% bands"] if tested else []),
+        *[f"{shown:,} of {len(data):,} rows drawn"] * (shown < len(data)),
+    ]
+    ax.set_title("; ".join(remarks), fontsize=9, color=style.GREY)
+    ax.set(xlabel=style.label(column), ylabel=style.label(target or getattr(y, "name", 0) or "y"))
+    style.legend(ax, *(part[::-1] for part in ax.get_legend_handles_labels()))
+    return ax
 
 
 def frequencies(stability: StabilitySelection, *, most: int = 30, ax: Axes | None = None) -> Axes:

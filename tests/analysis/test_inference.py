@@ -137,7 +137,7 @@ def test_a_trait_with_no_density_gets_blanks_and_a_reason(data, options):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"method": "rank"}, "method must be one of"),
+        ({"method": "wild"}, "method must be one of"),
         ({"level": 95}, "level must lie strictly between"),
         ({"n_resamples": 100}, "n_resamples would be ignored"),
         ({"method": "sandwich", "groups": np.arange(121)}, "treats rows as independent"),

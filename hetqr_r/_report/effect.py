@@ -1,0 +1,72 @@
+"""The trait against one covariate, with the fitted quantiles through it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from hetqr_r._report import style
+from hetqr_r._report.summary import level_label
+from hetqr_r._types import Floats, Indices
+
+FEW_VALUES = 8  # A covariate with no more is drawn as strips.
+
+
+@dataclass(frozen=True)
+class Effect:
+    taus: Floats
+    x: Floats  # of each row; a category is its number
+    y: Floats  # of each row, with the other covariates moved to where the curves hold them
+    grid: Floats  # ascending
+    fitted: Floats  # grid × levels
+    margin: Floats | None = None  # half of each band's height
+    names: list[str] | None = None  # of the grid's values, if it has only those of the rows
+    ordered: bool = True
+
+
+def draw(effect: Effect, ax: Axes, most: int) -> int:
+    """Returns how many rows were drawn, which is about `most` at most."""
+    grid, strips = effect.grid, effect.names is not None
+    gap = float(np.diff(grid).min(initial=max(np.ptp(grid), 1))) * strips
+    shown = _thinned(effect.x if strips else 0 * effect.x, effect.y, most)
+    nudge = 0.5 * gap * (np.arange(len(shown)) * 0.618034 % 1 - 0.5)
+    size, alpha = (5, 0.6) if len(shown) <= 600 else (3, 0.35)
+    dots: dict[str, Any] = {"markersize": size, "alpha": alpha, "markeredgewidth": 0}
+    ax.plot(effect.x[shown] + nudge, effect.y[shown], ".", color="#707070", **dots)
+    for m, tau in enumerate(effect.taus):
+        look, fitted = style.series(m), effect.fitted[:, m]
+        x = grid + 0.3 * gap * ((m + 0.5) / len(effect.taus) - 0.5) * (effect.margin is not None)
+        look |= {"markevery": None if strips else [0, -1], "markersize": 6 if strips else 4.5}
+        ax.plot(x, fitted, "-" * effect.ordered, label=level_label(tau), linewidth=1.4, **look)
+        if effect.margin is not None:
+            ends = x, fitted - effect.margin[:, m], fitted + effect.margin[:, m]
+            if strips:
+                ax.vlines(*ends, color=look["color"], linewidth=1.6, zorder=3)
+            else:
+                ax.fill_between(*ends, color=look["color"], alpha=0.18, linewidth=0)
+    if effect.names is not None:
+        counts = [f"\nn={np.count_nonzero(effect.x == v):,}" * (len(grid) <= 5) for v in grid]
+        labels = [style.label(name) + n for name, n in zip(effect.names, counts, strict=True)]
+        tilted = len(grid) > 4 and max(map(len, effect.names)) > 4
+        ax.set_xticks(grid, labels, **({"rotation": 45, "ha": "right"} if tilted else {}))
+    return len(shown)
+
+
+def value_names(values: Floats, alleles: list[str] | None) -> list[str] | None:
+    """For a number with few values. A marker's are its genotypes; `alleles` starts with its id."""
+    if len(values) > FEW_VALUES:
+        return None
+    if alleles and all(alleles[1:3]) and np.isin(values, [0, 1, 2]).all():
+        return ["/".join([alleles[2]] * (2 - int(k)) + [alleles[1]] * int(k)) for k in values]
+    return [f"{value:.4g}" for value in values]
+
+
+def _thinned(classes: Floats, y: Floats, most: int) -> Indices:
+    """Rows taken evenly through the trait, and all of a rare class."""
+    step = -(-len(y) // most)
+    parts = [np.flatnonzero(classes == value) for value in np.unique(classes)]
+    steps = [min(step, max(1, len(rows) // 30)) for rows in parts]
+    return np.concatenate(
+        [rows[np.argsort(y[rows])][k // 2 :: k] for rows, k in zip(parts, steps, strict=True)]
+    )
