@@ -4,6 +4,7 @@ python benchmarks/constraint.py [--replicates 100]
 """
 
 import argparse
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,17 +14,17 @@ from common import table
 from joblib import Parallel, delayed
 
 from hetqr_r import paper
+from hetqr_r._analysis.refit import Refit
+from hetqr_r._data.rows import Frames
 from hetqr_r._fitting import fit
 from hetqr_r._fitting.spec import Spec
-from hetqr_r._data.rows import Frames
 from hetqr_r._lp.fused_penalty import amounts
 from hetqr_r._method.design import prepare
 from hetqr_r._method.fused import FusedPath
 from hetqr_r._method.loss import check_loss
-from hetqr_r._analysis.refit import Refit
 from hetqr_r.paper._metrics import metrics
 
-BOUNDS, PATIENCE = 50, 8
+BOUNDS = 50
 
 
 @dataclass
@@ -61,18 +62,21 @@ def replicate(design: paper.Design, number: int, sup_norm: bool) -> dict[str, fl
                 return low.coef + share * (high.coef - low.coef)
             known.append(new)
 
-    known, tried = [point(path.fit(path.top()).coef), point(pilot)], []
-    for t in np.linspace(0, known[1].penalty, BOUNDS):
+    lam, patience = path.top(), 8 if design.p < 100 else 2  # bounds tried past the best
+    known, tried = [point(pilot), point(path.fit(lam).coef)], []
+    for t in np.linspace(0, known[0].penalty, BOUNDS):
+        while known[-1].penalty < t and (lam := lam / 1.5) > 1e-9:  # Sparse fits are quicker.
+            known.append(point(path.fit(lam, known[-1].coef).coef))
         model = made.coefficients(bounded(t))
         slopes = model.dense(len(made.kept)).T
         residual = np.asarray(y) - (model.intercept + np.asarray(X) @ slopes).T
         tried.append((check_loss(residual, taus).sum(), slopes, model.intercept))
-        if len(tried) - (best := int(np.argmin([loss for loss, *_ in tried]))) > PATIENCE:
+        if len(tried) - (best := int(np.argmin([loss for loss, *_ in tried]))) > patience:
             break
     return metrics(design, *tried[best][1:], *test)
 
 
-def rows(replicates: int):
+def rows(replicates: int) -> Iterator[list[str]]:
     today = pd.read_csv(Path(__file__).parents[1] / "docs" / "results.csv")
     fused = today[today["method"].str.lower().isin(["fal", "fas"])]
     for (number, panel, method), own in fused.groupby(["table", "panel", "method"], sort=False):

@@ -123,7 +123,8 @@ def infer(spec: InferenceSpec, record: Record, seen: Observations) -> Inference:
         found = refitter.estimates(supports)
         by_rank = ~found.rare if method == "rank" else found.weak & (method not in _AS_IN_R)
         table = refitter.table(supports, found, level, by_rank, iid=method == "rank")
-        tests, joint = _heterogeneity(refitter, names, found if support.all() else None)
+        whole = found if support.all() else None
+        tests, joint = _heterogeneity(refitter, names, whole, method not in _AS_IN_R, notes)
     table.insert(0, "term", np.array([INTERCEPT, *names], dtype=object)[found.position])
     notes += [_ASSUMES_IID] * (method in ("iid", "rank")) + seen.notes
     notes += _remarks(table, tests, found, method, seen)
@@ -164,7 +165,7 @@ def _method(method: str | None, seen: Observations, n_resamples: int | None) -> 
 
 
 def _heterogeneity(
-    refitter: Refitter, names: list[Name], found: Estimates | None
+    refitter: Refitter, names: list[Name], found: Estimates | None, mend: bool, notes: list[str]
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Wald tests of equal slopes, for each covariate and for all (Koenker and Bassett 1982).
 
@@ -172,17 +173,28 @@ def _heterogeneity(
     """
     levels, sample = len(refitter.taus), refitter.sample
     names = names if levels > 1 else []
-    sets = [[j] for j in range(len(names))] + [[*range(len(names))]] * (len(names) > 1)
     if found is None and names and len(names) + 1 < len(sample.rows):
         found = refitter.estimates([np.arange(len(names))] * levels)
-    rows = []
-    for own in sets:
+
+    def tested(own: list[int]) -> tuple[float, int, float]:
         contrast = np.kron(np.diff(np.eye(levels), axis=0), np.eye(len(names) + 1)[1:][own])
         statistic = np.nan if found is None else wald(contrast, found.value, found.covariance)
-        rows.append(_f_test(statistic, len(contrast), sample.count * levels - len(contrast)))
-    index = pd.Index([*names, "all slopes"][: len(rows)], name="term")
-    table = pd.DataFrame(rows, index, _TEST).astype({"statistic": float, "p_value": float})
-    return table[: len(names)], table[-1:].set_axis(["all slopes"][: len(rows)])
+        return _f_test(statistic, len(contrast), sample.count * levels - len(contrast))
+
+    every, kinds = [*range(len(names))], {"statistic": float, "p_value": float}
+    tests = pd.DataFrame([tested([j]) for j in every], pd.Index(names, name="term"), _TEST)
+    joint = pd.DataFrame([tested(every)], ["all slopes"], _TEST)[: len(names)]
+    if by_rank := refitter.rank_tests() if names and found else {}:
+        remedy = "their p-values come from a rank test" if mend else "the default uses a rank test"
+        notes.append(
+            "The F test of equal slopes rejects too often for categories as small as those of "
+            f"{_text.listed([names[j] for j in by_rank], 20)}, so {remedy}."
+        )
+    if by_rank and mend:
+        tests.iloc[list(by_rank), -1] = list(by_rank.values())
+        parts = pd.Series([*by_rank.values(), tested([j for j in every if j not in by_rank])[-1]])
+        joint["p_value"] = np.minimum(parts.min() * parts.count(), 1)  # Bonferroni's
+    return tests.astype(kinds), joint.astype(kinds)
 
 
 def _f_test(statistic: float, df: int, residual_df: float) -> tuple[float, int, float]:
@@ -218,7 +230,7 @@ def _remarks(
     if others := [term for term in dict.fromkeys(blank) if term not in rare]:
         notes.append(
             f"Some values are missing for {_text.listed(others)}: in these rows the covariate is "
-            "constant or collinear, the rows are too few, or the trait is too heavily tied to have "
+            "constant or collinear, its rows are too few, or the trait is too heavily tied to have "
             "a density at that level."
         )
     return notes

@@ -7,13 +7,17 @@ import pandas as pd
 from scipy import special
 
 from hetqr_r._analysis import covariance
+from hetqr_r._analysis.discovery.effects import equal_slopes
+from hetqr_r._analysis.discovery.ranktest import RankTest, Rows
 from hetqr_r._analysis.inversion import RankInversion
+from hetqr_r._analysis.refit import Refit
 from hetqr_r._method.inputs import Sample
 from hetqr_r._types import Floats, Indices, Mask
 
 # The limits come from benchmarks/coverage.py. "Beyond" counts informing rows past the quantile.
 FEWEST_CARRIERS = 6
 _BEYOND_FOR_BOOTSTRAP, _BEYOND_FOR_SANDWICH, _BEYOND_IF_SKEWED = 2.5, 5.0, 100.0
+_BEYOND_FOR_WALD = 10.0  # carriers
 _SKEWED = 1 / 5  # of the rows; a normal covariate is informed by a third of them
 
 
@@ -48,7 +52,7 @@ class Refitter:
             matrix = covariance.bootstrap(self.resamples, self.taus, supports)
             weak = beyond < _BEYOND_FOR_BOOTSTRAP
         else:
-            matrix = covariance.sandwich(sample, self.taus, supports, self.density)
+            matrix = covariance.sandwich(sample, self.taus, supports, self.density, self.groups)
             skewed = informing < _SKEWED * sample.count
             weak = beyond < np.where(skewed, _BEYOND_IF_SKEWED, _BEYOND_FOR_SANDWICH)
         rare = np.append(False, self.carriers() < FEWEST_CARRIERS)[position]
@@ -67,6 +71,24 @@ class Refitter:
             np.unique(x, return_inverse=True)[1] for x in sample.x(np.arange(sample.all_x.shape[1]))
         )
         return sample.count - np.array([np.bincount(own, copies).max() for own in codes])
+
+    def rank_tests(self) -> dict[int, float]:
+        """p-values of equal slopes for the covariates whose few carriers upset the Wald test."""
+        sample, taus = self.sample, self.taus
+        beyond = self.carriers() * min(taus[0], 1 - taus[-1])
+        if self.groups is not None or not (few := beyond < _BEYOND_FOR_WALD).any():
+            return {}
+        refit = Refit(sample, np.arange(len(few)))
+        data, place = refit.data, np.cumsum(refit.estimable)[1:] - 1
+        coef, ones = np.array([refit.solve(tau) for tau in taus]), np.ones(data.n)
+        counts = (ones, sample.weights) if sample.has_frequencies else (data.weights, ones)
+        residual = data.y - coef @ data.matrix
+        full = RankTest(Rows(data.weights, *counts, None), taus, data.matrix, residual, np.eye(1))
+        discrete = self.carriers() < 0.5 * sample.count
+        return {
+            int(j): equal_slopes(full, place[j], coef[:, place[j]])
+            for j in np.flatnonzero(few & discrete & refit.estimable[1:])
+        }
 
     def table(
         self, supports: list[Indices], found: Estimates, level: float, by_rank: Mask, iid: bool

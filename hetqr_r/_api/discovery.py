@@ -25,11 +25,16 @@ class Discoveries:
     ----------
     signals : DataFrame
         By term: p_value given the other signals; effect, in words; whether the slope `differs`
-        between levels, by the corrected p_differs; the number of proxies; a slope at each τ.
+        between levels, by the corrected p_differs; the number of proxies; a slope at each τ;
+        the `posterior` chance that its set holds a cause; and `scale_free`, whether the effect is
+        more than a shift on every increasing scale of y.
     proxies : DataFrame
-        signal, term, weight: what could stand in for each signal, which is among its own.
+        signal, term, weight: each signal's credible set, with the posterior within it.
+    slopes : DataFrame
+        term, tau, estimate, std_error: the unpenalised slopes of each signal, or of its levels.
     scan : DataFrame
-        By term: each covariate's p_value given only the adjustments, and its z at each τ.
+        By term, given only the adjustments: p_value, z at each τ, and log10_bf, the Bayes
+        factor. `pip` is the posterior chance that the covariate is a cause.
     model : HetQR
         Fitted on the signals and the adjustments, and tuned by BIC.
     notes : list of str
@@ -41,6 +46,7 @@ class Discoveries:
     def __init__(self, record: found.Discoveries) -> None:
         self._record = record
         self.signals, self.proxies, self.scan = record.signals, record.proxies, record.scan
+        self.slopes = record.slopes
         self.model, self.notes = fitted(record.model), record.notes
         self.inflation, self.heritability = record.inflation, record.heritability
 

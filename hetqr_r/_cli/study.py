@@ -17,7 +17,7 @@ from hetqr_r._runtime import cores, spread
 from hetqr_r._store import output, results, trait_folder
 
 _OPTIONAL_FILES = (
-    *("signals.csv", "proxies.csv", "scan.csv", "weights.tsv"),
+    *("signals.csv", "proxies.csv", "slopes.csv", "scan.csv", "weights.tsv"),
     *("inference.csv", "heterogeneity.csv", "stability.csv", "stability.json"),
 )
 _TRAITS_WITH_PAGES = 50

@@ -15,6 +15,7 @@ def of_findings(found: Findings) -> dict[str, str]:
     if discoveries := found.discoveries:
         files["signals.csv"] = csv(discoveries.signals, index=True)
         files["proxies.csv"] = csv(discoveries.proxies)
+        files["slopes.csv"] = csv(discoveries.slopes)
         files["scan.csv"] = csv(discoveries.scan, index=True)
     if found.inference:
         files["inference.csv"] = csv(found.inference.table)

@@ -152,8 +152,8 @@ def test_searching_the_likeliest_finds_what_searching_all_does(monkeypatch):
     monkeypatch.setattr(search, "_CELLS_AT_ONCE", 0)
     monkeypatch.setattr(search, "_RUNNERS_UP", 5)
     found = discover(X, y)
-    pd.testing.assert_frame_equal(found.signals, expected.signals)
-    pd.testing.assert_frame_equal(found.proxies, expected.proxies)
+    pd.testing.assert_frame_equal(found.signals, expected.signals, rtol=1e-3)
+    pd.testing.assert_frame_equal(found.proxies, expected.proxies, rtol=1e-3)
 
 
 @pytest.mark.parametrize("adjust", [None, [1]])

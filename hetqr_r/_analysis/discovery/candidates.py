@@ -2,16 +2,16 @@
 
 import copy
 import re
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
-from itertools import zip_longest
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from hetqr_r._analysis.discovery import effects, tails
-from hetqr_r._analysis.discovery.ranktest import RankTest, Rows, Statistics
+from hetqr_r._analysis.discovery import ranktest
+from hetqr_r._analysis.discovery.evidence import Evidence, Probes
+from hetqr_r._analysis.discovery.ranktest import RankTest, Rows
 from hetqr_r._data.encoding import Encoding, Name
-from hetqr_r._lp.problem import Columns, Regression
+from hetqr_r._lp.problem import Regression, Solution
 from hetqr_r._lp.reduced import ReducedSolver
 from hetqr_r._lp.vertex import Basis
 from hetqr_r._method.standardising import View
@@ -38,55 +38,8 @@ def units_of(encoding: Encoding, adjust: Mask) -> tuple[list[Name], Indices]:
     return list(numbers), np.array(unit, dtype=np.intp)
 
 
-@dataclass(frozen=True, eq=False)
-class Probes:
-    """Standardised columns, each of which speaks for a unit."""
-
-    columns: Columns
-    unit: Indices  # −1 for none
-    reach: Floats  # the largest size in each column; 0 if it is constant
-    overlaps: dict[int, Floats] = field(default_factory=dict)  # with each variable fitted so far
-
-
-@dataclass(frozen=True)
-class Evidence:
-    """The tests of some probes, given one set."""
-
-    test: RankTest
-    probes: Probes
-    statistics: Statistics
-    units: int
-
-    @classmethod
-    def of(
-        cls, test: RankTest, probes: Probes, units: int, known: Sequence[np.ndarray | None] = ()
-    ) -> "Evidence":
-        statistics = test.statistics(probes.columns, known)
-        statistics.z[(probes.reach == 0) | (probes.unit < 0)] = np.nan
-        return cls(test, probes, statistics, units)
-
-    def rough(self) -> Floats:
-        """Each unit's log p by the normal tail, which the exact one never undercuts."""
-        units, places = np.unique(self.probes.unit, return_inverse=True)
-        log_p = np.full(self.units + 1, np.nan)  # The last is for unit −1.
-        log_p[units] = tails.cauchy(tails.normal(self.statistics.z), places, len(units))
-        return log_p[:-1]
-
-    def contrasts(self, which: Indices) -> Floats:
-        """The exact log p of some probes, for each contrast."""
-        left = np.maximum(self.statistics.left[which], 1e-300) * self.test.rows.copies.sum()
-        spike = np.square(self.probes.reach[which]) / left
-        return self.test.log_p(self.probes.columns, which, self.statistics.z[which], spike)
-
-    def exact(self, units: Indices) -> Floats:
-        (which,) = np.isin(self.probes.unit, units).nonzero()
-        order = np.argsort(units)
-        places = order[np.searchsorted(units[order], self.probes.unit[which])]
-        return tails.cauchy(self.contrasts(which), places, len(units))
-
-
 class Candidates:
-    """Variable 0 of `data` is the intercept, and variable j + 1 is term j."""
+    """Variable 0 of `data` is the intercept, and variable j + 1 is term j. Any curves follow."""
 
     def __init__(
         self,
@@ -100,8 +53,10 @@ class Candidates:
     ) -> None:
         self.data, self.rows, self.taus, self.names = data, rows, taus, names
         self.all = Probes(data.columns, np.append(-1, unit), np.append(0.0, reach))
-        self._adjust = np.append(0, 1 + np.flatnonzero((unit < 0) & (scale > 0)))
-        self._scale = np.append(0.0, scale)
+        self.adjustments = 1 + np.flatnonzero((unit < 0) & (scale > 0))
+        self.curves = np.empty((0, data.n))
+        self.scale = np.append(0.0, scale)
+        self._contrasts = ranktest.contrasts(taus)
         self._own = np.flatnonzero(self.all.unit >= 0)
         self._bases: dict[frozenset[int], list[Basis]] = {}
         self._overlaps: dict[int, dict[int, Floats]] = {}
@@ -109,9 +64,26 @@ class Candidates:
 
     def within(self, units: Indices, y: Floats) -> "Candidates":
         """Only these units, for another trait."""
-        other = copy.copy(self)
+        other = self._copy()
         other.data, other._own = replace(self.data, y=y), self.variables(units)
-        other._bases, other._tests, other._overlaps = {}, {}, {}
+        other._overlaps = {}
+        return other
+
+    def at(self, levels: Floats, contrasts: Floats) -> "Candidates":
+        """With scores at other levels, summed in other ways."""
+        other = self._copy()
+        other.taus, other._contrasts = levels, contrasts
+        return other
+
+    def with_curves(self, columns: Floats) -> "Candidates":
+        """Adjusted for these too."""
+        other = self._copy()
+        other.curves = np.vstack([self.curves, columns])
+        return other
+
+    def _copy(self) -> "Candidates":
+        other = copy.copy(self)
+        other._bases, other._tests = {}, {}
         return other
 
     def _everything(self) -> Iterator[Probes]:
@@ -124,7 +96,7 @@ class Candidates:
 
     def evidence(self, signals: frozenset[int], pool: Probes | None = None) -> Iterator[Evidence]:
         """Of a pool, or of everything. A column's product with a signal is taken only once."""
-        test, fitted = self.given(signals), np.append(self._adjust[1:], self.variables(signals))
+        test, fitted = self.given(signals), self._fitted(signals)[1:]
         for key, probes in enumerate([pool] if pool else self._everything()):
             kept = pool.overlaps if pool else self._overlaps.setdefault(key, {})
             evidence = Evidence.of(test, probes, len(self.names), [*map(kept.get, fitted)])
@@ -133,16 +105,33 @@ class Candidates:
                     kept[variable] = overlap.copy()
             yield evidence
 
+    def wholes(self, signals: frozenset[int]) -> Iterator[Evidence]:
+        """Of everything, and then afresh of the units that have several columns."""
+        yield from self.evidence(signals)
+        several = np.flatnonzero(np.bincount(self.all.unit[self._own]) > 1)
+        if len(several):
+            yield from self.evidence(signals, self.probes(several))
+
+    def log_bf(
+        self, signals: frozenset[int], note: Callable[[Evidence], None] = lambda evidence: None
+    ) -> Floats:
+        """Of every unit, given the signals."""
+        log_bf = np.full(len(self.names), np.nan)
+        for evidence in self.wholes(signals):
+            note(evidence)
+            log_bf = np.where(np.isnan(own := evidence.log_bf()), log_bf, own)
+        return log_bf
+
     def variables(self, units: Iterable[int]) -> Indices:
         found = self._own[np.isin(self.all.unit[self._own], list(units))]
-        return found[self._scale[found] > 0]
+        return found[self.scale[found] > 0]
 
     def probes(self, units: Indices) -> Probes:
         """In memory, and with a probe for the reference level of each category."""
         variables = self.variables(units)
         columns, unit = self.data.columns[variables], self.all.unit[variables]
         several = np.flatnonzero(np.bincount(unit) > 1)
-        rest = [self._scale[variables[unit == u]] @ columns[unit == u] for u in several]
+        rest = [self.scale[variables[unit == u]] @ columns[unit == u] for u in several]
         spreads = [np.sqrt(np.average(x**2, weights=self.data.weights)) for x in rest]
         rest = [x / s if s > 1e-9 else 0 * x for x, s in zip(rest, spreads, strict=True)]
         reach = np.append(self.all.reach[variables], [np.abs(x).max() for x in rest])
@@ -155,36 +144,52 @@ class Candidates:
         if (key := frozenset(signals)) not in self._tests:
             if len(self._tests) * self.data.n * len(key) > 2e7:
                 self._tests.clear()
-            self._tests[key] = self._fit(key, self.data.y)
+            self._tests[key] = self._fit(key)
         return self._tests[key]
 
-    def unrounded(self, signals: list[int]) -> tuple[RankTest, Floats]:
-        """The fit on these units of the trait with its ties spread out, and that trait."""
-        columns = self.data.columns[
-            np.concatenate([self._adjust, *map(self.variables, zip(signals))])
-        ]
-        y = effects.unrounded(self.data.y, columns)
-        return self._fit(frozenset(signals), y), y
+    def columns(self, units: Iterable[int]) -> Floats:
+        """The intercept, the adjustments, their curves, and these units' columns."""
+        return self._columns(self._fitted(units))
 
-    def _fit(self, units: frozenset[int], y: Floats) -> RankTest:
+    def refit(self, columns: Floats, y: Floats, taus: Floats) -> tuple[RankTest, Floats]:
+        """The test given any columns, for any trait, and the coefficients, columns × levels."""
+        order = self.rows.in_order(y, columns)
+        data = Regression(columns[:, order], y[order], self.data.weights[order])
+        fits = _solved(data, taus, np.zeros(len(columns)), [])
+        residual = np.array([fit.residual for fit in fits])[:, np.argsort(order)]
+        test = RankTest(self.rows, taus, columns, residual, ranktest.contrasts(taus))
+        return test, np.array([fit.coef for fit in fits]).T
+
+    def _fitted(self, units: Iterable[int]) -> Indices:
+        curves = len(self.scale) + np.arange(len(self.curves))
+        return np.concatenate([[0], self.adjustments, curves, self.variables(units)])
+
+    def _columns(self, variables: Indices) -> Floats:
+        columns, curved = np.empty((len(variables), self.data.n)), variables >= len(self.scale)
+        columns[~curved] = self.data.columns[variables[~curved]]
+        columns[curved] = self.curves[variables[curved] - len(self.scale)]
+        return columns
+
+    def _fit(self, units: frozenset[int]) -> RankTest:
         """Start from the nearest set so far, with an infinite price on what must leave it."""
         nearest = min(self._bases, key=lambda known: len(known ^ units), default=units)
-        variables, both = (
-            np.append(self._adjust, self.variables(u)) for u in (units, units | nearest)
-        )
-        both.sort()
-        data, prices = (
-            replace(self.data.keep(both), y=y),
-            np.where(np.isin(both, variables), 0.0, np.inf),
-        )
+        variables, both = self._fitted(units), np.sort(self._fitted(units | nearest))
+        columns = self._columns(both)
         starts = [
             Basis(np.searchsorted(both, b.variables), b.rows) for b in self._bases.get(nearest, [])
         ]
-        fits = [
-            ReducedSolver(data, *level).solve(prices) for level in zip_longest(self.taus, starts)
-        ]
+        prices = np.where(np.isin(both, variables), 0.0, np.inf)
+        fits = _solved(replace(self.data, columns=columns), self.taus, prices, starts)
         self._bases[units] = [Basis(both[fit.start.variables], fit.start.rows) for fit in fits]
         residual = np.array([fit.residual for fit in fits])
-        return RankTest(
-            self.rows, self.taus, data.columns[np.searchsorted(both, variables)], residual
-        )
+        fitted = columns[np.searchsorted(both, variables)]
+        return RankTest(self.rows, self.taus, fitted, residual, self._contrasts)
+
+
+def _solved(data: Regression, taus: Floats, prices: Floats, starts: list[Basis]) -> list[Solution]:
+    """Without `starts`, each level starts from the last (Chernozhukov et al. 2022)."""
+    fits: list[Solution] = []
+    for m, tau in enumerate(taus):
+        start = starts[m] if starts else fits[-1].start if fits else None
+        fits.append(ReducedSolver(data, tau, start).solve(prices))
+    return fits

@@ -1,75 +1,172 @@
-"""The table of signals: each one's p-value, slopes and effect."""
+"""What each signal does: its p-value, its slopes, and the kind of its effect."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
-from hetqr_r._analysis.discovery import effects, tails
-from hetqr_r._analysis.discovery.candidates import Candidates, Evidence
+from hetqr_r._analysis.discovery import bayes, effects, tails
+from hetqr_r._analysis.discovery.candidates import Candidates
+from hetqr_r._analysis.discovery.evidence import Evidence
+from hetqr_r._analysis.discovery.ranktest import RankTest
 from hetqr_r._analysis.discovery.search import Signal
-from hetqr_r._fitting.record import Record
+from hetqr_r._analysis.intervals import Refitter
+from hetqr_r._method.inputs import Sample
 from hetqr_r._types import Floats, Indices, Mask
+
+_BENT = np.log(0.001)  # the log p at which an effect is said not to be a straight line
 
 
 @dataclass(frozen=True)
 class Examined:
     signal: Signal
-    slopes: Floats  # unpenalised and standardised: its columns × the tested levels
+    log_p: float  # given the other signals
+    terms: Indices
+    slopes: Floats  # unpenalised, for y of unit spread: its terms × all the levels
+    errors: Floats
     p_equal: float  # that they are equal at all levels, uncorrected
     log_p_shift: float
+    mostly_shift: bool  # by the posterior of the kinds of effect
+    scale_free: bool
+    bent: bool
 
 
-def examined(candidates: Candidates, signals: list[Signal]) -> list[Examined]:
+def examined(
+    candidates: Candidates, scored: Candidates, signals: list[Signal], taus: Floats, zero: float
+) -> list[Examined]:
+    """`scored` has the levels of the Bayes factors, and `zero` is the trait's 0 in its units."""
     if not signals:
         return []
     units = frozenset(signal.unit for signal in signals)
-    full, y = candidates.unrounded([signal.unit for signal in signals])
-    variables, share = candidates.variables(units), candidates.rows.weights / candidates.data.n
-    first = len(full.fitted) - len(variables)
-    slopes = (((y - full.residual) * share) @ full.fitted.T @ full.inverse).T[first:]
+    columns, variables = candidates.columns(units), candidates.variables(units)
+    first, owner = len(columns) - len(variables), candidates.all.unit[variables]
+    slopes, errors = (
+        _slopes(candidates, columns, taus)[:, first - 1 :] / candidates.scale[variables, None]
+    )
+    shapes = _Shapes(candidates, columns, first, owner, zero)
 
     def one(signal: Signal) -> Examined:
-        others, own = (
-            candidates.given(units - {signal.unit}),
-            candidates.all.unit[variables] == signal.unit,
-        )
-        pairs = zip(full.fitted[first:][own], slopes[own], strict=True)
-        tests = [effects.equal_slopes(others, full, *pair) for pair in pairs]
+        own, others = owner == signal.unit, units - {signal.unit}
         probes = candidates.probes(np.array([signal.unit]))
-        log_p = Evidence.of(others, probes, len(candidates.names)).contrasts(
-            np.arange(len(probes.unit))
+        tests, kinds = (Evidence.of(c.given(others), probes, 0) for c in (candidates, scored))
+        log_p = tests.contrasts(np.arange(len(probes.unit)))
+        shift = log_p[:, [-2 if len(candidates.taus) > 1 else 0]]
+        by_kind = np.logaddexp.reduce(np.nan_to_num(kinds.by_kind(), nan=-np.inf))
+        p_equal, scale_free = shapes.differing(first + np.flatnonzero(own))
+        return Examined(
+            signal,
+            float(tails.cauchy(log_p, 0 * probes.unit, 1)[0]),
+            *(variables[own] - 1, slopes[own], errors[own], p_equal),
+            float(tails.cauchy(shift, 0 * probes.unit, 1)[0]),
+            bool(special.softmax(by_kind + np.log(bayes.KINDS))[bayes.SHIFTS].sum() >= 0.5),
+            scale_free,
+            signal.unit in shapes.bent,
         )
-        shift = tails.cauchy(log_p[:, [-2 if len(full.taus) > 1 else 0]], 0 * probes.unit, 1)[0]
-        return Examined(signal, slopes[own], np.fmin.reduce(tests) * len(tests), shift)
 
     return [*map(one, signals)]
 
 
+class _Shapes:
+    """Tests of equal slopes that a bend cannot mislead, on the trait's scale and on others.
+
+    A dominant marker, fitted as 0/1/2, has other slopes at other levels though it only shifts.
+    So each signal's square is fitted too, and its mean effect is taken from the trait.
+    """
+
+    def __init__(
+        self, candidates: Candidates, columns: Floats, first: int, owner: Indices, zero: float
+    ) -> None:
+        self._candidates, self._columns, self._zero = candidates, columns, zero
+        test, weights = candidates.given(owner.tolist()), candidates.rows.weights
+        (alone,) = (np.bincount(owner)[owner] == 1).nonzero()
+        squares = test.unexplained(np.square(columns[first + alone]))
+        spreads = np.sqrt(np.square(squares) @ weights / len(weights))
+        self._bends = squares[spreads > 1e-4] / spreads[spreads > 1e-4, None]
+        z = (
+            test.statistics(self._bends).z[:, -2 if len(test.taus) > 1 else 0]
+            if len(self._bends)
+            else np.empty(0)
+        )
+        self.bent = set(owner[alone][spreads > 1e-4][tails.normal(z) < _BENT].tolist())
+        self._y = effects.unrounded(y := candidates.data.y, candidates.rows.in_order(y, columns))
+        self._own = self._fit(self._y, candidates.taus)
+        self._others: list[tuple[RankTest, Floats]] = []
+
+    def differing(self, places: Indices) -> tuple[float, bool]:
+        """The p-value for some columns, and whether a slope has one trend on every scale."""
+        full, slopes = self._own
+        tests = np.array([effects.equal_slopes(full, k, slopes[k]) for k in places])
+        p_equal = float(np.fmin.reduce(tests) * len(tests))
+        if not p_equal <= effects.LEVEL:
+            return p_equal, False
+        if not self._others:
+            scales = effects.other_scales(self._y, self._candidates.rows.weights)
+            scales += [np.log(self._y - self._zero)] if self._y.min() > self._zero else []
+            self._others = [self._fit(y / y.std(), full.taus[[0, -1]]) for y in scales]
+        k = places[np.nanargmin(tests)]
+        return p_equal, all(
+            (slopes[k, -1] - slopes[k, 0]) * (other[k, -1] - other[k, 0]) > 0
+            and effects.equal_slopes(test, k, other[k]) <= effects.LEVEL
+            for test, other in self._others
+        )
+
+    def _fit(self, y: Floats, taus: Floats) -> tuple[RankTest, Floats]:
+        if len(self._bends) and len(taus) > 1:
+            both = np.vstack([self._columns, self._bends])
+            bends = self._candidates.refit(both, y, taus)[1][len(self._columns) :]
+            y = y - bends.mean(axis=1) @ self._bends
+        return self._candidates.refit(self._columns, y, taus)
+
+
+def _slopes(candidates: Candidates, columns: Floats, taus: Floats) -> Floats:
+    """Estimates and standard errors, each as covariates × levels.
+
+    They are those of `infer`, except that where it would invert the rank test, the error is the
+    one that this interval implies.
+    """
+    rows, y = candidates.rows, candidates.data.y
+    # With ties, the order of the rows could choose among equal fits.
+    order = rows.in_order(y, columns)
+    weights = (rows.copies * rows.lever)[order]
+    sample = Sample.of(columns[1:, order].T, y[order], weights)
+    sample = replace(sample, sampling=rows.groups is not None or bool((rows.lever != 1).any()))
+    refitter = Refitter(
+        sample, None if rows.groups is None else rows.groups[order], taus, "nid", []
+    )
+    supports = [np.arange(len(columns) - 1)] * len(taus)
+    found = refitter.estimates(supports)
+    weak = found.weak & (found.position >= len(candidates.columns(())))
+    table = refitter.table(supports, found, 0.95, weak, iid=False)
+    implied = (table["conf_high"] - table["conf_low"]) / (2 * special.stdtrit(found.df, 0.975))
+    errors = implied.where(np.isfinite(implied) & (implied > 0))
+    return np.array([table["estimate"], errors]).reshape(2, len(taus), -1).transpose(0, 2, 1)[:, 1:]
+
+
 def table(
-    found: list[Examined], model: Record, unit: Indices, usable: Mask, threshold: float, tested: int
+    found: list[Examined], shown: list[Floats], taus: Floats, usable: Mask, fdr: float, tested: int
 ) -> pd.DataFrame:
-    """`unit` is that of each of the model's terms, and `threshold` the log p of a signal."""
+    """`shown` has each signal's slopes as they are to be printed, terms × levels."""
     equal = np.array([one.p_equal for one in found])
-    shifts = np.array([one.log_p_shift <= threshold for one in found], dtype=bool)
+    enough = np.log(fdr * max(len(found), 1) / max(tested, 1))  # Benjamini and Hochberg's
+    shifts = np.array([one.mostly_shift or one.log_p_shift <= enough for one in found], dtype=bool)
     # One that its shift alone would not have shown was picked for differing, out of all tested.
     corrected = np.where(shifts, effects.holm(equal), np.minimum(equal * tested, 1))
     lines = []
-    for one, p, is_shift in zip(found, corrected, shifts, strict=True):
-        sparse, differs = model.slopes[unit == one.signal.unit], bool(p <= effects.LEVEL)
-        if len(sparse) == 1:
-            effect, slopes = (
-                effects.in_words(one.slopes[0], sparse[0][usable], differs, is_shift),
-                sparse[0],
-            )
+    for one, slopes, p, is_shift in zip(found, shown, corrected, shifts, strict=True):
+        differs = bool(p <= effects.LEVEL)
+        scale_free, signal = differs and one.scale_free, one.signal
+        if len(slopes) == 1:
+            own = (slopes if slopes[0, usable].any() else one.slopes)[0, usable]
+            effect = effects.in_words(own, differs, is_shift, scale_free)
         else:
             effect = f"changes the trait{', and not alike at all levels' if differs else ''}"
-            slopes = np.full(len(usable), np.nan)
-        lines.append(
-            [np.exp(one.signal.log_p), effect, differs, p, len(one.signal.proxies), *slopes]
-        )
+            slopes = np.full((1, len(taus)), np.nan)
+        line = np.exp(one.log_p), effect, differs, p, len(signal.proxies), *slopes[0]
+        lines.append([*line, signal.posterior, scale_free])
     header = ["p_value", "effect", "differs", "p_differs", "proxies"]
-    header += [f"slope_{tau:.10g}" for tau in model.taus]
+    header += [*(f"slope_{tau:.10g}" for tau in taus), "posterior", "scale_free"]
+    numbers = dict.fromkeys(["p_value", "p_differs", "posterior"], float)
     return pd.DataFrame(lines, columns=header).astype(
-        {"p_value": float, "differs": bool, "p_differs": float}
+        numbers | {"differs": bool, "scale_free": bool}
     )

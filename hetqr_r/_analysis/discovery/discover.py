@@ -1,18 +1,19 @@
 """From observations to the scan, the signals, their proxies, and Het-QR on those signals."""
 
 from collections.abc import Callable
-from dataclasses import replace
-from itertools import chain
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from hetqr_r import _text
-from hetqr_r._analysis.discovery import description, loci, relatives, requirements
+from hetqr_r._analysis.discovery import bayes, curves, description, loci, requirements
 from hetqr_r._analysis.discovery.candidates import Candidates, units_of
 from hetqr_r._analysis.discovery.found import Discoveries, DiscoverySpec
-from hetqr_r._analysis.discovery.search import Search, Signal
+from hetqr_r._analysis.discovery.loco import Chromosomes
+from hetqr_r._analysis.discovery.search import Search, Signal, listed
 from hetqr_r._analysis.refit import narrowed
+from hetqr_r._data.encoding import Name
 from hetqr_r._data.rows import Observations, with_weight_kind
 from hetqr_r._fitting import fit
 from hetqr_r._fitting.record import Record
@@ -26,142 +27,171 @@ from hetqr_r._types import Floats, Indices
 Report = Callable[[str], None]
 
 
+@dataclass(frozen=True)
+class Searched:
+    log_p: Floats  # of each unit, given the adjustments, as are `z` and `log_bf`
+    z: Floats
+    log_bf: Floats
+    pip: Floats
+    found: list[description.Examined]
+
+
 def discover(spec: DiscoverySpec, seen: Observations) -> Discoveries:
     seen = with_weight_kind(seen, spec.weight_kind)
-    settings, terms, notes = (
-        spec.model.settings(seen.encoding),
-        seen.encoding.terms,
-        list(seen.notes),
-    )
+    settings, terms = spec.model.settings(seen.encoding), seen.encoding.terms
+    notes, taus = list(seen.notes), settings.taus
     names, unit = units_of(seen.encoding, settings.unpenalized)
     if not names:
         raise ValueError("Every covariate is an adjustment, so there is nothing to discover.")
     rows = requirements.rows_of(seen, int(settings.unpenalized.sum()))
-    usable = requirements.usable_levels(seen.sample, settings.taus, notes)
-    index = pd.Index(names, name="term")
+    usable = requirements.usable_levels(seen.sample, taus, notes)
+    levels, index = requirements.scored_levels(seen.sample, taus), pd.Index(names, name="term")
 
     with parallel.one_blas_thread, progress.stages(bool(spec.model.verbose)) as report:
         report("Reading every covariate")
         facts, standard = loci.facts(seen, index), standardise(seen.sample, rows.weights)
         centre, spread = location_and_spread(seen.sample.y)
         data = Regression(standard.columns, (seen.sample.y - centre) / spread, rows.weights)
-        candidates = Candidates(
-            data, standard.scale, standard.reach, rows, settings.taus[usable], names, unit
+        candidates, curved = curves.adjusted(
+            Candidates(data, standard.scale, standard.reach, rows, taus[usable], names, unit)
         )
-        parts, heritability = (
-            _by_chromosome(candidates, facts, report, notes)
-            if spec.related
-            else ([candidates], None)
+        parts = Chromosomes(candidates, facts, report, notes) if spec.related else None
+        searched = _search(
+            candidates, parts, levels, taus, -centre / spread, spec.fdr, report, notes
         )
-        log_p, z, found, threshold = _search(parts, spec.fdr, report, notes)
 
         report("Het-QR on the signals")
-        signals = [one.signal for one in found]
+        found = searched.found
         adjusted = sorted(np.flatnonzero(settings.unpenalized), key=lambda j: str(terms[j]))
-        used = np.concatenate(
-            [adjusted, *(np.flatnonzero(unit == s.unit) for s in signals)]
-        ).astype(np.intp)
+        own = [np.flatnonzero(unit == one.signal.unit) for one in found]
+        used = np.concatenate([adjusted, *own]).astype(np.intp)
         model, sample = _model(spec, seen, used, len(adjusted))
 
-    tested = ~np.isnan(log_p)
-    if not tested.all():
-        notes.append(
-            f"{_text.counted((~tested).sum(), 'covariate')} could not be tested, being constant or "
-            f"explained by the adjustments: {_text.listed(index[~tested])}."
-        )
-    labels = np.array([f"z_{tau:.10g}" for tau in settings.taus])
-    scan = pd.DataFrame(z, index, labels[usable]).reindex(columns=labels)
-    scan.insert(0, "p_value", np.exp(log_p))
-    table = description.table(found, model, unit[used], usable, threshold, int(tested.sum()))
+    tested = ~np.isnan(searched.log_p)
+    notes += _remarks(
+        index[~tested], [terms[j] for j in curved], [names[f.signal.unit] for f in found if f.bent]
+    )
+    labels = np.array([f"z_{tau:.10g}" for tau in taus])
+    scan = pd.DataFrame(searched.z, index, labels[usable]).reindex(columns=labels)
+    scan.insert(0, "p_value", np.exp(searched.log_p))
+    scan = scan.assign(log10_bf=searched.log_bf / np.log(10), pip=searched.pip)
+
+    found = [replace(f, slopes=f.slopes * spread, errors=f.errors * spread) for f in found]
+    shown = [model.slopes[unit[used] == one.signal.unit] for one in found]
+    if (parts or curved) and found:  # Het-QR allows for neither relatives nor curves.
+        shown = [one.slopes for one in found]
+        allowed = "relatives" if parts else "the curve"
+        notes.append(f"The signals' slopes allow for {allowed} too, and are not penalised.")
+    table = description.table(found, shown, taus, usable, spec.fdr, int(tested.sum()))
     wholes = {
         t: names[u] for t, u in zip(terms, unit.tolist(), strict=True) if u >= 0 and t != names[u]
     }
-    inflation = loci.inflation(z, facts, spec.related, notes)
-    tables = _with_places(scan, table, signals, facts)
-    return Discoveries(spec.fdr, *tables, model, notes, wholes, sample, inflation, heritability)
-
-
-def _by_chromosome(
-    candidates: Candidates, facts: pd.DataFrame, report: Report, notes: list[str]
-) -> tuple[list[Candidates], float]:
-    """Each chromosome's markers, with the trait less what the other chromosomes predict."""
-    placed = facts.reset_index().dropna(subset="position") if "position" in facts else facts[:0]
-    if not len(placed) or placed["chromosome"].nunique() < 2:
-        raise ValueError(
-            "related leaves out one chromosome at a time, and so needs markers on two or more. "
-            "Pass all the genotype files, or give a table's positions with --map (map=)."
-        )
-    in_order = placed.sort_values(
-        ["position", "term"], key=lambda c: c.astype(str) if c.name == "term" else c
+    inflation = loci.inflation(searched.z, facts, spec.related, notes)
+    return Discoveries(
+        spec.fdr,
+        *_with_places(scan, table, [one.signal for one in found], facts),
+        *(_slopes(found, terms, taus), model, notes, wholes, sample, inflation),
+        parts.heritability if parts else None,
     )
-    units = [own.index.to_numpy() for _, own in in_order.groupby("chromosome")]
-    variable = np.zeros(len(facts) + 1, dtype=np.intp)
-    variable[candidates.all.unit] = np.arange(len(candidates.all.unit))
-    data, unexplained = candidates.data, candidates.given(()).unexplained
-    markers = [variable[own] for own in units]
-    background = relatives.polygenic(
-        data.columns, markers, candidates.all.reach, data.y, unexplained, report
-    )
-    notes.append(
-        "Relatives and ancestry were allowed for, leaving out one chromosome at a time. The "
-        f"markers' heritability is {background.heritability:.2f}."
-    )
-    units.append(np.setdiff1d(np.arange(len(facts)), placed.index))
-    pairs = zip(units, background.predictions, strict=True)
-    return [
-        candidates.within(own, data.y - rest) for own, rest in pairs if len(own)
-    ], background.heritability
 
 
 def _search(
-    parts: list[Candidates], fdr: float, report: Report, notes: list[str]
-) -> tuple[Floats, Floats, list[description.Examined], float]:
-    """The scan's log p and z, the signals, and the log p that they had to reach."""
-    names = parts[0].names
-    z = np.full((len(names), len(parts[0].taus)), np.nan)
-    scans = [_scan(part, z, report) for part in parts]
-    log_p = np.fmin.reduce(scans)
-    tested = int(np.count_nonzero(~np.isnan(log_p)))
-    searches = [
-        Search(part, fdr, scan, tested, report) for part, scan in zip(parts, scans, strict=True)
-    ]
-    signals = [search.run() for search in searches]
-    total = sum(map(len, signals))
-    for k, search in enumerate(searches):  # Signals elsewhere ease the threshold for all.
-        search.elsewhere = total - len(signals[k])
-        signals[k] = search.run() if search.elsewhere else signals[k]
+    candidates: Candidates,
+    chromosomes: Chromosomes | None,
+    levels: Floats,
+    taus: Floats,
+    zero: float,
+    fdr: float,
+    report: Report,
+    notes: list[str],
+) -> Searched:
+    """The candidates as one, or each chromosome's apart, with one prior and one list for all."""
+    names = candidates.names
 
-    if diffuse := [names[unit] for search in searches for unit in search.diffuse]:
-        notes.append(
-            f"Associated, but not counted as signals: {_text.listed(diffuse, 10)}. "
-            "Loosely correlated covariates fit about as well, so the cause cannot be placed."
+    def run(parts: list[Candidates]) -> tuple[list[Candidates], Floats, list[Search]]:
+        scored = [part.at(levels, bayes.weights(levels)) for part in parts]
+        scans = [
+            part.log_bf(frozenset(), lambda _: report("Weighing every covariate"))
+            for part in scored
+        ]
+        tested = int(np.count_nonzero(~np.isnan(log_bf := np.fmin.reduce(scans))))
+        return (
+            scored,
+            log_bf,
+            [Search(*pair, tested, report) for pair in zip(scored, scans, strict=True)],
         )
-    if any(search.was_full for search in searches):
+
+    parts = chromosomes.parts() if chromosomes else [candidates]
+    scored, log_bf, searches = run(parts)
+    if chromosomes and chromosomes.gathered([j for s in searches for j in s.leads], log_bf):
+        scored, log_bf, searches = run(parts := chromosomes.parts())
+    if any(len(search.leads) >= search.room for search in searches):
         notes.append(
             f"The search stopped at its limit of {searches[0].room} signals, and there are "
-            "probably more. Use a smaller fdr, or search a part of the covariates at a time."
+            "probably more. Search a part of the covariates at a time."
         )
+    z = np.full((len(names), len(candidates.taus)), np.nan)
+    log_p = np.fmin.reduce([_scan(part, z, report) for part in parts])
+
+    effects, pips = zip(*(search.signals(fdr) for search in searches), strict=True)
+    kept = {signal.unit for signal in listed([s for own in effects for s in own], fdr)}
     found = [
-        one for pair in zip(parts, signals, strict=True) for one in description.examined(*pair)
+        one
+        for part, weighed, own in zip(parts, scored, effects, strict=True)
+        for one in description.examined(
+            part, weighed, [s for s in own if s.unit in kept], taus, zero
+        )
     ]
-    found.sort(key=lambda one: (round(one.signal.log_p, 5), str(names[one.signal.unit])))
-    return log_p, z, found, searches[0].threshold(max(len(signals[0]), 1))
+    found.sort(key=lambda one: (round(one.log_p, 5), str(names[one.signal.unit])))
+    return Searched(log_p, z, log_bf, np.fmin.reduce(pips), found)
 
 
 def _scan(candidates: Candidates, z: Floats, report: Report) -> Floats:
     """Each unit's log p given the adjustments. Its strongest column's z's go in `z`."""
-    several = np.flatnonzero(np.bincount(candidates.all.unit[1:] + 1)[1:] > 1)
-    log_p, nothing = np.full(len(z), np.nan), frozenset[int]()
-    wholes = candidates.evidence(nothing, candidates.probes(several)) if len(several) else ()
-    for evidence in chain(candidates.evidence(nothing), wholes):
+    log_p = np.full(len(z), np.nan)
+    for evidence in candidates.wholes(frozenset()):
         report("Testing every covariate")
         unit, own = evidence.probes.unit, evidence.statistics.z[:, : z.shape[1]]
         which = np.unique(unit[unit >= 0])
-        log_p[which] = evidence.exact(which)
+        log_p[which] = evidence.log_p(which)
         order = np.argsort(np.nan_to_num(np.abs(own)).max(axis=1), kind="stable")
         order = order[unit[order] >= 0]
         z[unit[order]] = own[order]
     return log_p
+
+
+def _remarks(untested: pd.Index, curved: list[Name], bent: list[Name]) -> list[str]:
+    remarks = (
+        (
+            untested,
+            f"{_text.counted(len(untested), 'covariate')} could not be tested, being constant or "
+            f"explained by the adjustments: {_text.listed(untested)}.",
+        ),
+        (
+            bent,
+            f"The effect of {_text.listed(bent)} is not a straight line, as with a dominant or "
+            "recessive allele. That alone makes slopes differ between levels, which the words "
+            "allow for.",
+        ),
+        (
+            curved,
+            f"The trait curves with {_text.listed(curved)}, so the signals are adjusted for a "
+            "natural spline. The saved model has a straight line; ns() in a formula gives it a "
+            "curve.",
+        ),
+    )
+    return [remark for names, remark in remarks if len(names)]
+
+
+def _slopes(found: list[description.Examined], terms: list[Name], taus: Floats) -> pd.DataFrame:
+    rows = [
+        (terms[j], *cells)
+        for one in found
+        for j, slopes, errors in zip(one.terms, one.slopes, one.errors, strict=True)
+        for cells in zip(taus, slopes, errors, strict=True)
+    ]
+    table = pd.DataFrame(rows, columns=["term", "tau", "estimate", "std_error"])
+    return table.astype(dict.fromkeys(table.columns[1:], float))
 
 
 def _model(

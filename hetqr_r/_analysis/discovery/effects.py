@@ -5,16 +5,17 @@ from scipy import special
 
 from hetqr_r._analysis.discovery.ranktest import RankTest
 from hetqr_r._analysis.discovery.scores import ON_FIT
-from hetqr_r._types import Floats
+from hetqr_r._types import Floats, Indices
 
 LEVEL = 0.05  # for the whole family of signals
+_VISIBLE = 0.15  # of the largest slope: no direction is named for a smaller difference
 _TRIALS = 17
 _GOLDEN = (5**0.5 - 1) / 2
 _FEWEST_BEYOND = 2.0  # informing rows beyond the outermost quantile
 
 
-def unrounded(y: Floats, columns: Floats) -> Floats:
-    """Tied values spread over their gaps, evenly with respect to the columns.
+def unrounded(y: Floats, order: Indices) -> Floats:
+    """Tied values spread over their gaps, evenly along an order of the rows.
 
     Rounding makes the quantile slopes of a pure shift differ, which is no finding.
     """
@@ -22,17 +23,17 @@ def unrounded(y: Floats, columns: Floats) -> Floats:
     gaps = np.diff(values)
     width = np.minimum(np.append(gaps, np.inf), np.append(np.inf, gaps)) * (counts > 1)
     offsets = np.empty(len(y))
-    offsets[np.lexsort([*columns.round(9), y])] = np.arange(len(y)) * _GOLDEN % 1 - 0.5
+    offsets[order] = np.arange(len(y)) * _GOLDEN % 1 - 0.5
     return np.asarray(y + width[place] * offsets)
 
 
-def equal_slopes(others: RankTest, full: RankTest, column: Floats, slopes: Floats) -> float:
+def equal_slopes(full: RankTest, k: int, slopes: Floats) -> float:
     """The p-value of the common slope that the rank scores object to least; NaN if too rare.
 
-    `slopes` are the column's in the `full` fit. Like the rank test, this needs no density.
+    `slopes` are those of column k in the `full` fit. Like the rank test, this needs no density.
     """
-    rows, taus = others.rows, others.taus
-    x = others.unexplained(column[None])[0]
+    rows, taus = full.rows, full.taus
+    x = full.inverse[k] @ full.fitted / full.inverse[k, k]  # the column, less its fit on the rest
     shares = np.square(x * rows.lever)
     informing = (rows.copies @ shares) ** 2 / max(rows.copies @ shares**2, 1e-300)
     if len(taus) < 2 or informing * min(taus[0], 1 - taus[-1]) < _FEWEST_BEYOND:
@@ -59,21 +60,31 @@ def holm(p_values: Floats) -> Floats:
     return np.minimum(corrected, 1)
 
 
-def in_words(plain: Floats, sparse: Floats, differs: bool, shifts: bool) -> str:
-    """From a column's unpenalised slopes, and Het-QR's, which have exact zeros."""
-    up = plain.sum() > 0
+def in_words(slopes: Floats, differs: bool, shifts: bool, scale_free: bool) -> str:
+    """From the slopes that are printed beside the words, which may have exact zeros."""
+    way, (low, high) = "up" if slopes.sum() > 0 else "down", slopes[[0, -1]]
     if not differs:
-        return (
-            f"shifts the trait {'up' if up else 'down'}"
-            if shifts
-            else "matters, but how is unclear"
-        )
-    low, high = sparse[0], sparse[-1]
+        return f"shifts the trait {way}" if shifts else "matters, but how is unclear"
     if (low == 0) != (high == 0):
         return f"{'raises' if low + high > 0 else 'lowers'} the {'lower' if low else 'upper'} tail"
-    if abs(plain[-1] - plain[0]) < np.ptp(plain) / 2:
+    if abs(high - low) <= max(np.ptp(slopes) / 2, _VISIBLE * np.abs(slopes).max()):
         return "changes the trait's shape"
-    spread = "widens" if plain[-1] > plain[0] else "narrows"
-    if plain[0] * plain[-1] > 0 and shifts:
-        return f"shifts the trait {'up' if up else 'down'} and {spread} it"
-    return f"{spread} the trait"
+    spread = "widens" if high > low else "narrows"
+    if low * high <= 0:
+        return f"{spread} the trait"
+    if scale_free:
+        return f"shifts the trait {way} and {spread} it"
+    return (
+        f"shifts the trait {way}, most in its {'upper' if abs(high) > abs(low) else 'lower'} tail"
+    )
+
+
+def other_scales(y: Floats, weights: Floats) -> list[Floats]:
+    """The trait's ranks on a scale skewed to the left and on one skewed to the right (Gumbel's).
+
+    A slope that rises with τ on both, and on the trait's own scale, does so on those between.
+    """
+    place = np.unique(y, return_inverse=True)[1]
+    mass = np.bincount(place, weights)
+    share = ((mass.cumsum() - mass / 2) / mass.sum())[place]
+    return [np.log(-np.log1p(-share)), -np.log(-np.log(share))]

@@ -40,6 +40,7 @@ class Discoveries:
     scan: pd.DataFrame
     signals: pd.DataFrame
     proxies: pd.DataFrame
+    slopes: pd.DataFrame
     model: Record
     notes: list[str]
     units: dict[Name, Name]  # for each term of a category or a spline, what it is tested with

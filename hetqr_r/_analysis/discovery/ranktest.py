@@ -1,6 +1,9 @@
 """The rank-score test of any columns, given a fitted set (Gutenbrunner et al. 1993).
 
-It needs no density, and no LP for each column: all of them cost one matrix product.
+    z = Σ x̃_i a_i / √(τ(1 − τ) Σ x̃_i²)
+
+for rank scores a, and x̃ a column less its least-squares fit on the set. It needs no density,
+and no LP for each column: all of them cost one matrix product.
 """
 
 from collections.abc import Iterator, Sequence
@@ -32,15 +35,24 @@ class Rows:
         starts = np.flatnonzero(np.diff(self.groups[order], prepend=-1))
         return np.add.reduceat(values[:, order], starts, axis=1)
 
+    def in_order(self, y: Floats, columns: Floats) -> Indices:
+        """An order that owes nothing to that of the data's rows or columns, for breaking ties."""
+        keys = [self.weights, *np.sort(np.abs(columns), axis=0)]
+        if self.groups is not None:
+            keys.insert(0, np.bincount(self.groups, np.pi * y + sum(keys))[self.groups])
+        return np.lexsort(np.round([*keys, y], 7))
+
 
 @dataclass(frozen=True)
 class Statistics:
-    z: Floats  # columns × contrasts: each level, then any shift and spread; NaN if untestable
+    z: Floats  # columns × contrasts; NaN if untestable
+    information: Floats  # shaped like z: ‖x̃‖², or what it is worth with weights and groups
     left: Floats  # the share of each column's variance that the fitted set leaves
     overlap: Floats  # columns × the fitted set: their weighted mean products
 
 
 def contrasts(taus: Floats) -> Floats:
+    """Each level, then any shift and spread."""
     more = [np.ones(len(taus)), taus - taus.mean()] if len(taus) > 1 else []
     return np.vstack([np.eye(len(taus)), *more])
 
@@ -48,11 +60,13 @@ def contrasts(taus: Floats) -> Floats:
 class RankTest:
     """`fitted` holds the intercept and standardised columns, and `residual` is levels × rows."""
 
-    def __init__(self, rows: Rows, taus: Floats, fitted: Floats, residual: Floats) -> None:
+    def __init__(
+        self, rows: Rows, taus: Floats, fitted: Floats, residual: Floats, contrasts: Floats
+    ) -> None:
         self.rows, self.taus, self.fitted, self.residual = rows, taus, fitted, residual
         self._share = rows.weights / len(rows.weights)
         self.inverse = np.linalg.pinv((fitted * self._share) @ fitted.T, 1e-12, hermitian=True)
-        self._contrasts = contrasts(taus)
+        self._contrasts = contrasts
         self.scores = np.array(
             [
                 rank_scores(fitted, rows.weights, r, tau)
@@ -77,8 +91,10 @@ class RankTest:
 
     def statistics(self, columns: Columns, known: Sequence[np.ndarray | None] = ()) -> Statistics:
         """`columns` have mean 0, and variance 1 or 0. Parts of the overlap may be `known`."""
-        rows, levels, c = self.rows, len(self.taus), self._contrasts
-        scores = self.unexplained(self.scores) * rows.lever * rows.copies
+        rows, c = self.rows, self._contrasts
+        early = len(c) < len(self.taus)  # A pass over the columns costs by the vector.
+        scores = self.unexplained(c @ self.scores if early else self.scores)
+        scores, levels = scores * rows.lever * rows.copies, len(scores)
         overlap = np.empty((len(columns), len(self.fitted) - 1), order="F")
         new = [k for k in range(overlap.shape[1]) if not known or known[k] is None]
         products = columns @ np.vstack([scores, self.fitted[1:][new] * self._share]).T
@@ -94,7 +110,11 @@ class RankTest:
                 [np.einsum("cm,jmk,ck->jc", c, self.covariance(x), c) for _, x in blocks]
             )
         testable = (left > _SPANNED)[:, None] & (variance > 0)
-        return Statistics(sums @ c.T / np.sqrt(np.where(testable, variance, np.nan)), left, overlap)
+        variance = np.where(testable, variance, np.nan)
+        whole = np.diag(c @ (self._within + self._between) @ c.T)
+        information = np.nan_to_num(np.square(left * rows.copies.sum())[:, None] * whole / variance)
+        z = (sums if early else sums @ c.T) / np.sqrt(variance)
+        return Statistics(z, information, left, overlap)
 
     def log_p(self, columns: Columns, which: Indices, z: Floats, spike: Floats) -> Floats:
         """For the `z` of some columns: the larger of the normal and the saddlepoint tail.

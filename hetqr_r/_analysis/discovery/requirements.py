@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hetqr_r._analysis.discovery import bayes
 from hetqr_r._analysis.discovery.ranktest import Rows
 from hetqr_r._data.rows import Observations
 from hetqr_r._method.inputs import Sample
@@ -31,6 +32,7 @@ def rows_of(seen: Observations, adjustments: int) -> Rows:
 
 
 def usable_levels(sample: Sample, taus: Floats, notes: list[str]) -> Mask:
+    """Those with rows beyond them, and no great tie at them. `notes` gets the reasons."""
     y, weights, usable = sample.y, sample.weights, np.ones(len(taus), dtype=bool)
     reasons = []
     for m, tau in enumerate(taus):
@@ -48,3 +50,12 @@ def usable_levels(sample: Sample, taus: Floats, notes: list[str]) -> Mask:
         raise ValueError(f"{' '.join(reasons)} Choose other taus, or a trait with more values.")
     notes += reasons
     return usable
+
+
+def scored_levels(sample: Sample, taus: Floats) -> Floats:
+    """The usable ones of the levels at which the Bayes factors take their scores."""
+    levels = bayes.levels(taus)
+    try:
+        return levels[usable_levels(sample, levels, [])]
+    except ValueError:
+        return taus[usable_levels(sample, taus, [])]

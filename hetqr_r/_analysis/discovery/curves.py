@@ -1,0 +1,63 @@
+"""Splines of the adjustments, where the trait curves with them.
+
+If the trait and a candidate both curve with age, a straight line in age leaves them correlated.
+"""
+
+import numpy as np
+from scipy import special
+
+from hetqr_r._analysis.discovery import tails
+from hetqr_r._analysis.discovery.candidates import Candidates
+from hetqr_r._analysis.discovery.ranktest import RankTest
+from hetqr_r._data.formula_functions import natural_spline
+from hetqr_r._types import Floats
+
+_LEVEL, _FEWEST_TESTS = 0.05, 5  # Bonferroni's, so that one adjustment is tested at 1%
+_PIECES = (4, 8, 16)
+_ROWS_A_COLUMN = 10
+
+
+def adjusted(candidates: Candidates) -> tuple[Candidates, list[int]]:
+    """With each spline that a rank-score test asks for, and the terms that got one."""
+    variables, weights = candidates.adjustments, candidates.rows.weights
+    columns = candidates.data.columns[variables]
+    pieces = {
+        int(v): list(_PIECES)
+        for v, x in zip(variables, columns, strict=True)
+        if len(np.unique(x)) > 2
+    }
+    limit, curved = np.log(_LEVEL / max(len(pieces), _FEWEST_TESTS)), []
+    while pieces:
+        test = candidates.given(())
+        bends = {
+            v: _bends(test, columns[variables == v][0], weights, left[0])
+            for v, left in pieces.items()
+        }
+        log_p = {v: _log_p(test, own) for v, own in bends.items()}
+        v = min(log_p, key=log_p.__getitem__)
+        if log_p[v] > limit or _ROWS_A_COLUMN * (len(candidates.curves) + len(bends[v])) > len(
+            weights
+        ):
+            break
+        candidates = candidates.with_curves(bends[v])
+        curved.append(v - 1)
+        pieces = {k: left[k == v :] for k, left in pieces.items() if left[k == v :]}
+    return candidates, list(dict.fromkeys(curved))
+
+
+def _bends(test: RankTest, x: Floats, weights: Floats, pieces: int) -> Floats:
+    """What a natural spline of x adds to the fitted set, as uncorrelated standardised columns."""
+    shares = np.linspace(0, 1, pieces + 1) * (1 - 1e-9)
+    knots = np.unique(np.quantile(x, shares, weights=weights, method="inverted_cdf"))
+    basis = test.unexplained(natural_spline(x, knots).T)
+    sizes, vectors = np.linalg.eigh((basis * weights) @ basis.T / len(x))
+    return np.asarray((vectors[:, sizes > 1e-9] / np.sqrt(sizes[sizes > 1e-9])).T @ basis)
+
+
+def _log_p(test: RankTest, bends: Floats) -> float:
+    """Σ z² over the columns is χ² for each contrast, and those are combined by the Cauchy rule."""
+    if not len(bends):
+        return 0.0
+    squares = np.nansum(np.square(test.statistics(bends).z), axis=0)
+    log_p = np.log(np.maximum(special.chdtrc(len(bends), squares), 1e-300))
+    return float(tails.cauchy(log_p[None], np.zeros(1, dtype=np.intp), 1)[0])
