@@ -16,6 +16,10 @@ class ClusterError(RuntimeError):
     """The Dask cluster failed in the middle of a run."""
 
 
+class RefusedError(ValueError):
+    """A file is refused with its cause and remedy, which no reader need reword."""
+
+
 class TooLargeError(ValueError, MemoryError):
     """A file or a problem was refused for its size, before memory ran out."""
 

@@ -8,6 +8,7 @@ from hetqr_r._analysis.discovery.found import Discoveries, DiscoverySpec
 from hetqr_r._analysis.inference import Inference, InferenceSpec, infer
 from hetqr_r._analysis.stability import stability
 from hetqr_r._analysis.tally import StabilitySpec, Tally
+from hetqr_r._data import alleles
 from hetqr_r._data.rows import Frames, Observations
 from hetqr_r._errors import SolverError
 from hetqr_r._fitting import fit, folds
@@ -53,6 +54,7 @@ class Findings:
     tally: Tally | None = None
     accuracy: Accuracy | None = None
     remarks: list[str] = field(default_factory=list)  # on what was asked for and could not be done
+    haploid: frozenset[str] = frozenset()  # the markers on Y and MT
 
 
 def study(request: Request, data: Frames, model: Record | None = None) -> Findings:
@@ -61,9 +63,11 @@ def study(request: Request, data: Frames, model: Record | None = None) -> Findin
     if absent := int(data.y.isna().sum()):
         note = f"Left out {_text.counted(absent, 'row')} without {data.y.name}."
         seen = replace(seen, notes=[note, *seen.notes])
+    single = alleles.chromosomes(seen.markers["chromosome"]).isin(["Y", "MT"])
+    haploid = frozenset(seen.markers.index[single])
     if request.fit is None and request.discovery:
         alone = discover(request.discovery, seen)
-        return Findings(alone.model, alone)
+        return Findings(alone.model, alone, haploid=haploid)
 
     model, found, remarks = model or fit.fit(request.spec, seen), None, []
     try:
@@ -78,6 +82,7 @@ def study(request: Request, data: Frames, model: Record | None = None) -> Findin
         stability(stable, seen, model) if stable else None,
         model.accuracy or (_accuracy(model, seen) if request.accuracy else None),
         remarks,
+        haploid,
     )
 
 

@@ -70,7 +70,7 @@ class Refitter:
         codes = (
             np.unique(x, return_inverse=True)[1] for x in sample.x(np.arange(sample.all_x.shape[1]))
         )
-        return sample.count - np.array([np.bincount(own, copies).max() for own in codes])
+        return np.array([sample.count - np.bincount(own, copies).max() for own in codes])
 
     def rank_tests(self) -> dict[int, float]:
         """p-values of equal slopes for the covariates whose few carriers upset the Wald test."""
@@ -81,9 +81,11 @@ class Refitter:
         refit = Refit(sample, np.arange(len(few)))
         data, place = refit.data, np.cumsum(refit.estimable)[1:] - 1
         coef, ones = np.array([refit.solve(tau) for tau in taus]), np.ones(data.n)
-        counts = (ones, sample.weights) if sample.has_frequencies else (data.weights, ones)
+        lever, copies = (ones, sample.weights) if sample.has_frequencies else (data.weights, ones)
         residual = data.y - coef @ data.matrix
-        full = RankTest(Rows(data.weights, *counts, None), taus, data.matrix, residual, np.eye(1))
+        full = RankTest(
+            Rows(data.weights, lever, copies, None), taus, data.matrix, residual, np.eye(1)
+        )
         discrete = self.carriers() < 0.5 * sample.count
         return {
             int(j): equal_slopes(full, place[j], coef[:, place[j]])

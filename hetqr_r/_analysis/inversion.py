@@ -42,7 +42,7 @@ class RankInversion:
 
     def statistic(self) -> float:
         """T where the parameter is zero."""
-        return self._score(-self._origin / self._unit) / self._deviation
+        return float(self._score(-self._origin / self._unit) / self._deviation)
 
     def interval(self, cutoff: float) -> tuple[float, float]:
         """Where |T| ≤ `cutoff`, interpolated between the steps of T."""

@@ -88,7 +88,7 @@ def _shifts(job: Job, fits: Sequence[Coefficients], draws: list[Indices]) -> Flo
     total = sum(one.predict(sample) * out for one, out in zip(fits, unseen, strict=True))
     rows = unseen.any(axis=0)
     residual = sample.y[rows] - np.asarray(total)[:, rows] / unseen.sum(axis=0)[rows]
-    return calibration.shifts(taus, residual, sample.weights[rows])
+    return calibration.shifts(taus, residual, sample.weights[rows], residual.shape[1])
 
 
 def _retune(job: Job, seed: int) -> tuple[str, list[float]]:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hetqr_r import _text
+from hetqr_r._analysis.discovery import tails
 from hetqr_r._analysis.findings import Findings, Request, study
 from hetqr_r._data.rows import Frames
 from hetqr_r._errors import SolverError
@@ -33,6 +34,7 @@ class Brief:
     signals: pd.DataFrame | None = None
     remarks: list[str] = field(default_factory=list)
     whole: bool = True  # False if more is asked now than when the model was made
+    p_value: float | None = None  # that no candidate acts on the trait
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,8 +75,10 @@ def study_all(
                 outcomes[str(y.name)] = found
             else:
                 keep(str(y.name), found)
-                signals = found.discoveries.signals if found.discoveries else None
-                outcomes[str(y.name)] = Brief(found.model, signals, found.remarks)
+                brief = Brief(found.model, None, found.remarks)
+                if own := found.discoveries:
+                    brief = replace(brief, signals=own.signals, p_value=own.p_value)
+                outcomes[str(y.name)] = brief
             advance()
     result = _collected(batch.responses, outcomes)
     if stuck := [name for name, model in result.models.items() if not model.converged]:
@@ -105,4 +109,7 @@ def _collected(responses: dict[str, pd.Series], outcomes: dict[str, Brief | str]
             lines.append((model.rows, absent, np.count_nonzero(model.slopes), len(model.used), ""))
     counts = ["rows", "without_trait", "size", "covariates"]
     table = pd.DataFrame(lines, pd.Index(list(responses), name="trait"), columns=[*counts, "error"])
+    if any(brief.signals is not None for brief in briefs.values()):
+        table["p_value"] = pd.Series({name: b.p_value for name, b in briefs.items()}, dtype=float)
+        table["q_value"] = tails.q_values(table["p_value"].to_numpy())
     return Traits(briefs, failures, table.astype(dict.fromkeys(counts, "Int64")))

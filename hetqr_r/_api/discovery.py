@@ -1,10 +1,14 @@
 import os
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from hetqr_r._analysis.cis.study import Cis
 from hetqr_r._analysis.discovery import discover as analysis
 from hetqr_r._analysis.discovery import found
 from hetqr_r._analysis.findings import Request
@@ -16,6 +20,7 @@ from hetqr_r._fitting.spec import Spec
 from hetqr_r._read import tables
 from hetqr_r._read.genotypes import maps
 from hetqr_r._report import analyses, findings
+from hetqr_r._store import cis_folder, trait_folder
 
 
 class Discoveries:
@@ -35,6 +40,8 @@ class Discoveries:
     scan : DataFrame
         By term, given only the adjustments: p_value, z at each τ, and log10_bf, the Bayes
         factor. `pip` is the posterior chance that the covariate is a cause.
+    sumstats : DataFrame or None
+        If asked for: by term, tau and the columns of GWAS-SSF.
     model : HetQR
         Fitted on the signals and the adjustments, and tuned by BIC.
     notes : list of str
@@ -46,7 +53,10 @@ class Discoveries:
     def __init__(self, record: found.Discoveries) -> None:
         self._record = record
         self.signals, self.proxies, self.scan = record.signals, record.proxies, record.scan
-        self.slopes = record.slopes
+        self.slopes, self.sumstats = record.slopes, record.sumstats
+        if record.sumstats is not None:
+            self.sumstats = record.sumstats.rename(columns={"log_p": "p_value"})
+            self.sumstats["p_value"] = np.exp(self.sumstats["p_value"])
         self.model, self.notes = fitted(record.model), record.notes
         self.inflation, self.heritability = record.inflation, record.heritability
 
@@ -56,7 +66,10 @@ class Discoveries:
     __repr__ = summary
 
     def _repr_html_(self) -> str:
-        table = findings.headline(self._record), findings.signals_table(self.signals)
+        table = (
+            findings.headline(self._record),
+            findings.signals_table(self.signals, self._record.model),
+        )
         return analyses.html([table], [*findings.stand_ins(self._record, 10), *self.notes])
 
 
@@ -74,10 +87,13 @@ def discover(
     weight_kind: str | None = None,
     related: bool = False,
     map: Any = None,
+    cis: int | None = None,
+    trait_map: pd.DataFrame | None = None,
+    sumstats: bool = False,
     out: str | os.PathLike[str] | None = None,
     n_jobs: int | None = None,
     verbose: bool = False,
-) -> Discoveries | traits.Traits:
+) -> Discoveries | traits.Traits | traits.CisStudy:
     """Find the covariates that matter at some quantile, at a false discovery rate of `fdr`.
 
     Nothing in it is random. docs/discoveries.md has the method and the measured error rates.
@@ -97,12 +113,22 @@ def discover(
         Allow for relatives and ancestry. It needs markers on several chromosomes.
     map : DataFrame or path, optional
         The id, chromosome and position of each marker, for genotypes in a DataFrame.
+    cis : int, optional
+        Test each trait only on the variants within so many bases of its transcription start.
+    trait_map : DataFrame
+        For `cis`, by trait: chromosome and position, or a BED file's chr, start, end and strand.
+    sumstats : bool
+        Also give every marker's slope and standard error at each τ.
     out, n_jobs
         For several traits, as for `fit_traits`.
     """
     model = Spec(taus=taus, unpenalized=adjust, formula=formula, missing=missing, verbose=verbose)
     spec = found.DiscoverySpec.like(model, fdr, weight_kind, related)
+    spec = replace(spec, sumstats=bool(sumstats))
     spec.check()
+    if cis is None and trait_map is not None:
+        raise ValueError("trait_map would be ignored without cis, the width of the window.")
+    near = None if cis is None else Cis.of(cis, trait_map)
     notes: list[str] = []
     if map is not None:
         if not isinstance(X, pd.DataFrame):
@@ -112,7 +138,14 @@ def discover(
         warnings.warn(note, stacklevel=2)
     data = Frames(maps.marked(X) if isinstance(X, pd.DataFrame) else X, y, sample_weight, groups)
     if getattr(y, "ndim", 1) == 2 and (y.shape[1] > 1 or out is not None):
-        return traits.run(Request(None, spec), data, out, n_jobs, verbose)
+        batch = traits.batch_of(Request(None, spec), data, n_jobs, verbose)
+        folder = None if out is None else Path(out)
+        if near:
+            return traits.CisStudy(cis_folder.run(batch, near, folder))
+        return traits.Traits(trait_folder.run(batch, folder))
+    if near:
+        name = y.columns[0] if isinstance(y, pd.DataFrame) else getattr(y, "name", None)
+        data = replace(data, X=near.around(data.X, str(name), [*np.ravel(adjust)]))
     if out is not None:
         raise ValueError(
             "out is for a table of traits. For one, save the result's tables and model."

@@ -138,6 +138,11 @@ class QuantileEstimator(LinearQuantiles[Record], RegressorMixin, BaseEstimator):
         spec = inference.InferenceSpec(method, level, n_resamples, seed, weight_kind)
         return Inference(inference.infer(spec, record, seen))
 
+    def __hetqr_spec__(self) -> Spec:
+        # A user's subclass may have further arguments, or fewer.
+        usual = Spec().arguments()
+        return Spec(self._method, **{name: getattr(self, name, usual[name]) for name in usual})
+
     def _adopt(self, record: Record) -> Self:
         super()._adopt(record)
         self.selected_ = record.encoding.labelled(record.selected)
@@ -162,8 +167,4 @@ def spec_of(estimator: object) -> Spec:
         raise ValueError(
             f"estimator must be one of this package's, such as HetQR(), not {estimator!r}."
         )
-    # A user's subclass may have further arguments, or fewer.
-    arguments = {
-        name: getattr(estimator, name, usual) for name, usual in Spec().arguments().items()
-    }
-    return Spec(estimator._method, **arguments)
+    return estimator.__hetqr_spec__()

@@ -45,6 +45,5 @@ class Inference:
     def _repr_html_(self) -> str:
         return analyses.html(analyses.inference_tables(self._record), self.notes)
 
-
-def unwrapped(result: Inference) -> inference.Inference:
-    return result._record
+    def __hetqr_record__(self) -> inference.Inference:
+        return self._record

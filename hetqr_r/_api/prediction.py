@@ -51,6 +51,16 @@ class LinearQuantiles(Generic[R]):
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "coef_")
 
+    # The package's other parts use these two, as scikit-learn does the one above.
+    def __hetqr_fitted__(self, record: R) -> Self:
+        return self._adopt(record)
+
+    def __hetqr_record__(self) -> R:
+        """As in scikit-learn, a user may have changed the coefficients since the fit."""
+        check_is_fitted(self)
+        coef, intercept = np.asarray(self.coef_), np.asarray(self.intercept_)
+        return replace(self._record, slopes=coef, intercept=intercept)
+
     @property
     def _repr_html_(self) -> Any:
         return self._html if self.__sklearn_is_fitted__() else super()._repr_html_  # type: ignore[misc]
@@ -94,11 +104,8 @@ class LinearQuantiles(Generic[R]):
 
 
 def holding(model: M, record: Record | Tally) -> M:
-    return model._adopt(record)
+    return model.__hetqr_fitted__(record)
 
 
 def record_of(model: LinearQuantiles[R]) -> R:
-    """As in scikit-learn, a user may have changed the coefficients since the fit."""
-    check_is_fitted(model)
-    coef, intercept = np.asarray(model.coef_), np.asarray(model.intercept_)
-    return replace(model._record, slopes=coef, intercept=intercept)
+    return model.__hetqr_record__()

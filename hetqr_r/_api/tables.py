@@ -90,7 +90,7 @@ def read_genotypes(
         raise ValueError("paths names no file.")
     table = tables.read_genotypes(paths, Options())
     assert table.genotypes is not None
-    found: Genotypes = filters.applied(table.genotypes, [], table.notes)
+    found: Genotypes = filters.applied(table.genotypes, [], table.notes, table.frame.get("SEX"))
     for note in table.notes:
         warnings.warn(note, stacklevel=2)
     return found

@@ -7,6 +7,7 @@ import pandas as pd
 
 from hetqr_r import _checks
 from hetqr_r._analysis import traits as analysis
+from hetqr_r._analysis.cis.study import Study
 from hetqr_r._analysis.findings import Request
 from hetqr_r._api.estimator import QuantileEstimator, spec_of
 from hetqr_r._api.methods import fitted
@@ -27,6 +28,7 @@ class Traits:
         The reason for each trait that could not be fitted.
     table : DataFrame
         A row for each trait: rows used, rows without the trait, size, covariates, error.
+        From `discover`, also the p_value of "no covariate acts on it", and its q_value.
     signals : DataFrame or None
         From `discover`: the signals of every trait, indexed by trait and term.
     """
@@ -43,6 +45,32 @@ class Traits:
 
     def summary(self) -> str:
         return analyses.traits_text(self._record)
+
+    __repr__ = summary
+
+
+class CisStudy:
+    """The result of `discover` on several traits with `cis`.
+
+    Attributes
+    ----------
+    table : DataFrame
+        By trait: its start, its number of variants, the lead and its distance, p_value and
+        q_value, the same for a linear scan, and the reason if it was not tested.
+    signals, proxies : DataFrame
+        Of the traits whose q_value is at most `fdr`, as `Discoveries` has them, with the trait.
+    failures : dict
+        The reason for each trait that was not tested.
+    notes : list of str
+    """
+
+    def __init__(self, record: Study) -> None:
+        self._record, self.table, self.notes = record, record.table, record.notes
+        self.signals, self.proxies = record.signals, record.proxies
+        self.failures = self.table["error"][self.table["error"] != ""].to_dict()
+
+    def summary(self) -> str:
+        return analyses.cis_text(self._record)
 
     __repr__ = summary
 
@@ -67,16 +95,13 @@ def fit_traits(
     spec = replace(spec_of(estimator), verbose=False)
     spec.check()
     data = rows.Frames(X, traits, sample_weight, groups)
-    return run(Request(spec), data, out, n_jobs, verbose)
+    batch = batch_of(Request(spec), data, n_jobs, verbose)
+    return Traits(trait_folder.run(batch, None if out is None else Path(out)))
 
 
-def run(
-    request: Request,
-    given: rows.Frames,
-    out: str | os.PathLike[str] | None,
-    n_jobs: int | None,
-    verbose: bool,
-) -> Traits:
+def batch_of(
+    request: Request, given: rows.Frames, n_jobs: int | None, verbose: bool
+) -> analysis.Batch:
     """`given.y` has a column for each trait."""
     X, traits, sample_weight, groups = given.X, given.y, given.weights, given.groups
     _checks.check_jobs(n_jobs)
@@ -101,5 +126,4 @@ def run(
     data = rows.Frames(
         frame, None, lined_up(sample_weight, "sample_weight"), lined_up(groups, "groups")
     )
-    batch = analysis.Batch(request, data, responses, n_jobs, verbose)
-    return Traits(trait_folder.run(batch, None if out is None else Path(out)))
+    return analysis.Batch(request, data, responses, n_jobs, verbose)

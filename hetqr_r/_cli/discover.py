@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 from hetqr_r._analysis.discovery.found import DiscoverySpec
 from hetqr_r._analysis.findings import Request
 from hetqr_r._cli import flags, study
@@ -5,7 +7,7 @@ from hetqr_r._fitting.spec import Spec
 
 
 def run(given: flags.Discover) -> None:
-    study.run(Request(None, spec_of(given)), given)
+    study.run(Request(None, spec_of(given)), given, given.cis)
 
 
 def spec_of(given: flags.Study) -> DiscoverySpec:
@@ -13,4 +15,6 @@ def spec_of(given: flags.Study) -> DiscoverySpec:
     model = Spec(taus=taus, missing=given.missing, verbose=not given.quiet)
     spec = DiscoverySpec.like(model, given.fdr, given.weight_kind, given.related)
     spec.check()
-    return spec
+    if given.sumstats and not given.out:
+        raise ValueError("--sumstats writes files, and so needs --out.")
+    return replace(spec, sumstats=given.sumstats)

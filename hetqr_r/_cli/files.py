@@ -36,13 +36,16 @@ def read(given: flags.Reading, options: Options) -> tuple[Table, list[Table]]:
         transpose=False,
         with_plink="FID" in main.pedigree or main.genotypes is not None,
     )
+    theirs = replace(theirs, samples=main.frame.index if main.has_ids else ())
     return main, [
         tables.read(name, replace(theirs, sheet=options.sheet if name in books else None))
         for name in sheets
     ]
 
 
-def load(given: flags.Data, all_targets: bool = False, id_required: bool = True) -> dataset.Dataset:
+def load(
+    given: flags.Data, all_targets: bool = False, id_required: bool = True, cis: bool = False
+) -> dataset.Dataset:
     roles = dataset.Roles(
         targets=given.target or (),
         all_targets=all_targets,
@@ -62,9 +65,10 @@ def load(given: flags.Data, all_targets: bool = False, id_required: bool = True)
     if given.map:
         main = replace(main, frame=maps.placed(main.frame, read_map(given.map), main.notes))
     try:
+        roles, places = dataset.with_cis_roles(roles, others) if cis else (roles, None)
         data = dataset.assemble(replace(main, frame=maps.marked(main.frame)), others, roles)
-        X = filters.applied(data.frames.X, data.unpenalized, data.notes)
-        data = replace(data, frames=replace(data.frames, X=X))
+        X = filters.applied(data.frames.X, data.unpenalized, data.notes, main.frame.get("SEX"))
+        data = replace(data, frames=replace(data.frames, X=X), places=places)
     except ValueError:
         console.say(*(note for table in (main, *others) for note in table.notes))  # may explain it
         raise

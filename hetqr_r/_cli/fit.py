@@ -14,10 +14,10 @@ def run(given: flags.Fit) -> None:
     request.spec.check()
     if given.discover:
         request = replace(request, discovery=discover.spec_of(given))
-    elif given.fdr != flags.Study.fdr or given.related:
-        raise ValueError(
-            f"--{'related' if given.related else 'fdr'} would be ignored with --no-discover."
-        )
+    else:
+        for name in ("fdr", "related", "sumstats"):
+            if getattr(given, name) != getattr(flags.Study, name):
+                raise ValueError(f"--{name} would be ignored with --no-discover.")
     if given.stability or given.subsamples is not None:
         count = 50 if given.subsamples is None else given.subsamples
         stable = StabilitySpec(

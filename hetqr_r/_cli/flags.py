@@ -75,6 +75,7 @@ class Study(Running, Data):
     fdr: float = _flag(0.1, "X", "The false discovery rate of the signals.")
     related: bool = _flag(False, None, "Allow for relatives and ancestry in finding signals.")
     all_targets: bool = _flag(False, None, "Take every numeric column of --phenotypes as a trait.")
+    sumstats: bool = _flag(False, None, "Write each marker's slopes in the GWAS Catalog's format.")
     weight_kind: Text = _flag(None, "KIND", "frequency, or sampling for survey weights.")
 
 
@@ -82,6 +83,7 @@ class Study(Running, Data):
 class Discover(Study):
     """Find the covariates that matter, at a known false discovery rate."""
 
+    cis: int | None = _flag(None, "N", "Test each gene of a BED file on variants within N bases.")
     seed: int = _flag(0, "N", "Changes nothing, since nothing here is random.")
 
 

@@ -15,7 +15,7 @@ import typer
 from hetqr_r import _text
 from hetqr_r._cli import console, flags
 from hetqr_r._errors import ClusterError, SetupError, SolverError
-from hetqr_r._runtime import scratch
+from hetqr_r._runtime import cores, scratch
 from hetqr_r._version import __version__
 
 _BAD_INPUT, _FAILURE = 2, 1
@@ -35,7 +35,9 @@ def _register(kind: type) -> None:
 
     def command(**values: Any) -> None:
         given = {flag.name: _merged(flag, values[flag.name]) for flag in fields(kind)}
-        importlib.import_module(f"hetqr_r._cli.{name}").run(kind(**given))
+        scratch.sweep()
+        with cores.limited(given.get("jobs")):
+            importlib.import_module(f"hetqr_r._cli.{name}").run(kind(**given))
 
     command.__signature__ = inspect.Signature([*map(_parameter, fields(kind))])  # type: ignore[attr-defined]
     app.command(name, help=kind.__doc__)(command)

@@ -6,6 +6,7 @@ import numpy as np
 
 from hetqr_r import _text
 from hetqr_r._cli import console, files, flags
+from hetqr_r._data import covariates
 from hetqr_r._read import dataset, joining, tables
 from hetqr_r._store import model_file, output
 
@@ -30,7 +31,7 @@ def run(given: flags.Predict) -> None:
     if main.genotypes is not None:
         encoding, markers = fitted.encoding, main.genotypes.markers
         names = [*map(str, encoding.columns_of([encoding.terms[j] for j in fitted.used]))]
-        main = tables.unpacked(main, np.flatnonzero(encoding.may_be_among(markers, names)))
+        main = tables.unpacked(main, np.flatnonzero(covariates.may_be(encoding, names, markers)))
     frame, notes = joining.join(main, more)
     console.say(*notes)
     quantiles = fitted.predict(

@@ -8,13 +8,15 @@ from typer import Exit
 
 from hetqr_r import _checks, _text
 from hetqr_r._analysis import traits
+from hetqr_r._analysis.cis.study import Cis
 from hetqr_r._analysis.findings import Findings, Request, study
 from hetqr_r._cli import console, files, flags
 from hetqr_r._data.genotypes import Genotypes
+from hetqr_r._fitting import recording
 from hetqr_r._read.dataset import Dataset
 from hetqr_r._report import analyses, findings, summary
 from hetqr_r._runtime import cores, spread
-from hetqr_r._store import output, results, trait_folder
+from hetqr_r._store import cis_folder, output, results, trait_folder
 
 _OPTIONAL_FILES = (
     *("signals.csv", "proxies.csv", "slopes.csv", "scan.csv", "weights.tsv"),
@@ -23,7 +25,7 @@ _OPTIONAL_FILES = (
 _TRAITS_WITH_PAGES = 50
 
 
-def run(request: Request, given: flags.Study) -> None:
+def run(request: Request, given: flags.Study, reach: int | None = None) -> None:
     _checks.check_jobs(given.jobs)
     if given.weight_kind is not None:
         _checks.require_choice("--weight-kind", given.weight_kind, ("frequency", "sampling"))
@@ -31,7 +33,7 @@ def run(request: Request, given: flags.Study) -> None:
             raise ValueError("--weight-kind needs --weights, and signals or --infer to act on.")
     if given.out:
         output.check_folder(given.out)
-    data = files.load(given, given.all_targets)
+    data = files.load(given, given.all_targets, cis=reach is not None)
     found = request.discovery
     request = replace(
         request,
@@ -42,13 +44,19 @@ def run(request: Request, given: flags.Study) -> None:
         request = replace(
             request, stability=replace(stable, n_jobs=_jobs(given, data, stable.n_subsamples))
         )
-    many = given.all_targets or data.traits.shape[1] > 1
+    many = given.all_targets or (reach is not None and not given.target) or data.traits.shape[1] > 1
     if given.scheduler and not (many or request.stability):
         raise ValueError(
             "--scheduler spreads traits and subsamples, and one fit has neither. Use --jobs."
         )
+    cis = None if reach is None else Cis.of(reach, data.places)
+    if cis and not many:
+        X = cis.around(data.frames.X, str(data.traits.columns[0]), data.unpenalized)
+        data = replace(data, frames=replace(data.frames, X=X))
     with spread.cluster(given.scheduler):
-        if many:
+        if cis and many:
+            _near_each(request, data, given, cis)
+        elif many:
             _many_traits(request, data, given)
         else:
             _one_trait(request, data, given.out)
@@ -81,6 +89,21 @@ def _page(found: Findings, data: Dataset) -> str:
     return str(console.reports().of_findings(found, data.notes, console.command_line()))
 
 
+def _near_each(request: Request, data: Dataset, given: flags.Study, cis: Cis) -> None:
+    responses = {str(name): y for name, y in data.traits.items()}
+    jobs = _jobs(given, data, len(responses))
+    batch = traits.Batch(request, data.frames, responses, jobs, not given.quiet)
+    found = cis_folder.run(batch, cis, given.out)
+    console.say(*found.notes)
+    print(analyses.cis_text(found), flush=True)
+    if given.out:
+        page = console.reports().of_cis(
+            found, data.notes, console.command_line(), recording.versions()
+        )
+        output.write(given.out / "report.html", page)
+        console.wrote(given.out, ["traits.csv", "signals.csv", "proxies.csv", "report.html"])
+
+
 def _many_traits(request: Request, data: Dataset, given: flags.Study) -> None:
     # A worker takes a trait, rather than a fold.
     request = replace(
@@ -102,7 +125,9 @@ def _many_traits(request: Request, data: Dataset, given: flags.Study) -> None:
         output.write(out / "report.html", page)
     for name, brief in found.briefs.items():
         if brief.signals is not None and len(brief.signals):
-            table = summary.aligned(findings.signals_table(brief.signals))
+            table = summary.aligned(
+                findings.signals_table(brief.signals, None if request.fit else brief.model)
+            )
             print(f"Signals for {_text.printable(name)}\n{table}\n")
         if request.fit:
             print(summary.text(brief.model), end="\n\n")

@@ -1,4 +1,8 @@
-"""Which allele a marker's column counts, so that another file's counts can be turned round."""
+"""What an allele and a marker are, and how another file's counts are turned to match a model's.
+
+An allele is its text in capitals, and "" if unknown. A marker is one allele counted at a site, and
+is known by its id and its two alleles. Neither "chr" nor PLINK's number for X changes a name.
+"""
 
 import re
 import warnings
@@ -13,6 +17,36 @@ ATTRIBUTE = "hetqr_r.markers"  # in a DataFrame's attrs
 FIELDS = ["id", "counted", "other", "chromosome", "position"]
 _IN_NAME = re.compile(r"(.+)_([ACGT]+|[DI0-4*])(?:\(/(\w+)\))?")
 _UNKNOWN = ("", "0", ".")
+UNPAIRED = ("X", "Y", "MT")
+_SYNONYMS = {"M": "MT"}
+_NUMBERS = {"23": "X", "24": "Y", "26": "MT"}  # PLINK's, for people
+_PLACE = re.compile(r"((?i:chr)?(?:\d+|X|Y|MT?))([:_]\d.*)")
+
+
+def allele(text: str) -> str:
+    return "" if text in _UNKNOWN else text.upper()
+
+
+def chromosome(name: str) -> str:
+    plain = name.upper().removeprefix("CHR")
+    return _SYNONYMS.get(plain, plain)
+
+
+def chromosomes(names: pd.Series) -> pd.Series:
+    """One name for each. 23, 24 and 26 are X, Y and MT, unless the species has more."""
+    plain = {name: chromosome(name) for name in names.dropna().unique()}
+    human = max((int(name) for name in plain.values() if name.isdecimal()), default=0) <= 26
+    named = {name: own for name, own in _NUMBERS.items() if human and own not in plain.values()}
+    return names.map({name: named.get(own, own) for name, own in plain.items()})
+
+
+def spellings(id: str) -> list[str]:
+    """What other files may call a marker whose id starts with its place, the plainest first."""
+    if not (match := _PLACE.fullmatch(id)):
+        return [id]
+    own = _NUMBERS.get(own := chromosome(match[1]), own)
+    names = [own, *(name for name, same in (_SYNONYMS | _NUMBERS).items() if same == own)]
+    return [f"{prefix}{name}{match[2]}" for prefix in ("", "chr", "Chr", "CHR") for name in names]
 
 
 class Marker(NamedTuple):
@@ -24,14 +58,19 @@ class Marker(NamedTuple):
 
     @classmethod
     def of(cls, id: str, counted: str, other: str, *place: Any) -> "Marker":
-        first, second = ("" if a in _UNKNOWN else a.upper() for a in (counted, other))
-        return cls(id, first, second, *place)
+        return cls(id, allele(counted), allele(other), *place)
 
     @classmethod
     def from_name(cls, name: str) -> "Marker | None":
         """`plink --recode A` writes rs1_A, or rs1_A(/G)."""
         match = _IN_NAME.fullmatch(name)
         return match and cls.of(match[1], match[2], match[3] or "")
+
+    @property
+    def is_indel(self) -> bool:
+        """Spelled out, so that its alleles the other way round may be another variant."""
+        short, long = sorted(self[1:3], key=len)
+        return 0 < len(short) < len(long) and (long.startswith(short) or long.endswith(short))
 
     def __str__(self) -> str:
         return f"{self.counted or '?'}/{self.other or '?'}"
@@ -53,28 +92,36 @@ def aligned(
     frame: pd.DataFrame, wanted: Sequence[str], known: Mapping[str, Sequence[str]]
 ) -> pd.DataFrame:
     """The frame with the `wanted` markers named, and counting the allele, as in the model."""
-    theirs = {name: marker for name, marker in of(frame).items() if any(marker[1:3])}
+    theirs = {name: Marker.of(*marker) for name, marker in of(frame).items() if any(marker[1:3])}
     present = set(map(str, frame.columns))
     if not (theirs or known):
         return frame
     by_id: dict[str, list[tuple[str, Marker]]] = {}
     for name in present:
         if marker := theirs.get(name) or (None if theirs else Marker.from_name(name)):
-            by_id.setdefault(marker.id, []).append((name, marker))
+            by_id.setdefault(spellings(marker.id)[0], []).append((name, marker))
 
-    sources, turned, either_strand, unchecked = {}, [], [], []
+    sources, turned, indels, either_strand, unchecked = {}, [], [], [], []
     for name in wanted:
         ours = Marker.of(*known[name]) if name in known else Marker.from_name(name)
-        if ours is None or ours.id not in by_id or (name not in known and name in present):
+        found = by_id.get(spellings(ours.id)[0]) if ours else None
+        if not (ours and found) or (name not in known and name in present):
             unchecked += [name] * (
                 name in present and (name in known or (name in theirs and not ours))
             )
             continue
-        sources[name], marker, is_turned = _counterpart(name, ours, by_id[ours.id])
+        sources[name], marker, is_turned = _counterpart(name, ours, found)
         turned += [name] * is_turned
+        indels += [name] * (is_turned and ours.is_indel)
         if {*ours[1:3], *marker[1:3]} - {""} in ({"A", "T"}, {"C", "G"}):
             either_strand.append(name)
 
+    for name in indels:
+        if list(sources.values()).count(sources[name]) > 1:
+            raise ValueError(
+                f"Marker {name!r} is not in the data, which have only the opposite insertion or "
+                "deletion at that site. Add it to the file."
+            )
     lacking = (
         "the data do not name theirs"
         if known
@@ -82,6 +129,11 @@ def aligned(
     )
     for names, what in (
         (turned, "counted the other allele, and were turned round"),
+        (
+            indels,
+            "are indels. If both files give REF and ALT as in the genome, an insertion and a "
+            "deletion are different variants, and these results are wrong",
+        ),
         (
             either_strand,
             "are A/T or C/G, so their strand cannot be told; make sure that it is the model's",

@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections import Counter
+import unicodedata
+from collections import Counter, defaultdict
 from collections.abc import Collection, Hashable
 from typing import Any
 
@@ -14,7 +15,7 @@ from hetqr_r import _text
 from hetqr_r._data import dates
 from hetqr_r._data.genotypes import Genotypes
 from hetqr_r._runtime import memory
-from hetqr_r._types import Floats
+from hetqr_r._types import Floats, Mask
 
 _MOST_CATEGORIES = 1000
 NO_CALLS = frozenset(("NN", "N/N", "N N", "00", "0 0", "--", "./.", ".|."))
@@ -85,6 +86,21 @@ def numbered(names: list[str]) -> list[str]:
 
 def is_number_type(dtype: Any) -> bool:
     return bool(dtype.kind in "biuf")
+
+
+def numeric(frame: pd.DataFrame) -> Mask:
+    return np.array([is_number_type(dtype) for dtype in frame.dtypes], dtype=bool)
+
+
+def near_twins(levels: list[str]) -> list[list[str]]:
+    """Categories that differ only in case, width, spacing or a final stop."""
+    spellings = defaultdict(list)
+    for level in levels:
+        text = unicodedata.normalize("NFKC", level).casefold()
+        spellings[
+            re.sub(r"[\s_\u200b-\u200d\ufeff]+|(?<=\w)-(?=[^\W\d])", "", text).strip(".,;")
+        ].append(level)
+    return [alike for alike in spellings.values() if len(alike) > 1]
 
 
 def categories(column: pd.Series) -> list[str] | None:

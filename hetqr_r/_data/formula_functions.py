@@ -112,7 +112,7 @@ def log(x: Any, base: float | None = None) -> Any:
 
 
 def ifelse(test: Any, yes: Any, no: Any) -> Floats:
-    return np.where(test, yes, no).astype(float)
+    return np.asarray(np.where(test, yes, no), dtype=float)
 
 
 def is_in(x: pd.Series, table: Any) -> pd.Series:

@@ -12,11 +12,10 @@ _OPERATOR = re.compile("|".join([r'"[^"]*"', r"'[^']*'", *map(re.escape, _OPERAT
 _TRUTH = {"TRUE": True, "FALSE": False}
 
 
-def translated(term: str) -> ast.expr:
+def translated(term: str) -> ast.AST:
     """Raises SyntaxError if the term is neither R's nor Python's. Nothing is evaluated."""
     text = _OPERATOR.sub(lambda match: _OPERATORS.get(match[0], match[0]), term)
-    node: ast.expr = _FromR().visit(ast.parse(text.strip(), mode="eval").body)
-    return node
+    return _FromR().visit(ast.parse(text.strip(), mode="eval").body)
 
 
 def _call(function: str, *arguments: ast.expr) -> ast.Call:

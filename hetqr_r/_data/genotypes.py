@@ -34,6 +34,9 @@ class Genotypes:
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_owner": ()}
 
+    def __hetqr_matrix__(self) -> PackedMatrix:
+        return self._calls
+
     @property
     def index(self) -> pd.Index:
         return self.covariates.index
@@ -88,7 +91,9 @@ class Genotypes:
 
 def of_rows(genotypes: Genotypes, rows: Indices) -> Genotypes:
     return replace(
-        genotypes, _calls=genotypes._calls.of_rows(rows), covariates=genotypes.covariates.iloc[rows]
+        genotypes,
+        _calls=matrix(genotypes).of_rows(rows),
+        covariates=genotypes.covariates.iloc[rows],
     )
 
 
@@ -96,13 +101,14 @@ def of_markers(genotypes: Genotypes, which: Indices) -> Genotypes:
     if np.array_equal(which, np.arange(len(genotypes.markers))):
         return genotypes
     return replace(
-        genotypes, _calls=genotypes._calls.of_markers(which), markers=genotypes.markers.iloc[which]
+        genotypes, _calls=matrix(genotypes).of_markers(which), markers=genotypes.markers.iloc[which]
     )
 
 
 def matrix(genotypes: Genotypes, dense: np.ndarray | None = None) -> PackedMatrix:
     """The markers, after any `dense` columns."""
-    return genotypes._calls if dense is None else replace(genotypes._calls, dense=dense)
+    calls = genotypes.__hetqr_matrix__()
+    return calls if dense is None else replace(calls, dense=dense)
 
 
 def markers_of(X: Any) -> pd.DataFrame:

@@ -10,8 +10,8 @@ import pandas as pd
 
 from hetqr_r import _checks, _text
 from hetqr_r._data import columns as cols
+from hetqr_r._data import covariates, gaps, genotypes
 from hetqr_r._data import formula as formulas
-from hetqr_r._data import gaps, genotypes
 from hetqr_r._data.encoding import Encoding
 from hetqr_r._method.inputs import Sample
 from hetqr_r._types import Floats, Indices
@@ -57,7 +57,7 @@ def gather(
 ) -> Observations:
     """`where` qualifies the names in messages, as in "validation y"."""
     X, y, sample_weight, groups = data.X, data.y, data.weights, data.groups
-    x, index = encoding.matrix(X, f"{where}X")
+    x, index = covariates.matrix(encoding, X, f"{where}X")
     labelled = cols.has_row_labels(X)
     given = response(encoding, X, y, index, f"{where}y")
     target = None if given.name is None else str(given.name)
@@ -88,7 +88,7 @@ def gather(
         raise ValueError(f"{where}X has no rows to use. {' '.join(notes)}".strip())
     codes = None if groups is None else _group_codes(aligned(groups, index, labelled, "groups"))
     id_column = None if index.name is None else str(index.name)
-    sample = replace(Sample.of(x, values, weights), relearn=encoding.relearner(X))
+    sample = replace(Sample.of(x, values, weights), relearn=covariates.relearner(encoding, X))
     missing = missing if lenient is None else "impute"
     return Observations(encoding, missing, sample, codes, target, id_column, notes, markers)
 
@@ -116,7 +116,7 @@ def gather_pair(first: Observations, pair: Any, name: str) -> Sample:
         pair = (pair, None)
     if not (isinstance(pair, tuple | list) and len(pair) == 2):
         raise ValueError(f"{name} must be a pair, (X, y).")
-    data = Frames(first.encoding.turned(pair[0]), pair[1])
+    data = Frames(covariates.turned(first.encoding, pair[0]), pair[1])
     return gather(first.encoding, first.missing, data, where=f"{name} ").sample
 
 

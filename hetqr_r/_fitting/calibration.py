@@ -27,6 +27,7 @@ class HeldOut:
     residual: Floats  # levels × rows
     null_residual: Floats
     weights: Floats
+    rows: int  # A row that is held out many times is still one.
 
     @classmethod
     def of(
@@ -42,9 +43,11 @@ class HeldOut:
             )
             residual.append(test.y - quantiles)
             null.append(test.y - _quantile(rest.y, rest.weights, taus)[:, None])
-        return cls(
-            taus, np.hstack(residual), np.hstack(null), np.concatenate([t.weights for t in tests])
+        weights, rows = (
+            np.concatenate(parts)
+            for parts in zip(*((t.weights, t.rows) for t in tests), strict=True)
         )
+        return cls(taus, np.hstack(residual), np.hstack(null), weights, len(np.unique(rows)))
 
     def accuracy(self) -> Accuracy:
         def means(values: Floats) -> list[float]:
@@ -55,15 +58,14 @@ class HeldOut:
             for r in (self.residual, self.null_residual)
             for values in (check_loss(r, self.taus), 0.5 - np.sign(r) / 2)
         ]
-        return Accuracy(len(self.weights), *parts)
+        return Accuracy(self.rows, *parts)
 
 
-def shifts(taus: Floats, residual: Floats, weights: Floats) -> Floats | None:
-    """Each level's quantile of its residuals, at the conformal rank rounded outward.
+def shifts(taus: Floats, residual: Floats, weights: Floats, n: int) -> Floats | None:
+    """Each level's quantile of its residuals, at the conformal rank among n rows, rounded outward.
 
     None if some level is too extreme for so few rows.
     """
-    n = len(weights)
     ranks = np.where(taus < 0.5, np.floor((n + 1) * taus + 1e-9), np.ceil((n + 1) * taus - 1e-9))
     if ranks.min() < 1 or ranks.max() > n:
         return None

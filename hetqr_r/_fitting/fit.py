@@ -4,7 +4,8 @@ import warnings
 from collections.abc import Collection
 from dataclasses import replace
 
-from hetqr_r._data import columns, formula, rows
+from hetqr_r import _text
+from hetqr_r._data import columns, covariates, formula, rows
 from hetqr_r._data.encoding import Encoding
 from hetqr_r._data.genotypes import Genotypes, of_markers
 from hetqr_r._fitting import recording
@@ -26,7 +27,7 @@ def observe(spec: Spec, data: rows.Frames, fill_calls: bool = False) -> rows.Obs
             encoding = Encoding.learn_packed(data.X)
             if spec.solver == "paper" or spec.method.auto == "unpenalized":
                 _require_memory(spec, *data.X.shape, " unpacked, as this method or solver must,")
-            return rows.gather(encoding, spec.missing, data, fill_calls=fill_calls)
+            return _gathered(encoding, spec, data, fill_calls)
         used = formula.parse(spec.formula, [*map(str, data.X.columns)])
         needed = data.X.markers.index.isin(used.covariates + used.response).nonzero()[0]
         data = replace(data, X=of_markers(data.X, needed).to_frame())
@@ -39,10 +40,26 @@ def observe(spec: Spec, data: rows.Frames, fill_calls: bool = False) -> rows.Obs
     if not len(frame):
         raise ValueError("X has no rows.")
     encoding = Encoding.learn(frame, columns.has_names(data.X), parsed)
+    if parsed:
+        encoding = covariates.with_formula(encoding, parsed, frame)
     if not encoding.terms:
         raise ValueError("X has no columns to use as covariates.")
     _require_memory(spec, len(frame), len(encoding.terms))
-    return rows.gather(encoding, spec.missing, data, fill_calls=fill_calls)
+    return _gathered(encoding, spec, data, fill_calls)
+
+
+def _gathered(
+    encoding: Encoding, spec: Spec, data: rows.Frames, fill_calls: bool
+) -> rows.Observations:
+    seen = rows.gather(encoding, spec.missing, data, fill_calls=fill_calls)
+    for column, levels in encoding.categories.items():
+        for alike in columns.near_twins(levels):
+            seen.notes.append(
+                f"In {column}, {_text.listed(alike)} were fitted as different categories."
+            )
+            if {len(level) for level in levels} != {2}:  # Genotypes such as Aa and AA do differ.
+                warnings.warn(f"{seen.notes[-1]} If they are one, spell them alike.", stacklevel=4)
+    return seen
 
 
 def fit(spec: Spec, seen: rows.Observations, validation: Sample | None = None) -> Record:

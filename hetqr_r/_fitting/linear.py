@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hetqr_r import _checks, _text
-from hetqr_r._data import gaps, levels, rows
+from hetqr_r._data import covariates, gaps, levels, rows
 from hetqr_r._data.encoding import Encoding
 from hetqr_r._method.inputs import Sample
 from hetqr_r._method.loss import check_loss
@@ -39,7 +39,7 @@ class Linear:
 
     def observe(self, data: rows.Frames) -> rows.Observations:
         return rows.gather(
-            self.encoding, self.missing, replace(data, X=self.encoding.turned(data.X))
+            self.encoding, self.missing, replace(data, X=covariates.turned(self.encoding, data.X))
         )
 
     def predict(
@@ -55,7 +55,9 @@ class Linear:
                 if len(self.encoding.columns) == 1 and X.name in self.encoding.columns
                 else X.to_frame().T.infer_objects()
             )
-        x, index = self.encoding.transform(self.encoding.turned(X, used), "X", used)
+        x, index = covariates.of(
+            self.encoding, covariates.turned(self.encoding, X, used), "X", used
+        )
         terms = [self.encoding.terms[j] for j in used]
         gaps.incomplete_rows(x, index, terms, missing, "X")
         gaps.missing_codes(x, terms)

@@ -2,7 +2,6 @@
 
 import hashlib
 import math
-import unicodedata
 from collections.abc import Iterator
 
 import numpy as np
@@ -72,7 +71,7 @@ def record(spec: Spec, seen: Observations, job: Job, outcome: Outcome) -> Record
         opposite=design.opposite,
         stage_lams=outcome.stage_lams,
         accuracy=held.accuracy() if held else None,
-        shifts=calibration.shifts(taus, held.residual, held.weights) if held else None,
+        shifts=calibration.shifts(taus, held.residual, held.weights, held.rows) if held else None,
         notes=[*seen.notes, *_readings(seen.encoding), *_remarks(job, outcome)],
         target=seen.target,
         id_column=seen.id_column,
@@ -112,16 +111,6 @@ def _path_slopes(curves: list[Curve], level_sets: list[Floats]) -> pd.DataFrame:
 def _readings(encoding: Encoding) -> Iterator[str]:
     if encoding.dates:
         yield f"Dates are fitted as days since 1970: {_text.listed(encoding.dates)}."
-    # Categories such as 'Male' and 'male.' may be typing slips, or real, as 'Aa' and 'AA' are.
-    for column, levels in encoding.categories.items():
-        spellings: dict[str, list[str]] = {}
-        for level in levels:
-            spellings.setdefault(
-                unicodedata.normalize("NFKC", level).casefold().strip(" ."), []
-            ).append(level)
-        for alike in spellings.values():
-            if len(alike) > 1:
-                yield f"In {column}, {_text.listed(alike)} were fitted as different categories."
 
 
 def _remarks(job: Job, outcome: Outcome) -> list[str]:

@@ -15,7 +15,7 @@ from hetqr_r._data import columns, dates
 from hetqr_r._data import formula as formulas
 from hetqr_r._data.genotypes import of_markers
 from hetqr_r._data.rows import Frames
-from hetqr_r._read import cells
+from hetqr_r._read import cells, plink
 from hetqr_r._read.joining import join
 from hetqr_r._read.tables import Table, find, unpacked
 
@@ -46,6 +46,27 @@ class Dataset:
     formula: str | None
     unpenalized: list[str]
     notes: list[str]
+    places: pd.DataFrame | None = None  # of the traits
+
+
+def with_cis_roles(roles: Roles, phenotypes: Sequence[Table]) -> tuple[Roles, pd.DataFrame]:
+    """A BED file's rows are the traits, and the other files' columns the adjustments."""
+    if not (beds := [table.places for table in phenotypes if table.places is not None]):
+        raise ValueError(
+            "--cis needs the traits in a BED file, given with --phenotypes: a header that starts "
+            "#chr, start, end and an id, and then a column for each sample."
+        )
+    places = pd.concat(beds)
+    others = [n for t in phenotypes if t.places is None for n in t.frame if n not in t.pedigree]
+    names = [*map(str, others), *places.index]
+    excluded = {
+        *_resolve(roles.exclude, names, "--exclude", strict=False),
+        roles.groups,
+        roles.weights,
+    }
+    targets = roles.targets or [name for name in places.index if name not in excluded]
+    adjust = roles.adjust or [str(name) for name in others if name not in excluded]
+    return replace(roles, targets=targets, all_targets=False, adjust=adjust), places
 
 
 def assemble(main: Table, phenotypes: Sequence[Table], roles: Roles) -> Dataset:
@@ -86,6 +107,18 @@ def assemble(main: Table, phenotypes: Sequence[Table], roles: Roles) -> Dataset:
             )
         own = set(main.frame.columns).difference(*(table.frame.columns for table in phenotypes))
         pool = [name for name in ordinary if not (phenotypes and name in own)]
+        # A trait is one still if the genotypes' list of samples has a column of its name.
+        given = {name for table in phenotypes for name in table.frame if name not in table.pedigree}
+        taken -= given - {*excluded, groups, weights, *plink.PEDIGREE[:5]}
+        if aside := [
+            n
+            for n in ordinary
+            if n in main.pedigree
+            and n in taken - {*plink.PEDIGREE, *adjust, *excluded, groups, weights}
+        ]:
+            notes.append(
+                f"Not taken as traits, being in no --phenotypes file: {_text.listed(aside)}."
+            )
         targets = _traits(
             frame,
             [name for name in pool if name not in taken | {*adjust, *listed, *categorical}],
@@ -158,7 +191,9 @@ def spelled_as(frame: pd.DataFrame, names: Sequence[str | int]) -> pd.DataFrame:
     )
 
 
-def _resolve(requests: Sequence[str], names: list[str], flag: str) -> list[str]:
+def _resolve(
+    requests: Sequence[str], names: list[str], flag: str, strict: bool = True
+) -> list[str]:
     """Each request is a name, a comma-separated list of them, or a pattern such as rs*."""
     found, known = [], set(names if requests else ())
     for request in requests:
@@ -168,7 +203,7 @@ def _resolve(requests: Sequence[str], names: list[str], flag: str) -> list[str]:
         for part in [request] if find(request, names) else request.split(","):
             name = find(part, names)
             matches = [name] if name else [n for n in names if fnmatch.fnmatchcase(n, part.strip())]
-            if not matches:
+            if strict and not matches:
                 raise ValueError(
                     f"{flag} names {part!r}, but there is no such column. "
                     f"{_text.suggestion(part, names)}"

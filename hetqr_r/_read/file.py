@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from hetqr_r._data.alleles import Marker
-from hetqr_r._errors import TooLargeError
+from hetqr_r._errors import RefusedError
 from hetqr_r._read import decoding
 
 
@@ -27,6 +27,7 @@ class Options:
     na_values: Collection[str] = ()
     text: Collection[str] = ()
     with_plink: bool = False  # The file goes with PLINK genotypes, so it may have no header.
+    samples: Collection[str] = ()  # If its header holds these ids, it has a row for each variable.
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,7 @@ class Raw:
     annotations: int = 0  # and this many of the first columns are no samples.
     aside: Collection[str] = ()  # variables that are covariates only if they are named
     markers: Mapping[str, Marker] = field(default_factory=dict)
+    places: pd.DataFrame | None = None  # of its variables, with a BED file's columns
 
     @classmethod
     def of(cls, frame: pd.DataFrame) -> "Raw":
@@ -89,7 +91,7 @@ def reading(name: str, kind: str) -> Iterator[None]:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             yield
-    except (TooLargeError, MemoryError):
+    except (RefusedError, MemoryError):
         raise
     except Exception as error:
         raise ValueError(

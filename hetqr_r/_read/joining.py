@@ -1,17 +1,14 @@
 """Join tables by id, never by position."""
 
-import re
 from collections.abc import Sequence
-from decimal import Decimal
 
 import numpy as np
 import pandas as pd
 
 from hetqr_r import _text
+from hetqr_r._read import people
 from hetqr_r._read.tables import Table
 from hetqr_r._types import Indices
-
-_WHOLE_AS_DECIMAL = re.compile(r"[1-9]\d*\.0+|0\.0+|[1-9](\.\d+)?e\+\d\d")  # 4226.0; R's 1e+05
 
 
 def join(main: Table, others: Sequence[Table]) -> tuple[pd.DataFrame, list[str]]:
@@ -26,7 +23,9 @@ def join(main: Table, others: Sequence[Table]) -> tuple[pd.DataFrame, list[str]]
                 f"Files are joined by id, never by position, and {table.name} has none. Name the "
                 "column with --id, or pass --transpose if its samples are in columns."
             )
-    places = np.array([np.arange(len(main.frame)), *(_places(main, other) for other in others)])
+    places = np.array(
+        [np.arange(len(main.frame)), *(_places(main, other, notes) for other in others)]
+    )
     places = places[:, (places >= 0).all(axis=0)]
     if not places.size:
         raise ValueError(f"No id is in all of {_text.listed([table.name for table in tables])}.")
@@ -72,13 +71,18 @@ def join(main: Table, others: Sequence[Table]) -> tuple[pd.DataFrame, list[str]]
     return frame, notes
 
 
-def _places(main: Table, other: Table) -> Indices:
-    """Where each row of `main` is in `other`, or −1: by the strictest key that matches any."""
-    mine, theirs = _keys(main), _keys(other)
+def _places(main: Table, other: Table, notes: list[str]) -> Indices:
+    """Where each row of `main` is in `other`, or −1: by the strictest key that matches most."""
+    mine, theirs = (people.keys(table.frame.index, table.people) for table in (main, other))
     pairs = [(a, b) for a in mine for b in theirs if a.nlevels == b.nlevels]
-    for left, right in pairs:
-        if left.is_unique and right.is_unique and ((places := right.get_indexer(left)) >= 0).any():
-            return places
+    found = [b.get_indexer(a) for a, b in pairs if a.is_unique and b.is_unique]
+    if any(counts := [np.count_nonzero(places >= 0) for places in found]):
+        if main.people is not None and other.people is not None and counts[0] < max(counts):
+            notes.append(
+                f"FID differs between {main.name} and {other.name} for "
+                f"{_text.counted(max(counts) - counts[0], 'row')}, so they are joined by IID."
+            )
+        return found[np.argmax(counts)]
     if any(left.isin(right).any() for left, right in pairs):
         raise ValueError(
             f"IID repeats between families, so {main.name} and {other.name} can be joined only "
@@ -88,18 +92,3 @@ def _places(main: Table, other: Table) -> Indices:
         f"No id is in both files: {main.name} has {_text.listed(main.frame.index, 3)}, and "
         f"{other.name} has {_text.listed(other.frame.index, 3)}. Ids must be spelled alike."
     )
-
-
-def _keys(table: Table) -> list[pd.Index]:
-    if table.people is None:
-        return [_plain(table.frame.index)]
-    family, person = (_plain(table.people.get_level_values(level)) for level in (0, 1))
-    return [pd.MultiIndex.from_arrays([family, person]), person, family + "_" + person]
-
-
-def _plain(ids: pd.Index) -> pd.Index:
-    """Ids that passed through a column of decimals, as they were before."""
-    plain = pd.Index(
-        [f"{Decimal(id):.0f}" if _WHOLE_AS_DECIMAL.fullmatch(id) else id for id in ids]
-    )
-    return plain if plain.nunique() == ids.nunique() else ids

@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO, Any
@@ -13,7 +13,7 @@ import pandas as pd
 from hetqr_r import _text
 from hetqr_r._data import alleles, columns, genotypes
 from hetqr_r._data.genotypes import Genotypes
-from hetqr_r._read import cells, delimited, limits, plink
+from hetqr_r._read import cells, delimited, limits, people, plink
 from hetqr_r._read.file import File, Options, Raw
 from hetqr_r._read.formats import (
     cbioportal,
@@ -48,6 +48,7 @@ class Table:
     people: pd.MultiIndex | None = None  # FID and IID
     has_header: bool = True
     genotypes: Genotypes | None = None  # markers too many for `frame`, under its row labels
+    places: pd.DataFrame | None = None  # of its columns, if it is a BED file
 
 
 def read(source: Source, options: Options) -> Table:
@@ -95,24 +96,25 @@ def unpacked(table: Table, which: Indices | None = None) -> Table:
 
 def _table(name: str, raw: Raw, options: Options, notes: list[str]) -> Table:
     raw = _without_blank_columns(raw, name)
-    if options.transpose:
+    in_header = len(set(raw.names[1:]).intersection(options.samples)) > max(2, len(raw.names) / 5)
+    if options.transpose or (in_header and not _lists(raw, options.samples)):
         raw = transposed(raw, name, notes)
     elif raw.annotations:
         notes.append(f"{name} has a row for each gene. Pass --transpose to make genes the columns.")
     columns.require_unique(raw.names, name)
 
-    key, people = _id_position(raw, options, name), None
+    key, families = _id_position(raw, options, name), None
     index: pd.Index = pd.RangeIndex(1, len(raw.body) + 1)
     if key is not None:
-        ids, people = raw.body.iloc[:, key], _people(raw, key)
-        if people is not None and ids.duplicated().any():
-            ids = pd.Series(people.map("_".join))
+        ids, families = raw.body.iloc[:, key], people.in_families(raw, key)
+        if families is not None and ids.duplicated().any():
+            ids = pd.Series(families.map("_".join))
         index = _ids(ids, raw.names[key].lstrip("#") or options.id, name)
     frame = raw.body.set_axis(raw.names, axis=1).set_axis(index)
     frame = frame.drop(
         columns=[label for j, label in enumerate(raw.names) if j == key or not label]
     )
-    frame, pedigree = _typed(frame, raw.decimal, options), ["FID"] * (people is not None)
+    frame, pedigree = _typed(frame, raw.decimal, options), ["FID"] * (families is not None)
     if plink.is_plink(raw.names):
         frame, pedigree = plink.separate(frame, name, notes)
     if markers := raw.markers or plink.markers_of(frame):
@@ -123,8 +125,21 @@ def _table(name: str, raw: Raw, options: Options, notes: list[str]) -> Table:
         frame.index = pd.RangeIndex(1, len(frame) + 1)
     aside = [label for label in dict.fromkeys([*pedigree, *raw.aside]) if label in frame]
     return Table(
-        name, frame, key is not None and not counting, aside, notes, people, raw.has_header
+        name,
+        frame,
+        key is not None and not counting,
+        aside,
+        notes,
+        families,
+        raw.has_header,
+        places=raw.places,
     )
+
+
+def _lists(raw: Raw, samples: Collection[str]) -> bool:
+    """Whether one of the first columns holds these ids."""
+    columns = (set(cells.spelled(column)) for _, column in raw.body.iloc[:, :2].items())
+    return any(len(column.intersection(samples)) > len(raw.body) / 2 for column in columns)
 
 
 def find(wanted: str, names: Iterable[str]) -> str | None:
@@ -203,16 +218,6 @@ def _id_position(raw: Raw, options: Options, name: str) -> int | None:
             f"{name} has {lack}no id column {options.id!r}. {_text.suggestion(options.id, names)}"
         )
     return None
-
-
-def _people(raw: Raw, key: int) -> pd.MultiIndex | None:
-    """PLINK names a person by family and individual."""
-    families = [j for j, label in enumerate(raw.names) if label.lstrip("#") == "FID"]
-    if raw.names[key].upper() != "IID" or not families:
-        return None
-    return pd.MultiIndex.from_arrays(
-        [cells.spelled(raw.body.iloc[:, j]) for j in (families[0], key)]
-    )
 
 
 def _ids(column: pd.Series, label: str | None, name: str) -> pd.Index:

@@ -6,11 +6,12 @@ from html import escape
 import pandas as pd
 
 from hetqr_r import _text
+from hetqr_r._analysis.cis.study import Study
 from hetqr_r._analysis.comparison import Comparison
 from hetqr_r._analysis.inference import Inference
 from hetqr_r._analysis.tally import Tally
 from hetqr_r._analysis.traits import Traits
-from hetqr_r._report.summary import aligned, formatted, level_label, number
+from hetqr_r._report.summary import aligned, formatted, level_label, number, p_value
 
 Titled = tuple[str, pd.DataFrame]
 
@@ -79,10 +80,36 @@ def comparison_text(comparison: Comparison) -> str:
 def traits_overview(traits: Traits) -> pd.DataFrame:
     counts = {name: len(b.signals) for name, b in traits.briefs.items() if b.signals is not None}
     table = traits.table.drop(columns="error").rename_axis(None)
-    return formatted(table.assign(signals=pd.Series(counts, dtype="Int64")) if counts else table)
+    shown = formatted(table.assign(signals=pd.Series(counts, dtype="Int64")) if counts else table)
+    tests = table.filter(like="_value").map(p_value, na_action="ignore").fillna("")
+    return shown.assign(**{str(name): column for name, column in tests.items()})
 
 
 def traits_text(traits: Traits) -> str:
     failures = [f"{trait} failed: {reason}" for trait, reason in traits.failures.items()]
     failures += [f"{trait}: {r}" for trait, brief in traits.briefs.items() for r in brief.remarks]
     return "\n\n".join([aligned(traits_overview(traits)), *map(_text.printable, failures)])
+
+
+def cis_findings(study: Study) -> list[str]:
+    table = study.table
+    passing, reasons = table["q_value"] <= study.fdr, table["error"][table["error"] != ""]
+    linear = table["q_linear"] <= study.fdr
+    return [
+        f"{passing.sum():,} of {_text.counted(table['p_value'].count(), 'trait')} tested have an "
+        f"effect of a variant within {study.reach:,} bases, at a false discovery rate of "
+        f"{100 * study.fdr:g}%. They have {_text.counted(len(study.signals), 'signal')}.",
+        f"A linear scan would have missed {(passing & ~linear).sum():,} of them, and found "
+        f"{_text.counted((linear & ~passing).sum(), 'other')}.",
+        *(
+            f"{_text.counted(len(names), 'trait')} not tested ({_text.listed(names)}): {reason}"
+            for reason, names in reasons.groupby(reasons).groups.items()
+        ),
+    ]
+
+
+def cis_text(study: Study) -> str:
+    top = study.table[study.table["q_value"] <= study.fdr].nsmallest(10, "p_value")
+    table = top[["lead", "distance", "q_value", "signals", "effect"]].rename_axis(None)
+    table = table.assign(q_value=table["q_value"].map(p_value)).astype(str)
+    return "\n\n".join([_text.lines(cis_findings(study)), *[aligned(table)] * bool(len(top))])

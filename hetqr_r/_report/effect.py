@@ -49,7 +49,7 @@ def draw(effect: Effect, ax: Axes, most: int) -> int:
         counts = [f"\nn={np.count_nonzero(effect.x == v):,}" * (len(grid) <= 5) for v in grid]
         labels = [style.label(name) + n for name, n in zip(effect.names, counts, strict=True)]
         tilted = len(grid) > 4 and max(map(len, effect.names)) > 4
-        ax.set_xticks(grid, labels, **({"rotation": 45, "ha": "right"} if tilted else {}))
+        ax.set_xticks(grid, labels, rotation=45 * tilted, ha="right" if tilted else "center")
     return len(shown)
 
 

@@ -1,8 +1,10 @@
 """One trait's findings as text: the signals first, and then the fit."""
 
+import numpy as np
 import pandas as pd
 
 from hetqr_r import _text
+from hetqr_r._analysis.discovery.candidates import units_of
 from hetqr_r._analysis.discovery.found import Discoveries
 from hetqr_r._analysis.findings import Findings
 from hetqr_r._fitting.calibration import Accuracy
@@ -26,7 +28,7 @@ def text(found: Findings) -> str:
 
 
 def discoveries_text(found: Discoveries, fit: Record | None = None) -> str:
-    table = summary.aligned(signals_table(found.signals)) if len(found.signals) else ""
+    table = summary.aligned(signals_table(found.signals, found.model)) if len(found.signals) else ""
     remarks = [*notes(found, fit), *(missed(found, fit) if fit else ())]
     blocks = _text.printable(headline(found)), table, _text.lines([*stand_ins(found, 3), *remarks])
     return "\n\n".join(block for block in blocks if block)
@@ -48,7 +50,8 @@ def notes(found: Discoveries, fit: Record | None) -> list[str]:
     return [note for note in found.notes if not (fit and note in fit.notes)]
 
 
-def signals_table(signals: pd.DataFrame) -> pd.DataFrame:
+def signals_table(signals: pd.DataFrame, model: Record | None = None) -> pd.DataFrame:
+    """With the `model`, a factor or a spline has a row for each of its columns too."""
     slopes = signals.filter(regex="^slope_").astype(float)
     table = slopes.map(summary.number).rename(columns=lambda name: name.replace("slope_", "τ="))
     table.insert(0, "p", [summary.p_value(p) for p in signals["p_value"]])
@@ -62,7 +65,21 @@ def signals_table(signals: pd.DataFrame) -> pd.DataFrame:
         table.insert(
             len(table.columns) - len(slopes.columns) - 1, "allele", signals["allele"].fillna("")
         )
-    return table.assign(effect=signals["effect"]).rename_axis(None)
+    if "posterior" in signals:
+        table.insert(
+            list(table).index("p") + 1, "posterior", signals["posterior"].map("{:.2f}".format)
+        )
+    table = table.assign(effect=signals["effect"]).rename_axis(None)
+    if model is None or not slopes.isna().any(axis=None):
+        return table
+    names, unit = units_of(model.encoding, np.zeros(len(model.slopes), dtype=bool))
+    terms = model.by_term(model.slopes).map(summary.number).rename(index="  {}".format)
+    terms.columns = pd.Index([*map(summary.level_label, model.taus)])
+    parts = []
+    for name in table.index:
+        own = terms[unit == names.index(name)]
+        parts += [table.loc[[name]], own[: len(own) * (len(own) > 1)]]
+    return pd.concat(parts).fillna("")
 
 
 def stand_ins(found: Discoveries, most: int) -> list[str]:

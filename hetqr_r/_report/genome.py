@@ -58,13 +58,18 @@ def manhattan(found: Discoveries) -> Axes:
 
 
 def qq(found: Discoveries) -> Axes:
-    observed = np.sort(_height(found.scan["p_value"].dropna()))[::-1]
+    ax = qq_of(found.scan["p_value"])
+    ax.set_title(f"Inflation {found.inflation:.2f}", fontsize=10)
+    return ax
+
+
+def qq_of(p_values: pd.Series) -> Axes:
+    observed = np.sort(_height(p_values.dropna()))[::-1]
     expected = -np.log10((np.arange(len(observed)) + 0.5) / len(observed))
     ax, shown = style.axes(None, 4.2, 3.8), _distinct(expected, observed)
     ax.plot([0, expected[0]], [0, expected[0]], color=style.GREY, linewidth=0.7)
     ax.plot(expected[shown], observed[shown], ".", color=_SHADES[0], markersize=4, rasterized=True)
     ax.set(xlabel=f"Expected {_HEIGHT}", ylabel=f"Observed {_HEIGHT}")
-    ax.set_title(f"Inflation {found.inflation:.2f}", fontsize=10)
     return ax
 
 

@@ -11,8 +11,22 @@ from hetqr_r._analysis.findings import Findings
 from hetqr_r._analysis.inference import Inference
 from hetqr_r._analysis.traits import Traits
 from hetqr_r._fitting.record import Record
-from hetqr_r._report import analyses, curves, findings, genome, maps, scatter, style, summary, words
+from hetqr_r._report import (
+    analyses,
+    curves,
+    findings,
+    finemapping,
+    genome,
+    maps,
+    scatter,
+    style,
+    summary,
+    words,
+)
+from hetqr_r._report.cis import page as of_cis
 from hetqr_r._report.page import Picture, Section, render
+
+__all__ = ["of_cis", "of_comparison", "of_findings", "of_traits"]
 
 _MAP = (
     "Red goes with a higher trait and blue with a lower one. The shade is the effect of one "
@@ -41,6 +55,7 @@ def of_findings(found: Findings, notes: Sequence[str], command: str) -> str:
     if fit:
         sections.append(_tuning(fit))
     remarks = [*notes, *(findings.notes(signals, model) if signals else ())]
+    remarks = [remark for remark in dict.fromkeys(remarks) if remark not in lead]
     sections = [Section("What was found", lead), *sections, _left_out(model, remarks)]
     title = f"{model.spec.method.name} of" if fit and not signals else "What matters for"
     return render(f"{title} {model.target}", sections, command, _facts(model))
@@ -73,20 +88,25 @@ def _signals(found: Discoveries) -> list[Section]:
         return []
     text = (
         "Each p-value is given the other signals, and is not itself corrected: the list is what "
-        "has the stated error rate, which was measured by simulation. A signal says that it or one "
-        "of its proxies matters. The slopes are Het-QR's on the signals alone, for one unit of the "
-        "covariate, and were chosen for being large. A blank is exactly zero, but only the words "
-        "claim a difference between quantiles."
+        "has the stated error rate. The posterior is the chance that the signal's credible set "
+        "holds a cause. The slopes are for one unit of the covariate, and were chosen for being "
+        "large. A blank is exactly zero, but only the words claim a difference between quantiles."
     )
     caption = (
         "The trait against the strongest signals, with the other covariates moved to their means, "
         "and the fitted quantiles. Beyond 400 rows, the points are thinned evenly."
     )
     pictures = [Picture(partial(scatter.signals, found), caption)]
+    caption = (
+        f"For up to {finemapping.MOST} signals. Left: posterior inclusion probabilities, with the "
+        "credible set in orange. Right: the unpenalised slopes, with pointwise 95% bands that do "
+        "not allow for the selection."
+    )
+    sets = Picture(partial(finemapping.signals, found), caption)
     alone = ["No other covariate could stand in for any signal."]
     return [
-        Section("Signals", [text], [findings.signals_table(found.signals)], pictures),
-        Section("Proxies", findings.stand_ins(found, 10) or alone),
+        Section("Signals", [text], [findings.signals_table(found.signals, found.model)], pictures),
+        Section("Credible sets", findings.stand_ins(found, 10) or alone, [], [sets]),
     ]
 
 
@@ -203,7 +223,7 @@ def of_traits(traits: Traits, notes: Sequence[str], command: str, with_fits: boo
     lead = [f"{len(traits.briefs):,} of {_text.counted(total, 'trait')} were fitted."]
     lead.append(f"{what} for {words.enumeration(found) or 'none of them'}.")
     if sought:
-        lead.append("The false discovery rate holds for each trait on its own, not over traits.")
+        lead.append("The signals' error rate is each trait's own. q_value is over the traits.")
     lead += [f"{name} failed: {reason}" for name, reason in traits.failures.items()]
     lead += [
         f"{name}: {remark}" for name, brief in traits.briefs.items() for remark in brief.remarks
@@ -214,7 +234,11 @@ def of_traits(traits: Traits, notes: Sequence[str], command: str, with_fits: boo
     for name, brief in list(found.items())[:_TRAITS_SHOWN]:
         record = brief.model
         if brief.signals is not None:
-            sections.append(Section(name, [], [findings.signals_table(brief.signals)]))
+            sections.append(
+                Section(
+                    name, [], [findings.signals_table(brief.signals, None if with_fits else record)]
+                )
+            )
         if with_fits:
             drawn = [Picture(partial(maps.coefficients, [record]), _MAP)] * (
                 len(found) <= _TRAITS_DRAWN

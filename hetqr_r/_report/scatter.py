@@ -17,10 +17,7 @@ def signals(found: Discoveries) -> Axes:
     for index, (ax, name) in enumerate(zip(panels, top, strict=True)):
         _signal(ax, found, name)
         ax.set_ylabel("" if index % 3 else style.label(found.model.target or "y"))
-    handles, labels = panels[0].get_legend_handles_labels()
-    panels[0].figure.legend(
-        handles, labels, loc="outside upper center", ncols=9, frameon=False, fontsize=9
-    )
+    style.legend_above(panels[0])
     return panels[0]
 
 

@@ -53,6 +53,12 @@ def legend(ax: Axes, handles: Sequence[Any], names: Sequence[object]) -> None:
         text.set_text(label(name))  # A legend would skip a name that starts with an underscore.
 
 
+def legend_above(ax: Axes) -> None:
+    """One for all the panels of its figure."""
+    place: dict[str, Any] = {"loc": "outside upper center", "ncols": 9}
+    ax.figure.legend(*ax.get_legend_handles_labels(), frameon=False, fontsize=9, **place)
+
+
 def message(ax: Axes, text: str) -> Axes:
     ax.text(0.5, 0.5, text, ha="center", va="center", color=GREY, transform=ax.transAxes)
     ax.set_axis_off()

@@ -1,10 +1,13 @@
 """How many processes or threads to use."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from hetqr_r._runtime import memory
 
 _ALLOWANCES = ("SLURM_CPUS_PER_TASK", "NSLOTS", "PBS_NP", "NCPUS", "LSB_DJOB_NUMPROC")
+_THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _CELLS_WORTH_WORKERS = 4e5  # over all the tasks, each of which counts for at least the next
 _LEAST_CELLS = 2e4
 
@@ -35,3 +38,18 @@ def threads() -> int:
     """For one process. joblib and Dask set OMP_NUM_THREADS in their workers."""
     given = os.environ.get("OMP_NUM_THREADS", "")
     return max(1, int(given)) if given.isdigit() else available()
+
+
+@contextmanager
+def limited(jobs: int | None) -> Iterator[None]:
+    """At most so many threads in our kernels, and in the libraries that are loaded from now on."""
+    before = {name: os.environ.get(name, "") for name in _THREADS}
+    if jobs and jobs > 0:
+        for name, value in before.items():
+            os.environ[name] = str(min(jobs, int(value)) if value.isdigit() else jobs)
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            os.environ.pop(name, None)
+            os.environ.update({name: value} if value else {})

@@ -13,6 +13,7 @@ import psutil
 from threadpoolctl import ThreadpoolController
 
 from hetqr_r._r import quantreg, session
+from hetqr_r._runtime import cores
 
 T = TypeVar("T")
 
@@ -64,15 +65,19 @@ def pool(workers: int, **options: str) -> Iterator[Any]:
             warnings.filterwarnings("ignore", ".*tasks which were still being processed")  # Ctrl-C
             # joblib takes mapped genotypes for a leak, and replaces the worker. No task is lost.
             warnings.filterwarnings("ignore", "A worker stopped while some jobs")
+            given = os.getpid(), max(1, cores.threads() // workers)
             yield joblib.Parallel(
-                workers, batch_size=1, initializer=_end_with, initargs=(os.getpid(),), **options
+                workers, batch_size=1, initializer=_begin, initargs=given, **options
             )
     finally:
         if ours:
             os.environ.pop("PYTHONSAFEPATH", None)
 
 
-def _end_with(parent: int) -> None:
+def _begin(parent: int, threads: int) -> None:
+    """A worker takes its share of the threads, and ends with its parent."""
+    os.environ["OMP_NUM_THREADS"] = str(threads)
+
     def watch() -> None:
         with suppress(psutil.NoSuchProcess):
             process = psutil.Process(parent)

@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-_FORMULA = re.compile(r"[\t\r]|\s*[=+\-@](?![\d.]+$)")  # what a spreadsheet would run
+_FORMULA = re.compile(r"[\t\r]|\s*[=+\-@](?![\d.]*$)")  # what a spreadsheet would run
 
 
 def check_folder(folder: Path) -> None:
@@ -34,7 +34,7 @@ def write(path: Path, text: str) -> None:
     write_all(path.parent, {path.name: text})
 
 
-def write_all(folder: Path, files: Mapping[str, str]) -> None:
+def write_all(folder: Path, files: Mapping[str, str | bytes]) -> None:
     """Replace no file until every one of them is safely on disk."""
     folder.mkdir(parents=True, exist_ok=True)
     staged = {folder / f".{secrets.token_hex(8)}.tmp": folder / name for name in files}
@@ -44,8 +44,9 @@ def write_all(folder: Path, files: Mapping[str, str]) -> None:
                 raise ValueError(
                     f"Cannot write {final}: it is a folder. Move it, or choose another name."
                 )
-            with temporary.open("x", encoding="utf-8", newline="") as stream:
-                stream.write(text)
+            final.parent.mkdir(exist_ok=True)
+            with temporary.open("xb") as stream:
+                stream.write(text.encode() if isinstance(text, str) else text)
                 stream.flush()
                 os.fsync(stream.fileno())
         for temporary, final in staged.items():

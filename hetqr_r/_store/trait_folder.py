@@ -9,24 +9,23 @@ traits.csv                a row for each trait, with the reason if it failed
 
 import hashlib
 import json
-import math
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from hetqr_r._analysis.findings import Findings, Request
 from hetqr_r._analysis.traits import Batch, Brief, Traits, study_all
-from hetqr_r._data import columns, genotypes
-from hetqr_r._data.genotypes import Genotypes
 from hetqr_r._fitting.record import Record
-from hetqr_r._store import model_file, output, results, resumable
+from hetqr_r._store import checksums, model_file, output, results, resumable
 
-_CELLS_WORTH_UNPACKING = 1e9  # Folders of format 1 hold the checksum of up to so many numbers.
+_EARLIER = (
+    "Its signals are those of an earlier release, kept as they were, with no posterior. To find "
+    "them anew, remove its folder under traits/."
+)
 _DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)  # on Windows
 
 
@@ -47,7 +46,8 @@ class _Folder:
         self._kind = "hetqr-r traits" if batch.request.fit else "hetqr-r discoveries"
         self._parts = _parts(batch.request)
         self._marks: dict[str, dict[str, Any]] = {
-            name: {"trait": name, "checksum": _checksum(y)} for name, y in responses.items()
+            name: {"trait": name, "checksum": checksums.of_values(y)}
+            for name, y in responses.items()
         }
         spellings = Counter(name.casefold() for name in responses)
         self._paths = {
@@ -59,9 +59,7 @@ class _Folder:
         self._settings = {
             "method": described["method"],
             **{name: value for name, value in arguments if name not in ("n_jobs", "verbose")},
-            "the covariates' checksum": _checksum(batch.data.X),
-            "the weights' checksum": _checksum(batch.data.weights),
-            "the groups' checksum": _checksum(batch.data.groups),
+            **checksums.of_frames(batch.data),
         }
         resumable.check(folder, self._kind, self._settings)
 
@@ -85,7 +83,10 @@ class _Folder:
         whole = all(had.get(part) == settings for part, settings in self._parts.items())
         stored = mark.get("signals") if "discovery" in self._parts else None
         signals = None if stored is None else _table(stored)
-        return Brief(model, signals, mark.get("remarks", []), whole)
+        earlier = [_EARLIER] * (whole and signals is not None and "posterior" not in signals)
+        return Brief(
+            model, signals, [*mark.get("remarks", []), *earlier], whole, mark.get("p_value")
+        )
 
     def keep(self, name: str, found: Findings) -> None:
         # Only now, so that a run in which every trait fails can be mended and tried again.
@@ -96,6 +97,7 @@ class _Folder:
         )
         mark = self._marks[name] | {"parts": self._parts, "remarks": found.remarks}
         if found.discoveries:
+            mark["p_value"] = model_file.plain(found.discoveries.p_value)
             mark["signals"] = model_file.plain(found.discoveries.signals.to_dict("split"))
         output.write_all(self._paths[name], files | {"trait.json": output.as_json(mark)})
 
@@ -127,6 +129,8 @@ def _parts(request: Request) -> dict[str, Any]:
             ignored = ("model", "estimator", "n_jobs", "verbose")
             parts[name] = {key: value for key, value in vars(spec).items() if key not in ignored}
     if request.discovery:
+        if not request.discovery.sumstats:  # as in the folders from before it
+            del parts["discovery"]["sumstats"]
         parts["discovery"]["adjust"] = request.discovery.model.unpenalized
     return dict(model_file.plain(parts))
 
@@ -139,38 +143,3 @@ def _folder_of(parent: Path, trait: str, clashes: bool) -> Path:
     if _DEVICE.match(path.name) and not (path / "trait.json").is_file():
         return parent / f"_{safe}{mark}"
     return path
-
-
-def _checksum(data: pd.DataFrame | pd.Series | Genotypes | None) -> str | None:
-    """Of the names and values alone, so that it does not change with pandas or with dtypes."""
-    if data is None:
-        return None
-    digest = hashlib.sha256()
-    if isinstance(data, Genotypes) and math.prod(data.shape) > _CELLS_WORTH_UNPACKING:
-        digest.update(genotypes.matrix(data).digest())
-        data = data.covariates
-    for name, column in _columns(data):
-        digest.update(json.dumps(str(name)).encode())
-        if columns.is_number_type(column.dtype):
-            digest.update(
-                np.nan_to_num(columns.numbers(column), nan=np.inf).astype("<f8").tobytes()
-            )
-        else:
-            digest.update(
-                json.dumps([None if pd.isna(v) else columns.label(v) for v in column]).encode()
-            )
-    return digest.hexdigest()[:32]
-
-
-def _columns(data: pd.DataFrame | pd.Series | Genotypes) -> Iterator[tuple[object, pd.Series]]:
-    if isinstance(data, Genotypes):
-        yield from data.covariates.items()
-        matrix, rows = genotypes.matrix(data), np.arange(len(data))
-        for part in np.array_split(
-            np.arange(matrix.shape[1]), 1 + math.prod(matrix.shape) // 2**20
-        ):
-            yield from zip(
-                data.markers.index[part], map(pd.Series, matrix.columns(part, rows)), strict=True
-            )
-    else:
-        yield from [("", data)] if isinstance(data, pd.Series) else data.items()

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 
 from hetqr_r import _checks
 from hetqr_r._api.estimator import QuantileEstimator
-from hetqr_r._api.inference import Inference, unwrapped
+from hetqr_r._api.inference import Inference
 from hetqr_r._api.prediction import LinearQuantiles, record_of
 from hetqr_r._api.stability import StabilitySelection
 from hetqr_r._data.rows import Frames
@@ -50,7 +50,7 @@ def effect(
     model, the curves are its unpenalised refit, with pointwise bands.
     """
     inference = model if isinstance(model, Inference) else inference
-    tested = None if inference is None else unwrapped(inference)
+    tested = None if inference is None else inference.__hetqr_record__()
     if tested is None and not (
         isinstance(model, LinearQuantiles) and model.__sklearn_is_fitted__()
     ):
@@ -96,7 +96,7 @@ def slopes(
     By default the seven covariates whose slopes differ most clearly are drawn or, given a
     model, the seven strongest. A hollow mark at zero is a slope that was not selected.
     """
-    record = unwrapped(result) if isinstance(result, Inference) else _record(result)
+    record = result.__hetqr_record__() if isinstance(result, Inference) else _record(result)
     return curves.slopes(record, terms, ax)
 
 

@@ -46,7 +46,7 @@ def log_factors(z: Floats, information: Floats, df: float) -> Floats:
     """
     explained = np.minimum(np.square(z) / df, 1)
     logs = []
-    for size in SIZES:
+    for size in SIZES.tolist():
         left = 1 / (1 + information * size**2)
         logs.append(np.log(left) / 2 - df / 2 * np.log1p(-(1 - left) * explained))
     return log_mean(np.array(logs), np.full(len(SIZES), 1 / len(SIZES)))
@@ -55,7 +55,7 @@ def log_factors(z: Floats, information: Floats, df: float) -> Floats:
 def log_mean(logs: Floats, prior: Floats) -> Floats:
     """Over the first axis."""
     top = logs.max(axis=0)
-    return np.asarray(top + np.log(np.tensordot(prior, np.exp(logs - top), 1)))
+    return np.asarray(top + np.log(np.tensordot(prior.astype(logs.dtype), np.exp(logs - top), 1)))
 
 
 def log_total(logs: Floats) -> float:

@@ -1,20 +1,18 @@
 """The covariates as units that are tested, and the fit of the trait on any set of them."""
 
-import copy
-import re
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from hetqr_r._analysis.discovery import ranktest
+from hetqr_r._analysis.discovery import bayes, ranktest
 from hetqr_r._analysis.discovery.evidence import Evidence, Probes
 from hetqr_r._analysis.discovery.ranktest import RankTest, Rows
-from hetqr_r._data.encoding import Encoding, Name
+from hetqr_r._data.encoding import Encoding, Name, whole_name
 from hetqr_r._lp.problem import Regression, Solution
 from hetqr_r._lp.reduced import ReducedSolver
 from hetqr_r._lp.vertex import Basis
-from hetqr_r._method.standardising import View
+from hetqr_r._method.standardising import Standardised, View
 from hetqr_r._types import Floats, Indices, Mask
 
 _STRETCH = 2**17
@@ -23,7 +21,7 @@ _STRETCH = 2**17
 def units_of(encoding: Encoding, adjust: Mask) -> tuple[list[Name], Indices]:
     """The units' names, and each term's unit, or −1. A category or a spline is one unit."""
     if encoding.formula is not None:
-        names: list[Name] = [re.sub(r"\[[^\]]*\](?=:|$)", "", str(term)) for term in encoding.terms]
+        names: list[Name] = [whole_name(str(term)) for term in encoding.terms]
     else:
         names = (
             [sources[0] for sources in encoding.sources(encoding.terms)]
@@ -38,58 +36,53 @@ def units_of(encoding: Encoding, adjust: Mask) -> tuple[list[Name], Indices]:
     return list(numbers), np.array(unit, dtype=np.intp)
 
 
+@dataclass(eq=False)
 class Candidates:
     """Variable 0 of `data` is the intercept, and variable j + 1 is term j. Any curves follow."""
 
-    def __init__(
-        self,
-        data: Regression,
-        scale: Floats,
-        reach: Floats,
+    data: Regression
+    rows: Rows
+    names: list[Name]
+    all: Probes
+    scale: Floats  # of each variable
+    own: Indices  # the variables that are candidates
+    curves: Floats  # further columns to adjust for
+    taus: Floats
+    contrasts: Floats
+    overlaps: dict[int, dict[int, Floats]] = field(default_factory=dict)  # by stretch and variable
+
+    def __post_init__(self) -> None:
+        self.adjustments = np.flatnonzero((self.all.unit < 0) & (self.scale > 0))
+        self._bases: dict[frozenset[int], list[Basis]] = {}
+        self._tests: dict[frozenset[int], RankTest] = {}
+
+    @classmethod
+    def of(
+        cls,
+        terms: Standardised,
+        y: Floats,
         rows: Rows,
         taus: Floats,
         names: list[Name],
         unit: Indices,
-    ) -> None:
-        self.data, self.rows, self.taus, self.names = data, rows, taus, names
-        self.all = Probes(data.columns, np.append(-1, unit), np.append(0.0, reach))
-        self.adjustments = 1 + np.flatnonzero((unit < 0) & (scale > 0))
-        self.curves = np.empty((0, data.n))
-        self.scale = np.append(0.0, scale)
-        self._contrasts = ranktest.contrasts(taus)
-        self._own = np.flatnonzero(self.all.unit >= 0)
-        self._bases: dict[frozenset[int], list[Basis]] = {}
-        self._overlaps: dict[int, dict[int, Floats]] = {}
-        self._tests: dict[frozenset[int], RankTest] = {}
+    ) -> "Candidates":
+        probes = Probes(terms.columns, np.append(-1, unit), np.append(0.0, terms.reach))
+        data, scale = Regression(terms.columns, y, rows.weights), np.append(0.0, terms.scale)
+        own, curves = 1 + np.flatnonzero(unit >= 0), np.empty((0, len(y)))
+        return cls(data, rows, names, probes, scale, own, curves, taus, ranktest.contrasts(taus))
 
     def within(self, units: Indices, y: Floats) -> "Candidates":
         """Only these units, for another trait."""
-        other = self._copy()
-        other.data, other._own = replace(self.data, y=y), self.variables(units)
-        other._overlaps = {}
-        return other
+        return replace(self, data=replace(self.data, y=y), own=self.variables(units), overlaps={})
 
-    def at(self, levels: Floats, contrasts: Floats) -> "Candidates":
-        """With scores at other levels, summed in other ways."""
-        other = self._copy()
-        other.taus, other._contrasts = levels, contrasts
-        return other
-
-    def with_curves(self, columns: Floats) -> "Candidates":
-        """Adjusted for these too."""
-        other = self._copy()
-        other.curves = np.vstack([self.curves, columns])
-        return other
-
-    def _copy(self) -> "Candidates":
-        other = copy.copy(self)
-        other._bases, other._tests = {}, {}
-        return other
+    def at(self, levels: Floats) -> "Candidates":
+        """With the scores of the Bayes factors."""
+        return replace(self, taus=levels, contrasts=bayes.weights(levels))
 
     def _everything(self) -> Iterator[Probes]:
         """A stretch at a time, so that a million markers' statistics are never all in memory."""
         columns = self.data.columns
-        for own in np.array_split(self._own, 1 + len(self._own) // _STRETCH):
+        for own in np.array_split(self.own, 1 + len(self.own) // _STRETCH):
             own = np.append(0, own)
             stretch = columns.subset(own) if isinstance(columns, View) else columns[own]
             yield Probes(stretch, self.all.unit[own], self.all.reach[own])
@@ -98,7 +91,7 @@ class Candidates:
         """Of a pool, or of everything. A column's product with a signal is taken only once."""
         test, fitted = self.given(signals), self._fitted(signals)[1:]
         for key, probes in enumerate([pool] if pool else self._everything()):
-            kept = pool.overlaps if pool else self._overlaps.setdefault(key, {})
+            kept = pool.overlaps if pool else self.overlaps.setdefault(key, {})
             evidence = Evidence.of(test, probes, len(self.names), [*map(kept.get, fitted)])
             for variable, overlap in zip(fitted, evidence.statistics.overlap.T, strict=True):
                 if variable not in kept:
@@ -108,7 +101,7 @@ class Candidates:
     def wholes(self, signals: frozenset[int]) -> Iterator[Evidence]:
         """Of everything, and then afresh of the units that have several columns."""
         yield from self.evidence(signals)
-        several = np.flatnonzero(np.bincount(self.all.unit[self._own]) > 1)
+        several = np.flatnonzero(np.bincount(self.all.unit[self.own]) > 1)
         if len(several):
             yield from self.evidence(signals, self.probes(several))
 
@@ -123,7 +116,7 @@ class Candidates:
         return log_bf
 
     def variables(self, units: Iterable[int]) -> Indices:
-        found = self._own[np.isin(self.all.unit[self._own], list(units))]
+        found = self.own[np.isin(self.all.unit[self.own], list(units))]
         return found[self.scale[found] > 0]
 
     def probes(self, units: Indices) -> Probes:
@@ -183,7 +176,7 @@ class Candidates:
         self._bases[units] = [Basis(both[fit.start.variables], fit.start.rows) for fit in fits]
         residual = np.array([fit.residual for fit in fits])
         fitted = columns[np.searchsorted(both, variables)]
-        return RankTest(self.rows, self.taus, fitted, residual, self._contrasts)
+        return RankTest(self.rows, self.taus, fitted, residual, self.contrasts)
 
 
 def _solved(data: Regression, taus: Floats, prices: Floats, starts: list[Basis]) -> list[Solution]:

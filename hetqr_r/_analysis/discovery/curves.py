@@ -3,6 +3,8 @@
 If the trait and a candidate both curve with age, a straight line in age leaves them correlated.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import special
 
@@ -39,7 +41,7 @@ def adjusted(candidates: Candidates) -> tuple[Candidates, list[int]]:
             weights
         ):
             break
-        candidates = candidates.with_curves(bends[v])
+        candidates = replace(candidates, curves=np.vstack([candidates.curves, bends[v]]))
         curved.append(v - 1)
         pieces = {k: left[k == v :] for k, left in pieces.items() if left[k == v :]}
     return candidates, list(dict.fromkeys(curved))

@@ -1,5 +1,6 @@
 """What each signal does: its p-value, its slopes, and the kind of its effect."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -33,18 +34,29 @@ class Examined:
 
 
 def examined(
-    candidates: Candidates, scored: Candidates, signals: list[Signal], taus: Floats, zero: float
+    candidates: Candidates,
+    scored: Candidates,
+    signals: list[Signal],
+    taus: Floats,
+    zero: float,
+    apart: Candidates | None = None,
 ) -> list[Examined]:
-    """`scored` has the levels of the Bayes factors, and `zero` is the trait's 0 in its units."""
+    """`scored` has the levels of the Bayes factors, and `zero` is the trait's 0 in its units.
+
+    Slopes and shapes may be taken from other columns `apart`, and then have no errors.
+    """
     if not signals:
         return []
-    units = frozenset(signal.unit for signal in signals)
-    columns, variables = candidates.columns(units), candidates.variables(units)
-    first, owner = len(columns) - len(variables), candidates.all.unit[variables]
-    slopes, errors = (
-        _slopes(candidates, columns, taus)[:, first - 1 :] / candidates.scale[variables, None]
-    )
-    shapes = _Shapes(candidates, columns, first, owner, zero)
+    units, source = frozenset(signal.unit for signal in signals), apart or candidates
+    columns, variables = source.columns(units), source.variables(units)
+    first, owner = len(columns) - len(variables), source.all.unit[variables]
+    if apart:
+        slopes = apart.refit(columns, apart.data.y, taus)[1][first:]
+        both = np.array([slopes, np.nan * slopes])
+    else:
+        both = slopes_of(candidates, units, taus)
+    slopes, errors = both / source.scale[variables, None]
+    shapes = _Shapes(source, columns, first, owner, zero)
 
     def one(signal: Signal) -> Examined:
         own, others = owner == signal.unit, units - {signal.unit}
@@ -119,13 +131,14 @@ class _Shapes:
         return self._candidates.refit(self._columns, y, taus)
 
 
-def _slopes(candidates: Candidates, columns: Floats, taus: Floats) -> Floats:
-    """Estimates and standard errors, each as covariates × levels.
+def slopes_of(candidates: Candidates, units: Collection[int], taus: Floats) -> Floats:
+    """Estimates and standard errors, each as the units' standardised columns × levels.
 
     They are those of `infer`, except that where it would invert the rank test, the error is the
     one that this interval implies.
     """
-    rows, y = candidates.rows, candidates.data.y
+    rows, y, columns = candidates.rows, candidates.data.y, candidates.columns(units)
+    first = len(columns) - len(candidates.variables(units))
     # With ties, the order of the rows could choose among equal fits.
     order = rows.in_order(y, columns)
     weights = (rows.copies * rows.lever)[order]
@@ -136,11 +149,15 @@ def _slopes(candidates: Candidates, columns: Floats, taus: Floats) -> Floats:
     )
     supports = [np.arange(len(columns) - 1)] * len(taus)
     found = refitter.estimates(supports)
-    weak = found.weak & (found.position >= len(candidates.columns(())))
+    weak = found.weak & (found.position >= first)
     table = refitter.table(supports, found, 0.95, weak, iid=False)
     implied = (table["conf_high"] - table["conf_low"]) / (2 * special.stdtrit(found.df, 0.975))
     errors = implied.where(np.isfinite(implied) & (implied > 0))
-    return np.array([table["estimate"], errors]).reshape(2, len(taus), -1).transpose(0, 2, 1)[:, 1:]
+    return (
+        np.array([table["estimate"], errors])
+        .reshape(2, len(taus), -1)
+        .transpose(0, 2, 1)[:, first:]
+    )
 
 
 def table(

@@ -1,39 +1,26 @@
 """From observations to the scan, the signals, their proxies, and Het-QR on those signals."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from hetqr_r import _text
-from hetqr_r._analysis.discovery import bayes, curves, description, loci, requirements
+from hetqr_r._analysis.discovery import curves, description, loci, requirements, sumstats
 from hetqr_r._analysis.discovery.candidates import Candidates, units_of
 from hetqr_r._analysis.discovery.found import Discoveries, DiscoverySpec
 from hetqr_r._analysis.discovery.loco import Chromosomes
-from hetqr_r._analysis.discovery.search import Search, Signal, listed
+from hetqr_r._analysis.discovery.scan import scanned
 from hetqr_r._analysis.refit import narrowed
 from hetqr_r._data.encoding import Name
 from hetqr_r._data.rows import Observations, with_weight_kind
 from hetqr_r._fitting import fit
 from hetqr_r._fitting.record import Record
-from hetqr_r._lp.problem import Regression
 from hetqr_r._method.design import location_and_spread
 from hetqr_r._method.inputs import Sample
 from hetqr_r._method.standardising import standardise
 from hetqr_r._runtime import parallel, progress
 from hetqr_r._types import Floats, Indices
-
-Report = Callable[[str], None]
-
-
-@dataclass(frozen=True)
-class Searched:
-    log_p: Floats  # of each unit, given the adjustments, as are `z` and `log_bf`
-    z: Floats
-    log_bf: Floats
-    pip: Floats
-    found: list[description.Examined]
 
 
 def discover(spec: DiscoverySpec, seen: Observations) -> Discoveries:
@@ -51,17 +38,25 @@ def discover(spec: DiscoverySpec, seen: Observations) -> Discoveries:
         report("Reading every covariate")
         facts, standard = loci.facts(seen, index), standardise(seen.sample, rows.weights)
         centre, spread = location_and_spread(seen.sample.y)
-        data = Regression(standard.columns, (seen.sample.y - centre) / spread, rows.weights)
-        candidates, curved = curves.adjusted(
-            Candidates(data, standard.scale, standard.reach, rows, taus[usable], names, unit)
-        )
+        y = (seen.sample.y - centre) / spread
+        plain = Candidates.of(standard, y, rows, taus[usable], names, unit)
+        candidates, curved = curves.adjusted(plain)
         parts = Chromosomes(candidates, facts, report, notes) if spec.related else None
-        searched = _search(
-            candidates, parts, levels, taus, -centre / spread, spec.fdr, report, notes
-        )
+        searched = scanned(candidates, parts, levels, spec.fdr, report)
+        found = [
+            replace(one, slopes=one.slopes * spread, errors=one.errors * spread)
+            for part in searched.parts
+            for one in description.examined(*part, taus, -centre / spread)
+        ]
+        found.sort(key=lambda one: (round(one.log_p, 5), str(names[one.signal.unit])))
+        statistics = None
+        if spec.sumstats:
+            loci.require_map(facts)
+            values = np.fmin.reduce([sumstats.of(part[0], report) for part in searched.parts])
+            values[:2] *= spread
+            statistics = loci.summary_statistics(facts, taus[usable], values, notes)
 
         report("Het-QR on the signals")
-        found = searched.found
         adjusted = sorted(np.flatnonzero(settings.unpenalized), key=lambda j: str(terms[j]))
         own = [np.flatnonzero(unit == one.signal.unit) for one in found]
         used = np.concatenate([adjusted, *own]).astype(np.intp)
@@ -71,12 +66,16 @@ def discover(spec: DiscoverySpec, seen: Observations) -> Discoveries:
     notes += _remarks(
         index[~tested], [terms[j] for j in curved], [names[f.signal.unit] for f in found if f.bent]
     )
+    if searched.limit:
+        notes.append(
+            f"The search stopped at its limit of {searched.limit} signals, and there are probably "
+            "more. Search a part of the covariates at a time."
+        )
     labels = np.array([f"z_{tau:.10g}" for tau in taus])
     scan = pd.DataFrame(searched.z, index, labels[usable]).reindex(columns=labels)
     scan.insert(0, "p_value", np.exp(searched.log_p))
     scan = scan.assign(log10_bf=searched.log_bf / np.log(10), pip=searched.pip)
 
-    found = [replace(f, slopes=f.slopes * spread, errors=f.errors * spread) for f in found]
     shown = [model.slopes[unit[used] == one.signal.unit] for one in found]
     if (parts or curved) and found:  # Het-QR allows for neither relatives nor curves.
         shown = [one.slopes for one in found]
@@ -87,77 +86,21 @@ def discover(spec: DiscoverySpec, seen: Observations) -> Discoveries:
         t: names[u] for t, u in zip(terms, unit.tolist(), strict=True) if u >= 0 and t != names[u]
     }
     inflation = loci.inflation(searched.z, facts, spec.related, notes)
+    table, proxies = loci.with_places(table, [one.signal for one in found], facts)
     return Discoveries(
-        spec.fdr,
-        *_with_places(scan, table, [one.signal for one in found], facts),
-        *(_slopes(found, terms, taus), model, notes, wholes, sample, inflation),
-        parts.heritability if parts else None,
+        fdr=spec.fdr,
+        scan=pd.concat([scan, facts], axis=1),
+        signals=table,
+        proxies=proxies,
+        slopes=_slopes(found, terms, taus),
+        sumstats=statistics,
+        model=model,
+        notes=notes,
+        units=wholes,
+        sample=sample,
+        inflation=inflation,
+        heritability=parts.heritability if parts else None,
     )
-
-
-def _search(
-    candidates: Candidates,
-    chromosomes: Chromosomes | None,
-    levels: Floats,
-    taus: Floats,
-    zero: float,
-    fdr: float,
-    report: Report,
-    notes: list[str],
-) -> Searched:
-    """The candidates as one, or each chromosome's apart, with one prior and one list for all."""
-    names = candidates.names
-
-    def run(parts: list[Candidates]) -> tuple[list[Candidates], Floats, list[Search]]:
-        scored = [part.at(levels, bayes.weights(levels)) for part in parts]
-        scans = [
-            part.log_bf(frozenset(), lambda _: report("Weighing every covariate"))
-            for part in scored
-        ]
-        tested = int(np.count_nonzero(~np.isnan(log_bf := np.fmin.reduce(scans))))
-        return (
-            scored,
-            log_bf,
-            [Search(*pair, tested, report) for pair in zip(scored, scans, strict=True)],
-        )
-
-    parts = chromosomes.parts() if chromosomes else [candidates]
-    scored, log_bf, searches = run(parts)
-    if chromosomes and chromosomes.gathered([j for s in searches for j in s.leads], log_bf):
-        scored, log_bf, searches = run(parts := chromosomes.parts())
-    if any(len(search.leads) >= search.room for search in searches):
-        notes.append(
-            f"The search stopped at its limit of {searches[0].room} signals, and there are "
-            "probably more. Search a part of the covariates at a time."
-        )
-    z = np.full((len(names), len(candidates.taus)), np.nan)
-    log_p = np.fmin.reduce([_scan(part, z, report) for part in parts])
-
-    effects, pips = zip(*(search.signals(fdr) for search in searches), strict=True)
-    kept = {signal.unit for signal in listed([s for own in effects for s in own], fdr)}
-    found = [
-        one
-        for part, weighed, own in zip(parts, scored, effects, strict=True)
-        for one in description.examined(
-            part, weighed, [s for s in own if s.unit in kept], taus, zero
-        )
-    ]
-    found.sort(key=lambda one: (round(one.log_p, 5), str(names[one.signal.unit])))
-    return Searched(log_p, z, log_bf, np.fmin.reduce(pips), found)
-
-
-def _scan(candidates: Candidates, z: Floats, report: Report) -> Floats:
-    """Each unit's log p given the adjustments. Its strongest column's z's go in `z`."""
-    log_p = np.full(len(z), np.nan)
-    for evidence in candidates.wholes(frozenset()):
-        report("Testing every covariate")
-        unit, own = evidence.probes.unit, evidence.statistics.z[:, : z.shape[1]]
-        which = np.unique(unit[unit >= 0])
-        log_p[which] = evidence.log_p(which)
-        order = np.argsort(np.nan_to_num(np.abs(own)).max(axis=1), kind="stable")
-        order = order[unit[order] >= 0]
-        z[unit[order]] = own[order]
-    return log_p
 
 
 def _remarks(untested: pd.Index, curved: list[Name], bent: list[Name]) -> list[str]:
@@ -212,21 +155,3 @@ def _model(
     kept = [seen.encoding.terms[j] for j in terms[:adjustments]]
     model = replace(spec.model, unpenalized=kept or None, verbose=False)
     return fit.fit(model, replace(seen, encoding=encoding, sample=sample, groups=None)), sample
-
-
-def _with_places(
-    scan: pd.DataFrame, table: pd.DataFrame, signals: list[Signal], facts: pd.DataFrame
-) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
-    names, units = scan.index, [signal.unit for signal in signals]
-    members = np.array([unit for signal in signals for unit in signal.proxies], dtype=np.intp)
-    proxies = pd.DataFrame(
-        {
-            "signal": names[units].repeat([len(signal.proxies) for signal in signals]),
-            "term": names[members],
-            "weight": np.concatenate([[], *(signal.weights for signal in signals)]),
-        }
-    ).join(facts.iloc[members].reset_index(drop=True))
-    table = pd.concat([table.set_axis(names[units]), facts.iloc[units]], axis=1)
-    if "position" in facts:
-        table = table.join(loci.intervals(proxies, table))
-    return pd.concat([scan, facts], axis=1), table, proxies

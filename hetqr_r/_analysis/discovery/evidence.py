@@ -56,9 +56,9 @@ class Evidence:
     def by_kind(self) -> Floats:
         """Probes × kinds of effect: log BF, from the z that has the exact tail's p-value."""
         z = np.abs(self.statistics.z)
-        (far,) = (z > _FAR).any(axis=1).nonzero()
+        far = np.flatnonzero((z > _FAR).any(axis=1))
         z[far] = np.where(z[far] > _FAR, np.sqrt(tails.chi_squared(self.contrasts(far))), z[far])
-        df = self.test.rows.copies.sum() - len(self.test.fitted)
+        df = self.test.rows.copies.sum() - len(self.test.fitted) - self.test.rows.absorbed
         logs = bayes.log_factors(np.nan_to_num(z), self.statistics.information, df)
         return np.where(np.isnan(z).all(axis=1, keepdims=True), np.nan, logs)
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from hetqr_r import _checks
@@ -17,6 +18,7 @@ class DiscoverySpec:
     fdr: float = 0.1
     weight_kind: str | None = None
     related: bool = False
+    sumstats: bool = False
 
     @classmethod
     def like(
@@ -41,12 +43,19 @@ class Discoveries:
     signals: pd.DataFrame
     proxies: pd.DataFrame
     slopes: pd.DataFrame
+    sumstats: pd.DataFrame | None
     model: Record
     notes: list[str]
     units: dict[Name, Name]  # for each term of a category or a spline, what it is tested with
     sample: Sample  # the model's rows, for pictures
     inflation: float | None  # of a genome scan
     heritability: float | None  # if relatives were allowed for
+
+    @property
+    def p_value(self) -> float:
+        """Of "no candidate acts on the trait", by Simes's (1986) rule on the scan."""
+        p = np.sort(self.scan["p_value"].dropna())
+        return float((p * len(p) / np.arange(1, len(p) + 1)).min()) if len(p) else np.nan
 
     def standing(self, term: Name) -> str:
         unit = self.units.get(term, term)

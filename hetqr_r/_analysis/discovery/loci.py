@@ -3,6 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from hetqr_r import _text
+from hetqr_r._analysis.discovery.search import Signal
+from hetqr_r._data import alleles
 from hetqr_r._data.rows import Observations
 from hetqr_r._types import Floats
 
@@ -26,16 +29,39 @@ def facts(seen: Observations, names: pd.Index) -> pd.DataFrame:
     if not isinstance(x, np.ndarray):
         packed, *_, called = x.marker_moments(used)
         mean, count = np.append(mean, packed), np.append(count, called * used.sum())
-    table = markers[["chromosome", "position", "counted", "other"]].assign(
-        frequency=mean[places] / 2, n=np.rint(count[places])
-    )
-    table = table.rename(columns={"counted": "allele", "other": "other_allele"}).reindex(names)
-    table["position"] = table["position"].where(table["chromosome"] != "")
-    known = [name for name, column in table.items() if (column.notna() & (column != "")).any()]
-    return table.astype({"position": "Int64", "n": "Int64"})[known]
+    return table(markers, mean[places], count[places]).reindex(names)
 
 
-def intervals(proxies: pd.DataFrame, signals: pd.DataFrame) -> pd.DataFrame:
+def table(markers: pd.DataFrame, mean: Floats, calls: Floats) -> pd.DataFrame:
+    """With the columns that are known for any of them."""
+    own = markers[["chromosome", "position", "counted", "other"]].rename_axis("term")
+    own = own.assign(frequency=mean / 2, n=np.rint(calls))
+    own = own.rename(columns={"counted": "allele", "other": "other_allele"})
+    own["position"] = own["position"].where(own["chromosome"] != "")
+    known = [name for name, column in own.items() if (column.notna() & (column != "")).any()]
+    return own.astype({"position": "Int64", "n": "Int64"})[known]
+
+
+def with_places(
+    table: pd.DataFrame, signals: list[Signal], facts: pd.DataFrame
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The signals' table with their names and facts, and that of their credible sets."""
+    names, units = facts.index, [signal.unit for signal in signals]
+    members = np.array([unit for signal in signals for unit in signal.proxies], dtype=np.intp)
+    proxies = pd.DataFrame(
+        {
+            "signal": names[units].repeat([len(signal.proxies) for signal in signals]),
+            "term": names[members],
+            "weight": np.concatenate([[], *(signal.weights for signal in signals)]),
+        }
+    ).join(facts.iloc[members].reset_index(drop=True))
+    table = pd.concat([table.set_axis(names[units]), facts.iloc[units]], axis=1)
+    if "position" in facts:
+        table = table.join(_intervals(proxies, table))
+    return table, proxies
+
+
+def _intervals(proxies: pd.DataFrame, signals: pd.DataFrame) -> pd.DataFrame:
     """Each signal's start and end: the span of its proxies on its own chromosome."""
     own = (
         proxies["chromosome"].to_numpy()
@@ -57,3 +83,39 @@ def inflation(z: Floats, table: pd.DataFrame, related: bool, notes: list[str]) -
     high = factor > max(_INFLATED, 1 + 2 * _NOISE / len(z) ** 0.5) and not related
     notes.append(f"The scan's inflation is {factor:.2f}.{advice * high}")
     return factor
+
+
+def require_map(facts: pd.DataFrame) -> None:
+    if not {"position", "allele", "other_allele"} <= set(facts):
+        raise ValueError(
+            "Summary statistics need each marker's place and both its alleles. Pass genotype "
+            "files, or a map that has them (--map)."
+        )
+
+
+def summary_statistics(
+    facts: pd.DataFrame, taus: Floats, values: Floats, notes: list[str]
+) -> pd.DataFrame:
+    """In GWAS-SSF's columns and order. `values` has slopes, errors and log p, as units × levels."""
+    names = alleles.chromosomes(facts["chromosome"]).replace({"X": "23", "Y": "24", "MT": "25"})
+    pair = [facts[name].str.upper() for name in ("allele", "other_allele")]
+    number, ids = pd.to_numeric(names, errors="coerce"), facts.index.astype(str)
+    spelled = pair[0].str.fullmatch("[ACGT]+") & pair[1].str.fullmatch("[ACGT]+")
+    fits = (spelled & number.between(1, 25) & (facts["position"] > 0)).fillna(False).astype(bool)
+    if len(unfit := facts.index[~fits & facts["n"].notna()]):
+        notes.append(
+            f"The summary statistics lack {_text.counted(len(unfit), 'marker')} "
+            f"({_text.listed(unfit)}): their format allows only alleles of A, C, G and T, and "
+            "places on chromosomes 1 to 25, X, Y and MT."
+        )
+    levels = []
+    for m, tau in enumerate(taus):
+        own = {"tau": tau, "chromosome": number, "base_pair_location": facts["position"]}
+        own |= {"effect_allele": pair[0], "other_allele": pair[1], "beta": values[0, :, m]}
+        own |= {"standard_error": values[1, :, m], "effect_allele_frequency": facts["frequency"]}
+        own |= {"log_p": values[2, :, m], "rsid": ids.where(ids.str.fullmatch(r"rs\d+"))}
+        rows = pd.DataFrame(own | {"n": facts["n"]})[fits].dropna(subset=["beta", "log_p"])
+        if rows.empty:
+            notes.append(f"τ = {tau:g} has no summary statistics: the trait is too tied there.")
+        levels.append(rows.astype({"chromosome": int}).sort_values(list(own)[1:5]))
+    return pd.concat(levels)

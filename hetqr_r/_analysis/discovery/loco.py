@@ -7,6 +7,7 @@ import pandas as pd
 
 from hetqr_r._analysis.discovery import relatives
 from hetqr_r._analysis.discovery.candidates import Candidates
+from hetqr_r._data import alleles
 from hetqr_r._types import Floats
 
 _SAME_LOCUS = 0.5  # |r|
@@ -23,7 +24,11 @@ class Chromosomes:
         report: Callable[[str], None],
         notes: list[str],
     ) -> None:
-        placed = facts.reset_index().dropna(subset="position") if "position" in facts else facts[:0]
+        placed = facts[:0]
+        if "position" in facts:
+            placed = facts.reset_index().dropna(subset="position")
+            placed["chromosome"] = alleles.chromosomes(placed["chromosome"])
+            placed = placed[placed["chromosome"] != "0"]  # PLINK's code for "unknown"
         if not len(placed) or placed["chromosome"].nunique() < 2:
             raise ValueError(
                 "related leaves out one chromosome at a time, and so needs markers on two or more. "

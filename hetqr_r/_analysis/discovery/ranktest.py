@@ -28,6 +28,7 @@ class Rows:
     lever: Floats
     copies: Floats
     groups: Indices | None  # numbered from 0
+    absorbed: int = 0  # adjustments that were taken from the trait and the columns beforehand
 
     def group_sums(self, values: Floats) -> Floats:
         assert self.groups is not None
@@ -110,7 +111,7 @@ class RankTest:
                 [np.einsum("cm,jmk,ck->jc", c, self.covariance(x), c) for _, x in blocks]
             )
         testable = (left > _SPANNED)[:, None] & (variance > 0)
-        variance = np.where(testable, variance, np.nan)
+        variance = np.where(testable, variance, np.nan) / (1 - rows.absorbed / rows.copies.sum())
         whole = np.diag(c @ (self._within + self._between) @ c.T)
         information = np.nan_to_num(np.square(left * rows.copies.sum())[:, None] * whole / variance)
         z = (sums if early else sums @ c.T) / np.sqrt(variance)

@@ -8,16 +8,16 @@ from hetqr_r._data.rows import Observations
 from hetqr_r._method.inputs import Sample
 from hetqr_r._types import Floats, Mask
 
-_FEWEST_ROWS, _FEWEST_GROUPS, _FEWEST_BEYOND = 20, 10, 3
+FEWEST_ROWS, _FEWEST_GROUPS, _FEWEST_BEYOND = 20, 10, 3
 
 
 def rows_of(seen: Observations, adjustments: int) -> Rows:
     sample, ones = seen.sample, np.ones(len(seen.sample.rows))
     weights, groups = sample.weights / sample.weights.mean(), None
-    if (spare := len(ones) - adjustments) < _FEWEST_ROWS:
+    if (spare := len(ones) - adjustments) < FEWEST_ROWS:
         raise ValueError(
             f"There are too few rows for a p-value: {spare} beyond the adjustments, where "
-            f"{_FEWEST_ROWS} are needed. Use more rows, or fewer adjustments."
+            f"{FEWEST_ROWS} are needed. Use more rows, or fewer adjustments."
         )
     if seen.groups is not None:
         labels, groups = np.unique(seen.groups[sample.rows], return_inverse=True)

@@ -57,14 +57,20 @@ def listed(signals: list[Signal], fdr: float) -> list[Signal]:
 
 class Search:
     def __init__(
-        self, candidates: Candidates, scan: Floats, tested: int, report: Callable[[str], None]
+        self,
+        candidates: Candidates,
+        scan: Floats,
+        tested: int,
+        report: Callable[[str], None],
+        at_least: int = 0,
     ) -> None:
         """`scan` is each unit's log BF on its own, or NaN if it is not for this search.
 
-        `tested` counts the units of all the searches.
+        `tested` counts the units of all the searches. `at_least` effects are known to exist.
         """
         self._candidates, self._scan, self._report = candidates, scan, report
         self._log_prior = -np.log(max(tested, 1))
+        self._at_least = at_least
         self.room = min(MOST_SIGNALS, candidates.data.n // 5)
         self._pool: Probes
         self._known: dict[Leads, Floats] = {}
@@ -153,7 +159,7 @@ class Search:
         Of equals, such as exact copies, it is the first by name.
         """
         log_odds = self._given(leads) + self._log_prior
-        if bayes.log_total(log_odds) < 0:
+        if bayes.log_total(log_odds) < 0 and len(leads) >= self._at_least:
             return []
         best = min(np.flatnonzero(log_odds >= np.nanmax(log_odds) - _TIED), key=self._name)
         sure = np.flatnonzero(log_odds >= _SURE)
@@ -205,7 +211,7 @@ class Search:
         )
         return likeness[:-1]
 
-    def _name(self, unit: int) -> str:
+    def _name(self, unit: int | np.integer) -> str:
         return str(self._candidates.names[unit])
 
 

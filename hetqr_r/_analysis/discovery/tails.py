@@ -96,3 +96,17 @@ def _upper_tail(
     w = np.sqrt(-2 * cumulant)
     v = np.maximum(t * np.sqrt(variance), 1e-300)
     return np.minimum(special.log_ndtr(-w - np.log(v / w) / w), cumulant), gap < -1e-6
+
+
+def q_values(p: Floats) -> Floats:
+    """The least false discovery rate at which each is found; NaN stays NaN.
+
+    Benjamini and Hochberg's, times the share of true nulls, which is estimated from the p-values
+    above ½ (Storey, Taylor and Siegmund 2004).
+    """
+    order = np.argsort(p)[: np.count_nonzero(~np.isnan(p))]
+    nulls = min(len(order), 2 * (1 + int(np.count_nonzero(p > 0.5))))
+    rates = np.where(p[order] > 0.5, len(order), nulls) * p[order] / np.arange(1, len(order) + 1)
+    q = np.full(len(p), np.nan)
+    q[order] = np.minimum.accumulate(np.minimum(rates, 1)[::-1])[::-1]
+    return q

@@ -17,13 +17,16 @@ def read(file: File) -> Raw | None:
 
     classes = dict(rdata.conversion.DEFAULT_CLASS_MAP) | {
         "data.frame": _data_frame,
+        "factor": _factor,
+        "ordered": _factor,
+        "haven_labelled_spss": _declared_missing,
         "integer64": _integer64,
         "Date": lambda days, _: pd.to_datetime(_floats(days), unit="D"),
         "POSIXct": lambda seconds, _: pd.to_datetime(_floats(seconds), unit="s"),
     }
     with reading(file.name, "an .rds file"):
         tree = rdata.parser.parse_data(file.content, extension=".rds")
-        _number_names(tree.object.attributes)
+        _prepare(tree.object.attributes)
         found = rdata.conversion.convert(tree, classes)
     if getattr(found, "ndim", 0) == 2 and hasattr(found, "to_pandas"):
         found = found.to_pandas().rename_axis(None)  # a matrix with dimnames
@@ -35,14 +38,36 @@ def read(file: File) -> Raw | None:
     return Raw.of(found)
 
 
-def _number_names(attributes: Any) -> None:
+def _prepare(attributes: Any) -> None:
     """rdata keeps columns in a dict, where one of two with the same name would vanish."""
+    from rdata.parser import RObjectType
+
     while attributes is not None and attributes.tag is not None:
         value, rest = attributes.value
-        if (attributes.tag.referenced_object or attributes.tag).value.value == b"names":
+        tag = (attributes.tag.referenced_object or attributes.tag).value.value
+        if tag == b"names":
             for number, name in enumerate(value.value):
                 name.value = b"%d\1%s" % (number, name.value or b"")
+        elif tag == b"groups" and value.info.type is RObjectType.VEC:  # dplyr's lists of rows
+            value.value, value.attributes = [], None
         attributes = rest
+
+
+def _factor(codes: Any, attributes: dict[str, Any]) -> Any:
+    """A level that is NA is a category in R, and so here."""
+    levels = [
+        "<NA>" if level is None or level is pd.NA else str(level) for level in attributes["levels"]
+    ]
+    return pd.Categorical.from_codes(np.ma.filled(codes, 0) - 1, pd.Index(levels))
+
+
+def _declared_missing(values: Any, attributes: dict[str, Any]) -> Any:
+    """haven keeps SPSS's codes for "missing" in the column, and lists them beside it."""
+    column = pd.Series(_floats(values) if np.asarray(values).dtype.kind in "iuf" else values)
+    gaps = column.isin(list(attributes.get("na_values", ())))
+    if "na_range" in attributes:
+        gaps |= column.between(*attributes["na_range"])
+    return column.mask(gaps).array
 
 
 def _data_frame(columns: dict[str, Any], attributes: dict[str, Any]) -> pd.DataFrame:

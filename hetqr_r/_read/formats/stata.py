@@ -6,6 +6,7 @@ import re
 import pandas as pd
 
 from hetqr_r._read.file import File, Raw, reading, with_value_labels
+from hetqr_r._read.formats import readstat
 
 
 def read(file: File) -> Raw | None:
@@ -16,10 +17,7 @@ def read(file: File) -> Raw | None:
         return None
     with reading(file.name, "a Stata file"):
         frame = pd.read_stata(io.BytesIO(file.content), convert_categoricals=False)
-        labelled = pd.read_stata(io.BytesIO(file.content))
-    labels = {
-        str(name): dict(zip(frame[name], column, strict=True))
-        for name, column in labelled.select_dtypes("category").items()
-    }
-    texts = {k: {code: t for code, t in v.items() if isinstance(t, str)} for k, v in labels.items()}
+    labels = readstat.read(file, "dta", "a Stata file", metadataonly=True)[1]
+    # Codes such as .a are missing, whatever their labels.
+    texts = {k: {c: t for c, t in v.items() if not isinstance(c, str)} for k, v in labels.items()}
     return Raw.of(with_value_labels(frame, texts))

@@ -4,11 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from hetqr_r._data import alleles
 from hetqr_r._packed import files
-from hetqr_r._read import plink
-from hetqr_r._read.file import Raw
-from hetqr_r._read.genotypes.part import Part, beside
+from hetqr_r._read.genotypes import companions
+from hetqr_r._read.genotypes.part import Part
 
 
 def recognises(head: bytes) -> bool:
@@ -16,9 +14,8 @@ def recognises(head: bytes) -> bool:
 
 
 def read(path: Path) -> Part:
-    bim, fam = beside(path, ".bim"), beside(path, ".fam")
-    if bim.shape[1] not in (5, 6) or fam.shape[1] < 6:
-        raise ValueError(f"The .bim and the .fam of {path} must each have six columns.")
+    bim = companions.markers(path, (".bim", ".pvar"))
+    fam = (samples := companions.samples(path, (".fam", ".psam"))).body
     size, expected = path.stat().st_size, 3 + len(bim) * -(-len(fam) // 4)
     with path.open("rb") as stream:
         if stream.read(3) != files.BED_HEADER:
@@ -35,6 +32,4 @@ def read(path: Path) -> Part:
         raise ValueError(
             f"{path} has more samples than its .fam. Use the .fam that was written with it."
         )
-    markers = bim.iloc[:, [1, -2, -1, 0, -3]].set_axis(alleles.FIELDS, axis=1)
-    pedigree = [*plink.PEDIGREE[:5], *plink.trait_names(fam.shape[1] - 5)]
-    return Part(Raw(pedigree, fam, aside=pedigree), markers, (calls,), np.arange(len(bim)))
+    return Part(samples, bim, (calls,), np.arange(len(bim)))

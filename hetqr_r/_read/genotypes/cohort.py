@@ -10,14 +10,13 @@ import numpy as np
 import pandas as pd
 
 from hetqr_r import _text
-from hetqr_r._data import columns
+from hetqr_r._data import alleles, columns
 from hetqr_r._data.genotypes import Genotypes
 from hetqr_r._packed.matrix import PackedMatrix
 from hetqr_r._read.file import Raw
 from hetqr_r._read.genotypes import bed, pgen, traw, vcf
 from hetqr_r._read.genotypes.part import Part
-
-_UNPAIRED = ("X", "Y", "MT", "M", "CHRX", "CHRY", "CHRM")
+from hetqr_r._types import Mask
 
 
 def format_of(path: Path) -> ModuleType | None:
@@ -43,17 +42,20 @@ def read(paths: Sequence[Path], notes: list[str]) -> tuple[Raw, Genotypes]:
             raise ValueError(f"{path} is named twice. Name each file once.")
         parts.append(kind.read(path))
         _require_same_samples(paths[0], parts[0], path, parts[-1])
-    markers = _named(pd.concat([part.markers for part in parts], ignore_index=True), paths[0])
+    markers = pd.concat([part.markers for part in parts], ignore_index=True)
+    kept = _positions(markers, paths[0], notes)
+    markers = _named(markers[kept].copy(), paths[0], notes)
+    notes += [note for part in parts for note in part.notes]
     firsts = np.cumsum([0, *(len(part.markers) for part in parts[:-1])])
     places = np.concatenate(
         [part.places + first for part, first in zip(parts, firsts, strict=True)]
     )
-    calls = PackedMatrix.of(tuple(file for part in parts for file in part.files), places)
+    calls = PackedMatrix.of(tuple(file for part in parts for file in part.files), places[kept])
     if split := sum(part.split for part in parts):
         notes.append(
             f"Split {_text.counted(split, 'multiallelic site')} into a marker for each ALT allele."
         )
-    if any(name.upper() in _UNPAIRED for name in markers["chromosome"].unique()):
+    if alleles.chromosomes(markers["chromosome"].drop_duplicates()).isin(alleles.UNPAIRED).any():
         notes.append("On X, Y and MT, a single copy counts as 0 or 2, as in PLINK. Adjust for sex.")
     rows = pd.DataFrame(index=range(calls.shape[0]))
     return parts[0].samples, Genotypes(calls, markers, rows, [part.owner for part in parts])
@@ -81,23 +83,44 @@ def _require_same_samples(first: Path, ours: Part, path: Path, theirs: Part) -> 
     )
 
 
-def _named(markers: pd.DataFrame, path: Path) -> pd.DataFrame:
-    """By id; "." takes the place, and a repeated id takes its alleles too, in a fixed order."""
-    if markers.empty:
-        raise ValueError(f"{path} has no markers.")
+def _positions(markers: pd.DataFrame, path: Path, notes: list[str]) -> Mask:
+    """Make them numbers. Returns which markers PLINK would keep."""
     position = pd.to_numeric(markers["position"], errors="coerce")
     if position.isna().any():
         raise ValueError(
             f"Marker {markers['id'][position.isna()].iloc[0]!r} of {path} has no position."
         )
     markers["position"] = position.astype(np.int64)
-    for name in ("counted", "other"):
-        markers[name] = markers[name].str.upper().replace(["0", "."], "")
+    if len(struck := markers["id"][position < 0]):
+        notes.append(
+            f"Left out {_text.counted(len(struck), 'marker')} with a negative position, as PLINK "
+            f"does: {_text.listed(struck)}."
+        )
+    return np.asarray(position >= 0)
+
+
+def _named(markers: pd.DataFrame, path: Path, notes: list[str]) -> pd.DataFrame:
+    """By id; "." takes the place, and a repeated id takes its alleles too, in a fixed order."""
+    if markers.empty:
+        raise ValueError(f"{path} has no markers.")
+    for name in ("counted", "other"):  # Their case is the file's, which PLINK's --score needs.
+        markers[name] = markers[name].replace(["0", "."], "")
     if (unnamed := markers["id"] == ".").any():
         place = markers["chromosome"] + ":" + markers["position"].astype(str)
         markers["id"] = markers["id"].mask(unnamed, place)
+        notes.append(
+            f"Named {_text.counted(unnamed.sum(), 'marker')} without an id by place. To use "
+            "weights.tsv, give PLINK the same ids with --set-missing-var-ids @:#."
+        )
     names = markers["id"].copy()
     if (repeated := names.duplicated(keep=False)).any():
         own = markers[repeated].itertuples(index=False)
-        names[repeated] = columns.numbered([":".join([m[0], *sorted(m[1:3])]) for m in own])
+        names[repeated] = columns.numbered(
+            [":".join([m[0], *sorted(map(alleles.allele, m[1:3]))]) for m in own]
+        )
+        if markers[repeated].groupby("id")[["position", "other"]].nunique().to_numpy().max() > 1:
+            notes.append(
+                "Some ids name several sites, and gain their alleles here. plink2 --score cannot "
+                "tell those apart in weights.tsv: first give them ids with --set-all-var-ids."
+            )
     return markers.set_axis(pd.Index(names.rename(None)))

@@ -25,36 +25,42 @@ class Filters:
             if value is not None and not (_checks.is_real(value) and 0 <= value <= most):
                 raise ValueError(f"{name} must be a number from 0 to {most}, not {value!r}.")
 
-    def applied(self, X: Any, kept: list[str], notes: list[str]) -> Any:
+    def applied(self, X: Any, kept: list[str], notes: list[str], sex: pd.Series | None) -> Any:
         """Less the markers that fail, over all of X's rows. Those in `kept` are not judged."""
         if self == Filters():
             return X
         if isinstance(X, Genotypes):
-            mean, _, _, called = genotypes.matrix(X).marker_moments(np.ones(len(X)))
-            return genotypes.of_markers(
-                X, np.flatnonzero(self._passing(mean, called, len(X), notes))
+            markers, (mean, _, _, called) = (
+                X.markers,
+                genotypes.matrix(X).marker_moments(np.ones(len(X))),
             )
-        names = [name for name in alleles.of(X) if name in X and name not in kept]
-        if not names:
-            raise ValueError("--maf, --mac and --geno are for genotypes, and there are none.")
-        counts = pd.DataFrame({name: columns.numbers(X[name]) for name in names})
-        passing = self._passing(
-            counts.mean().fillna(0).to_numpy(), counts.notna().mean().to_numpy(), len(X), notes
-        )
-        return X.drop(columns=counts.columns[~passing])
+        else:
+            markers = genotypes.markers_of(X).drop(kept, errors="ignore")
+            if markers.empty:
+                raise ValueError("--maf, --mac and --geno are for genotypes, and there are none.")
+            counts = pd.DataFrame({name: columns.numbers(X[name]) for name in markers.index})
+            mean, called = counts.mean().fillna(0).to_numpy(), counts.notna().mean().to_numpy()
+        missing = 1 - called
+        if len(on_y := np.flatnonzero(alleles.chromosomes(markers["chromosome"]) == "Y")):
+            own = genotypes.of_markers(X, on_y).to_frame() if isinstance(X, Genotypes) else X
+            missing[on_y] = _missing_in_men(own[markers.index[on_y]].isna(), sex)
+        passing = self._passing(mean, called * len(X), missing, notes)
+        if isinstance(X, Genotypes):
+            return genotypes.of_markers(X, np.flatnonzero(passing))
+        return X.drop(columns=markers.index[~passing])
 
     def _passing(
-        self, mean: np.ndarray, called: np.ndarray, rows: int, notes: list[str]
+        self, mean: np.ndarray, calls: np.ndarray, missing: np.ndarray, notes: list[str]
     ) -> np.ndarray:
         minor, passing = np.minimum(mean, 2 - mean) / 2, np.ones(len(mean), dtype=bool)
         earlier = len(notes)
         for flag, limit, excess, what in (
-            ("geno", self.geno, 1 - called - (self.geno or 0), "a share of missing calls above"),
+            ("geno", self.geno, missing - (self.geno or 0), "a share of missing calls above"),
             ("maf", self.maf, (self.maf or 0) - minor, "a minor allele frequency below"),
             (
                 "mac",
                 self.mac,
-                (self.mac or 0) - 2 * rows * called * minor,
+                (self.mac or 0) - 2 * calls * minor,
                 "a minor allele count below",
             ),
         ):
@@ -68,3 +74,10 @@ class Filters:
         if not passing.any():
             raise ValueError(f"No marker is left. {' '.join(notes[earlier:])} Relax the filters.")
         return passing
+
+
+def _missing_in_men(gaps: pd.DataFrame, sex: pd.Series | None) -> np.ndarray:
+    """Where nobody's sex is given, the men are those with any call on Y."""
+    known = sex is not None and sex.isin([1, 2]).any()
+    men = sex.reindex(gaps.index) == 1 if sex is not None and known else ~gaps.all(axis=1)
+    return gaps[men].mean().fillna(1).to_numpy()

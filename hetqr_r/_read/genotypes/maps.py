@@ -31,7 +31,7 @@ def placed(frame: pd.DataFrame, table: pd.DataFrame, notes: list[str]) -> pd.Dat
         own = known.get(name) or Marker.from_name(name)
         if (row := rows.get(name) or (own and rows.get(own.id))) is None:
             continue
-        pair = [row["counted"], row["other"]]
+        own, pair = own and Marker.of(*own), [row["counted"], row["other"]]
         if own and (own.counted in pair or not any(pair)):
             pair = [own.counted, own.other or pair[pair[0] == own.counted]]
         elif own and name in known:

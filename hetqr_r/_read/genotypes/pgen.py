@@ -1,16 +1,15 @@
 """PLINK 2's .pgen, with its .pvar and .psam. It counts ALT, by dosage where it has one."""
 
 from collections.abc import Iterator
-from itertools import pairwise, takewhile
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
-from hetqr_r._data import alleles
 from hetqr_r._errors import require
-from hetqr_r._read.file import Raw, reading
-from hetqr_r._read.genotypes.part import BLOCK, Part, beside, stored
+from hetqr_r._read.file import reading
+from hetqr_r._read.genotypes import companions
+from hetqr_r._read.genotypes.part import BLOCK, Part, stored
 
 
 def recognises(head: bytes) -> bool:
@@ -19,8 +18,9 @@ def recognises(head: bytes) -> bool:
 
 def read(path: Path) -> Part:
     library = require("pgenlib", "Reading PLINK's .pgen")
-    sites, samples = _table(path, ".pvar"), _table(path, ".psam")
-    others = sites["ALT"].str.split(",")
+    sites = companions.markers(path, (".pvar", ".bim"))
+    samples = (raw := companions.samples(path, (".psam", ".fam"))).body
+    others = sites["counted"].str.split(",")
     offsets = np.append(0, np.cumsum(others.map(len) + 1)).astype(np.uintp)
     several = np.diff(offsets) > 2
 
@@ -47,21 +47,5 @@ def read(path: Path) -> Part:
                     file.read_dosages_range(start, end, block)
                 yield np.where(block == -9, np.float32("nan"), block)
 
-    markers = sites.assign(ALT=others).explode("ALT")[["ID", "ALT", "REF", "CHROM", "POS"]]
-    names = ["#IID" if name == "IID" and "FID" not in samples else str(name) for name in samples]
-    raw = Raw(names, samples.set_axis(range(len(names)), axis=1), aside=names)
     kept = stored(blocks(), len(samples), str(path))
-    return Part(raw, markers.set_axis(alleles.FIELDS, axis=1), *kept, split=int(several.sum()))
-
-
-def _table(path: Path, suffix: str) -> pd.DataFrame:
-    skipped = 0
-    if path.with_suffix(suffix).is_file():
-        with path.with_suffix(suffix).open("rb") as lines:
-            skipped = len(list(takewhile(lambda line: line.startswith(b"##"), lines)))
-    table = beside(path, suffix, skiprows=skipped)
-    if not str(table.iloc[0, 0]).startswith("#"):
-        raise ValueError(
-            f"{path.with_suffix(suffix)} has no header. Rewrite it with: plink2 --make-pgen"
-        )
-    return table[1:].set_axis(table.iloc[0].str.lstrip("#").tolist(), axis=1).reset_index(drop=True)
+    return Part(raw, sites.assign(counted=others).explode("counted"), *kept, int(several.sum()))

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from hetqr_r._data import alleles
+from hetqr_r._read import people
 from hetqr_r._read.file import reading
-from hetqr_r._read.genotypes.part import BLOCK, Part, people, stored
+from hetqr_r._read.genotypes.part import BLOCK, Part, stored
 
 
 def recognises(head: bytes) -> bool:
@@ -39,4 +40,4 @@ def read(path: Path) -> Part:
                     yield block
 
         kept = stored(blocks(), len(ids), str(path))
-    return Part(people(ids, True), pd.DataFrame(markers, columns=alleles.FIELDS), *kept)
+    return Part(people.from_names(ids, True), pd.DataFrame(markers, columns=alleles.FIELDS), *kept)

@@ -1,0 +1,1 @@
+"""Each trait against the variants near it."""

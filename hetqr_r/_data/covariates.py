@@ -1,0 +1,178 @@
+"""From a user's table to the numeric covariates, the same way at fit and at predict.
+
+`of` shows the steps: pick the model's columns, code each as one number, and expand those to terms.
+Before them, `turned` makes new data count the model's alleles.
+"""
+
+import json
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hetqr_r import _text
+from hetqr_r._data import alleles, genotypes
+from hetqr_r._data import columns as cols
+from hetqr_r._data import formula as formulas
+from hetqr_r._data.encoding import Encoding, Name, terms_of
+from hetqr_r._data.genotypes import Genotypes
+from hetqr_r._method.inputs import Matrix
+from hetqr_r._types import Floats, Indices, Mask
+
+
+def of(
+    encoding: Encoding, X: Any, name: str, used: Indices | None = None
+) -> tuple[Floats, pd.Index]:
+    """The covariates, NaN where missing, and the rows' labels. `used` asks for some only."""
+    terms = encoding.terms if used is None else [encoding.terms[j] for j in used]
+    columns = encoding.columns if used is None else encoding.columns_of(terms)
+    frame = picked(encoding, X, name, columns)
+    values = coded(encoding, frame, columns)
+    return expanded(encoding, values, columns, terms, frame.index), frame.index
+
+
+def picked(encoding: Encoding, X: Any, name: str, columns: list[Name]) -> pd.DataFrame:
+    """Some of the model's columns: by name if both have names, and else by position."""
+    frame = cols.as_frame(X, name)
+    by_name = encoding.named and cols.has_names(X)
+    if not (by_name or (not encoding.named and frame.shape[1] == encoding.width)):
+        if frame.shape[1] != len(encoding.columns):
+            raise ValueError(
+                f"{name} has {_text.counted(frame.shape[1], 'column')}, but the model was "
+                f"fitted on {len(encoding.columns):,}."
+            )
+        frame = frame.set_axis(encoding.columns, axis=1)
+    elif not encoding.named:
+        frame = frame.set_axis([f"x{j}" for j in range(frame.shape[1])], axis=1)
+    position = {str(column): j for j, column in enumerate(frame.columns.tolist())}
+    if absent := [column for column in columns if str(column) not in position]:
+        raise ValueError(
+            f"{name} lacks {_text.counted(len(absent), 'column')} that the model needs: "
+            f"{_text.listed(absent)}. Columns are matched by name."
+        )
+    order = [position[str(column)] for column in columns]
+    return frame if order == list(range(frame.shape[1])) else frame.iloc[:, order]
+
+
+def coded(encoding: Encoding, frame: pd.DataFrame, columns: list[Name]) -> Floats:
+    """A number for each cell: its value, its days since 1970, or its category's place."""
+    plain = cols.numeric(frame)
+    if encoding.categories or encoding.dates:
+        plain &= np.isin([*map(str, columns)], [*encoding.categories, *encoding.dates], invert=True)
+    if plain.all():
+        return _floats(frame)
+    values = np.empty(frame.shape, order="F")
+    values[:, plain] = _floats(frame.iloc[:, plain])
+    for j in np.flatnonzero(~plain).tolist():
+        column, name = frame.iloc[:, j], str(columns[j])
+        if name in encoding.categories:
+            values[:, j] = _places(column, encoding.categories[name])
+        elif name in encoding.dates:
+            values[:, j] = cols.days(column, encoding.dates[name])
+        else:
+            values[:, j] = cols.numbers(column)
+    return values
+
+
+def expanded(
+    encoding: Encoding, values: Floats, columns: list[Name], terms: list[Name], index: pd.Index
+) -> Floats:
+    """The formula's terms; or else the numbers, with an indicator for each later category."""
+    if encoding.formula is not None:
+        table = encoding.for_formula(values, columns, index)
+        return formulas.apply(encoding.formula, table, [*map(str, terms)])
+    if not encoding.categories:
+        return values
+    spelled = [terms_of(column, encoding.categories) for column in columns]
+    source = np.repeat(np.arange(len(columns)), [len(own) for own in spelled])
+    made, x = [term for own in spelled for term in own], values[:, source]
+    for j in np.flatnonzero(np.isin([*map(str, columns)], [*encoding.categories])):
+        places = values[:, [j]]
+        x[:, source == j] = np.where(np.isnan(places), np.nan, places - 1 == range(len(spelled[j])))
+    return np.asfortranarray(
+        x if made == terms else x[:, pd.Index(made).get_indexer(pd.Index(terms))]
+    )
+
+
+def matrix(encoding: Encoding, X: Any, name: str) -> tuple[Matrix, pd.Index]:
+    """All the covariates: still packed, if X is and has the model's markers in its order."""
+    if not _matches_packed(encoding, X):
+        return of(encoding, X, name)
+    first = np.arange(len(encoding.terms) - len(X.markers))
+    return genotypes.matrix(X, of(encoding, X.covariates, name, first)[0]), X.index
+
+
+def turned(encoding: Encoding, X: Any, used: Indices | None = None) -> Any:
+    """New data, with each marker counting the allele that it counted at the fit."""
+    if not (encoding.named and isinstance(X, pd.DataFrame | Genotypes)):
+        return X
+    if (
+        used is None
+        and isinstance(X, Genotypes)
+        and _matches_packed(encoding, X)
+        and genotypes.same_alleles(X.markers, encoding.alleles)
+    ):
+        return X
+    terms = None if used is None else [encoding.terms[j] for j in used]
+    names = [*map(str, encoding.columns if terms is None else encoding.columns_of(terms))]
+    if isinstance(X, Genotypes):
+        X = genotypes.of_markers(X, np.flatnonzero(may_be(encoding, names, X.markers))).to_frame()
+    return alleles.aligned(X, names, encoding.alleles)
+
+
+def may_be(encoding: Encoding, names: list[str], markers: pd.DataFrame) -> Mask:
+    """Which of a file's markers could be the model's columns of these names."""
+    ours = (encoding.alleles.get(name) or alleles.Marker.from_name(name) for name in names)
+    ids = {spelling for marker in ours if marker for spelling in alleles.spellings(marker[0])}
+    return np.asarray(markers.index.isin(names) | markers["id"].isin(ids))
+
+
+def with_formula(encoding: Encoding, formula: formulas.Formula, frame: pd.DataFrame) -> Encoding:
+    """With the formula's terms, whose knots and centres come from this table."""
+    table = _for_formula(replace(encoding, named=True), frame)
+    return encoding.with_terms(formulas.learn(formula, table, frame))
+
+
+def relearner(encoding: Encoding, X: Any) -> Callable[[Indices], Floats] | None:
+    """From some training rows to all the covariates, if a formula learns from the data."""
+    if encoding.formula is None or not any(json.loads(encoding.formula.state).values()):
+        return None
+    terms = [*map(str, encoding.terms)]
+    return partial(formulas.relearned, encoding.formula, terms, _for_formula(encoding, X))
+
+
+def _for_formula(encoding: Encoding, X: Any) -> pd.DataFrame:
+    frame = picked(encoding, X, "X", encoding.columns)
+    return encoding.for_formula(
+        coded(encoding, frame, encoding.columns), encoding.columns, frame.index
+    )
+
+
+def _matches_packed(encoding: Encoding, X: Any) -> bool:
+    if not isinstance(X, Genotypes) or encoding.formula is not None:
+        return False
+    return bool(encoding.terms[len(encoding.terms) - len(X.markers) :] == X.markers.index.tolist())
+
+
+def _floats(frame: pd.DataFrame) -> Floats:
+    nullable = any(not isinstance(dtype, np.dtype) for dtype in set(frame.dtypes))
+    values = frame.to_numpy(dtype=float, na_value=np.nan) if nullable else frame.to_numpy()
+    return np.asfortranarray(values, dtype=float)  # Everything reads it a column at a time.
+
+
+def _places(column: pd.Series, levels: list[str]) -> Floats:
+    codes, values = pd.factorize(column.astype(object))
+    known = dict.fromkeys(cols.no_calls(levels), np.nan) | {v: k for k, v in enumerate(levels)}
+    # A file may spell the category 1 as 1.0.
+    labels = (cols.label(value) for value in values)
+    places = np.array([known.get(text, known.get(text.removesuffix(".0"), -1)) for text in labels])
+    for unseen in np.flatnonzero(places < 0)[:1]:
+        raise ValueError(
+            f"Column {_text.shown(column.name)} has the category {_text.shown(values[unseen])} in "
+            f"{cols.row_name(column.index, np.argmax(codes == unseen))}, which the model has not "
+            f"seen. It knows {_text.listed(levels, 8)}. Recode or remove such rows."
+        )
+    return np.append(places, np.nan)[codes]

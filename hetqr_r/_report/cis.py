@@ -1,0 +1,89 @@
+"""The report of a study of the variants near each trait."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from hetqr_r._analysis.cis.study import Study
+from hetqr_r._report import analyses, effect, findings, genome, style, summary
+from hetqr_r._report.page import Picture, Section, render
+
+_DRAWN, _LISTED = 24, 50
+
+
+def page(study: Study, notes: Sequence[str], command: str, facts: dict[str, str]) -> str:
+    table = study.table
+    passing = table[table["q_value"] <= study.fdr].sort_values("p_value", kind="stable")
+    missed = passing[passing["q_linear"] > study.fdr]
+    sections = [Section("What was found", analyses.cis_findings(study))]
+    if table["p_value"].notna().any():
+        caption = "A point for each trait. With no effects, they would follow the line."
+        pictures = [Picture(partial(genome.qq_of, table["p_value"]), caption)]
+        caption = "From the transcription start to the lead variant, in the gene's direction."
+        pictures += [Picture(partial(_distances, passing, study.reach), caption)] * bool(
+            len(passing)
+        )
+        sections.append(Section("All traits", pictures=pictures))
+    if len(passing):
+        kinds = study.signals["effect"].value_counts().to_frame("signals").rename_axis(None)
+        text = (
+            "Each trait was made normal by its ranks, so slopes are in its standard deviations. A "
+            "difference between levels is named only if a test shows it, allowing for the search."
+        )
+        sections.append(Section("Kinds of effect", [text], [kinds]))
+        sections.append(Section("The strongest traits", tables=[_listed(study, passing)]))
+    if len(missed):
+        text = (
+            "The linear scan has the same prior and shuffles, but sees only the mean. Traits near "
+            "the threshold fall on either side of it by chance, so look first at those whose two "
+            "p-values lie far apart. They come first."
+        )
+        missed = missed.iloc[np.argsort(missed["p_value"] / missed["p_linear"], kind="stable")]
+        caption = f"The adjusted trait by genotype, for up to {_DRAWN} of them, with its quantiles."
+        picture = Picture(partial(_panels, study, missed.index[:_DRAWN]), caption)
+        sections.append(
+            Section("Missed by a linear scan", [text], [_listed(study, missed)], [picture])
+        )
+    more = (
+        "For one trait's own page and model, run the command again with --target and a new --out."
+    )
+    sections.append(Section("What was left out", [*dict.fromkeys([*notes, *study.notes]), more]))
+    return render(f"Variants near each of {len(table):,} traits", sections, command, facts)
+
+
+def _listed(study: Study, traits: pd.DataFrame) -> pd.DataFrame:
+    traits = traits[:_LISTED]
+    firsts = study.signals.groupby("trait").head(1).reset_index("term").loc[traits.index]
+    columns = {name: traits[name].map(summary.p_value) for name in ("q_value", "q_linear")}
+    table = pd.DataFrame({"signal": firsts["term"], "set": firsts["proxies"], **columns})
+    slopes = findings.signals_table(firsts).filter(regex="^τ|^effect")
+    return table.join(slopes).rename_axis(None)
+
+
+def _distances(passing: pd.DataFrame, reach: int) -> Axes:
+    ax, ends = style.axes(None, 6, 3), (-max(reach, 1) / 1e3, max(reach, 1) / 1e3)
+    ax.hist(
+        passing["distance"].astype(float) / 1e3, bins=41, range=ends, color=style.series(0)["color"]
+    )
+    ax.set(xlabel="Distance (kb)", ylabel="Traits that pass")
+    return ax
+
+
+def _panels(study: Study, traits: pd.Index) -> Axes:
+    panels = style.panels(len(traits), 2.6)
+    taus = np.array([float(str(name)[6:]) for name in study.signals.filter(regex="^slope_")])
+    for ax, trait in zip(panels, traits, strict=True):
+        signal = study.signals.loc[[trait]].reset_index().iloc[0]
+        x, y = study.points[trait]["x"].round().to_numpy(), study.points[trait]["y"].to_numpy()
+        grid = np.unique(x)
+        names = effect.value_names(
+            grid, ["", signal.get("allele", ""), signal.get("other_allele", "")]
+        )
+        quantiles = np.array([np.quantile(y[x == value], taus) for value in grid])
+        effect.draw(effect.Effect(taus, x, y, grid, quantiles, names=names), ax, len(x))
+        ax.set_title(f"{style.label(trait)}\n{style.label(signal['term'])}", fontsize=9)
+    style.legend_above(panels[0])
+    return panels[0]

@@ -1,0 +1,76 @@
+"""The folder of a study of the variants near each trait.
+
+run.json                  the settings, and checksums of the data
+stretches/NAME.json       each finished piece of work
+traits.csv                a row for each trait, with the reason if it was not tested
+signals.csv, proxies.csv  of the traits that pass
+"""
+
+import json
+from collections import UserDict
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from hetqr_r._analysis.cis.study import Cis, Results, Study, study
+from hetqr_r._analysis.traits import Batch
+from hetqr_r._store import checksums, model_file, output, resumable
+
+_KIND = "hetqr-r cis study"
+
+
+def run(batch: Batch, cis: Cis, out: Path | None) -> Study:
+    if out is None:
+        return study(batch, cis, {})
+    assert batch.request.discovery is not None
+    spec, traits = batch.request.discovery, pd.DataFrame(batch.responses)
+    settings = {
+        "cis": cis.reach,
+        "fdr": spec.fdr,
+        **{name: getattr(spec.model, name) for name in ("taus", "unpenalized", "missing")},
+        **checksums.of_frames(batch.data),
+        "the traits' checksum": checksums.of_values(traits),
+        "the checksum of the traits' places": checksums.of_text(cis.starts),
+    }
+    resumable.check(out, _KIND, settings := model_file.plain(settings))
+    found = study(batch, cis, _Stretches(out, settings))
+    tables = {"traits.csv": found.table, "signals.csv": found.signals}
+    files = {name: output.csv(table, index=True) for name, table in tables.items()}
+    output.write_all(out, files | {"proxies.csv": output.csv(found.proxies)})
+    return found
+
+
+class _Stretches(UserDict[str, Results]):
+    """A damaged piece counts as missing, since it can be made again exactly."""
+
+    def __init__(self, out: Path, settings: dict[str, Any]) -> None:
+        super().__init__()
+        self._out, self._settings = out, settings
+        for path in (out / "stretches").glob("*.json") if (out / "run.json").exists() else ():
+            with suppress(ValueError, KeyError):
+                self.data[path.stem] = _loads(path.read_text(encoding="utf-8"))
+
+    def __setitem__(self, name: str, results: Results) -> None:
+        resumable.claim(self._out, _KIND, self._settings)
+        output.write(
+            self._out / "stretches" / f"{name}.json", text := json.dumps(results, default=_plain)
+        )
+        self.data[name] = _loads(text)  # so that a resumed run is the same to the last digit
+
+
+def _plain(table: pd.DataFrame) -> dict[str, Any]:
+    cells = table.astype(object).where(table.notna(), None).to_numpy().tolist()
+    return {"": cells, "kinds": [[name, str(kind)] for name, kind in table.dtypes.items()]}
+
+
+def _loads(text: str) -> Results:
+    def table(stored: dict[str, Any]) -> Any:
+        if "" not in stored:
+            return stored
+        kinds = dict(stored["kinds"])
+        return pd.DataFrame(stored[""], columns=list(kinds)).astype(kinds)
+
+    results: Results = json.loads(text, object_hook=table)
+    return results
