@@ -15,9 +15,9 @@ from hetqr_r._data.rows import Frames
 _CELLS_WORTH_UNPACKING = 1e9  # Folders of format 1 hold the checksum of up to so many numbers.
 
 
-def of_frames(data: Frames) -> dict[str, str | None]:
+def of_frames(data: Frames, unpacked: float = _CELLS_WORTH_UNPACKING) -> dict[str, str | None]:
     return {
-        "the covariates' checksum": of_values(data.X),
+        "the covariates' checksum": of_values(data.X, unpacked),
         "the checksum of the markers' alleles and positions": of_text(genotypes.markers_of(data.X)),
         "the weights' checksum": of_values(data.weights),
         "the groups' checksum": of_values(data.groups),
@@ -28,12 +28,14 @@ def of_text(table: pd.DataFrame) -> str:
     return hashlib.sha256(table.to_csv(lineterminator="\n").encode()).hexdigest()[:32]
 
 
-def of_values(data: pd.DataFrame | pd.Series | Genotypes | None) -> str | None:
+def of_values(
+    data: pd.DataFrame | pd.Series | Genotypes | None, unpacked: float = _CELLS_WORTH_UNPACKING
+) -> str | None:
     """Of the names and values alone, so that it does not change with pandas or with dtypes."""
     if data is None:
         return None
     digest = hashlib.sha256()
-    if isinstance(data, Genotypes) and math.prod(data.shape) > _CELLS_WORTH_UNPACKING:
+    if isinstance(data, Genotypes) and math.prod(data.shape) > unpacked:
         digest.update(genotypes.matrix(data).digest())
         data = data.covariates
     for name, column in _columns(data):

@@ -30,7 +30,7 @@ def run(batch: Batch, cis: Cis, out: Path | None) -> Study:
         "cis": cis.reach,
         "fdr": spec.fdr,
         **{name: getattr(spec.model, name) for name in ("taus", "unpenalized", "missing")},
-        **checksums.of_frames(batch.data),
+        **checksums.of_frames(batch.data, unpacked=0),
         "the traits' checksum": checksums.of_values(traits),
         "the checksum of the traits' places": checksums.of_text(cis.starts),
     }
@@ -54,23 +54,23 @@ class _Stretches(UserDict[str, Results]):
 
     def __setitem__(self, name: str, results: Results) -> None:
         resumable.claim(self._out, _KIND, self._settings)
-        output.write(
-            self._out / "stretches" / f"{name}.json", text := json.dumps(results, default=_plain)
-        )
-        self.data[name] = _loads(text)  # so that a resumed run is the same to the last digit
+        text = json.dumps(results, default=_plain)
+        output.write(self._out / "stretches" / f"{name}.json", text)
+        self.data[name] = results
 
 
 def _plain(table: pd.DataFrame) -> dict[str, Any]:
-    cells = table.astype(object).where(table.notna(), None).to_numpy().tolist()
-    return {"": cells, "kinds": [[name, str(kind)] for name, kind in table.dtypes.items()]}
+    def cells(column: pd.Series) -> list[Any]:
+        return [None if cell is pd.NA else cell for cell in column.tolist()]
+
+    return {"": [[name, str(column.dtype), cells(column)] for name, column in table.items()]}
 
 
 def _loads(text: str) -> Results:
     def table(stored: dict[str, Any]) -> Any:
         if "" not in stored:
             return stored
-        kinds = dict(stored["kinds"])
-        return pd.DataFrame(stored[""], columns=list(kinds)).astype(kinds)
+        return pd.DataFrame({name: pd.array(cells, kind) for name, kind, cells in stored[""]})
 
     results: Results = json.loads(text, object_hook=table)
     return results

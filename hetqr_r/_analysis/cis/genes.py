@@ -25,7 +25,7 @@ from hetqr_r._method.standardising import Standardised, standardise
 from hetqr_r._runtime import parallel
 from hetqr_r._types import Floats, Indices
 
-_SPANNED = 1e-6  # of a variant's variance
+_SPANNED = 1e-3  # of a variant's deviation
 _POINTS = 400
 
 
@@ -48,24 +48,32 @@ class Task:
 class _Block:
     """The stretch's variants in the rows that some traits have."""
 
-    def __init__(self, cohort: Cohort, markers: Indices, rows: Indices, levels: Floats) -> None:
-        counts = columns_of(cohort.x, markers, np.sort(rows))[:, np.argsort(np.argsort(rows))]
-        self.rows, self.calls, ones = rows, (~np.isnan(counts)).sum(axis=1), np.ones(len(rows))
+    def __init__(self, cohort: Cohort, task: Task, rows: Indices) -> None:
+        counts = columns_of(cohort.x, task.stretch.markers, np.sort(rows))[
+            :, np.argsort(np.argsort(rows))
+        ]
+        self.rows, calls, ones = rows, (~np.isnan(counts)).sum(axis=1), np.ones(len(rows))
         both = np.vstack([cohort.adjustments[:, rows], counts])
         columns, centre, scale, _ = standardise(Sample.of(both.T, ones), ones)
         first = len(cohort.adjustments)
-        self.centre, self.scale, self.plain = (
-            centre[first:],
-            scale[first:],
-            np.asarray(columns)[first + 1 :],
+        values = columns if isinstance(columns, np.ndarray) else columns[np.arange(len(columns))]
+        basis = linalg.orth(values[: first + 1].T, 1e-7).T
+        self.absorbed, self.scorer = (
+            len(basis) - 1,
+            shuffles.Scorer(basis, bayes.levels(cohort.taus)),
         )
-        basis = linalg.orth(np.asarray(columns)[: first + 1].T, 1e-7).T
-        self.absorbed, self.scorer = len(basis) - 1, shuffles.Scorer(basis, levels)
-        self.x = self.scorer.unexplained(self.plain)
-        self.varies = np.square(self.x).mean(axis=1) > _SPANNED
-
-    def window(self, window: slice) -> Indices:
-        return int(window.start) + np.flatnonzero(self.varies[window])
+        x = self.scorer.unexplained(values[first + 1 :])
+        spread = np.sqrt(np.einsum("ji,ji->j", x, x) / len(rows))
+        # From here on, only the variants that vary: then each window is a slice of every array.
+        (kept,) = (spread > _SPANNED).nonzero()
+        self.x, self.plain, self.spread = x[kept], values[first + 1 + kept], spread[kept]
+        self.centre, self.scale, self.calls = centre[first + kept], scale[first + kept], calls[kept]
+        self.markers = task.markers.iloc[kept]
+        self.names = self.markers.index.to_numpy(dtype=object)
+        self.windows = {
+            name: slice(*np.searchsorted(kept, [window.start, window.stop]))
+            for name, window in task.stretch.windows.items()
+        }
 
 
 def weighed(cohort: Cohort, task: Task) -> dict[str, dict[str, Any]]:
@@ -73,14 +81,8 @@ def weighed(cohort: Cohort, task: Task) -> dict[str, dict[str, Any]]:
     found: dict[str, dict[str, Any]] = {}
     with parallel.one_blas_thread:
         for block, names in _blocks(cohort, task, found):
-            before = np.append(0, block.varies.cumsum())
-            ends = np.array(
-                [
-                    [before[w.start], before[w.stop]]
-                    for w in map(task.stretch.windows.__getitem__, names)
-                ]
-            )
-            x = block.x[block.varies][ends.min() : ends.max()]
+            ends = np.array([[block.windows[n].start, block.windows[n].stop] for n in names])
+            x = block.x[ends.min() : ends.max()]
             null = np.diff(block.scorer.running_sums(x, ends - ends.min()), axis=1)[:, 0]
             for name, totals in zip(names, null, strict=True):
                 found[name] = _weighed(block, task, name, totals)
@@ -88,17 +90,18 @@ def weighed(cohort: Cohort, task: Task) -> dict[str, dict[str, Any]]:
 
 
 def _weighed(block: _Block, task: Task, name: str, null: Floats) -> dict[str, Any]:
-    own = block.window(task.stretch.windows[name])
+    window = block.windows[name]
+    own = block.names[window]
     row = {"rows": len(block.rows), "variants": len(own)}
     y = block.scorer.unexplained(shuffles.normal_scores(task.traits[name][block.rows]))
     if not len(own):
         return row | {"error": "No variant near it varies, given the adjustments."}
     if y.std() < 1e-6:
         return row | {"error": "The adjustments explain all of it."}
-    log_bf = block.scorer.observed(y, block.x[own])
+    log_bf = block.scorer.observed(y, block.x[window])
     totals = [bayes.log_total(logs) for logs in log_bf]
     return row | {
-        "lead": min(task.markers.index[own[log_bf[0] >= log_bf[0].max() - 1e-6]]),
+        "lead": min(own[log_bf[0] >= log_bf[0].max() - 1e-6]),
         "log10_bf": (totals[0] - np.log(len(own))) / np.log(10),
         "p_value": shuffles.p_value(totals[0], null[0]),
         "p_linear": shuffles.p_value(totals[1], null[1]),
@@ -116,20 +119,20 @@ def placed(cohort: Cohort, task: Task) -> dict[str, dict[str, Any]]:
 
 
 def _placed(cohort: Cohort, block: _Block, task: Task, name: str) -> dict[str, Any]:
-    own, taus = block.window(task.stretch.windows[name]), cohort.taus
-    names, ones = task.markers.index[own], np.ones(len(block.rows))
+    window, taus, ones = block.windows[name], cohort.taus, np.ones(len(block.rows))
+    own, names = np.arange(window.start, window.stop), block.names[window].tolist()
     trait = shuffles.normal_scores(task.traits[name][block.rows])
     rows, y = Rows(ones, ones, ones, None), block.scorer.unexplained(trait)
 
-    def among(x: Floats, which: Indices, y: Floats, rows: Rows) -> Candidates:
-        spread = np.sqrt(np.square(x).mean(axis=1))
-        columns = np.vstack([ones, x / spread[:, None]])
-        terms = Standardised(
-            columns, 0 * spread, block.scale[own[which]] * spread, np.abs(columns[1:]).max(axis=1)
-        )
-        return Candidates.of(terms, y, rows, taus, names.tolist(), which)
+    def among(x: Floats, spread: Floats, which: Indices, y: Floats, rows: Rows) -> Candidates:
+        columns = np.ones((len(x) + 1, len(y)))
+        np.divide(x, spread[:, None], out=columns[1:])
+        reach = np.maximum(columns.max(axis=1), -columns.min(axis=1))[1:]
+        terms = Standardised(columns, 0 * spread, block.scale[own[which]] * spread, reach)
+        return Candidates.of(terms, y, rows, taus, names, which)
 
-    candidates = among(block.x[own], np.arange(len(own)), y, replace(rows, absorbed=block.absorbed))
+    freed = replace(rows, absorbed=block.absorbed)
+    candidates = among(block.x[window], block.spread[window], np.arange(len(own)), y, freed)
     scored = candidates.at(bayes.levels(taus))
     search = Search(scored, scored.log_bf(frozenset()), len(own), lambda _: None, at_least=1)
     effects = search.signals(cohort.fdr)[0]
@@ -139,12 +142,12 @@ def _placed(cohort: Cohort, block: _Block, task: Task, name: str) -> dict[str, A
     leads = np.sort([signal.unit for signal in signals])
     slopes = np.linalg.lstsq(block.x[own[leads]].T, y)[0]
     adjusted = y + slopes @ (block.plain[own[leads]] - block.x[own[leads]])
-    shapes = among(block.plain[own[leads]], leads, adjusted, rows)
+    shapes = among(block.plain[own[leads]], np.ones(len(leads)), leads, adjusted, rows)
     found = description.examined(candidates, scored, signals, taus, np.inf, shapes)
     found.sort(key=lambda one: (round(one.log_p, 5), names[one.signal.unit]))
     usable = np.ones(len(taus), dtype=bool)
     table = description.table(found, [f.slopes for f in found], taus, usable, cohort.fdr, len(own))
-    facts = loci.table(task.markers.iloc[own], block.centre[own], block.calls[own])
+    facts = loci.table(block.markers[window], block.centre[own], block.calls[own])
     table, proxies = loci.with_places(table, [one.signal for one in found], facts)
     lead, step = own[found[0].signal.unit], -(-len(y) // _POINTS)
     calls = block.centre[lead] + block.scale[lead] * block.plain[lead]
@@ -170,4 +173,4 @@ def _blocks(
         refused[name] = {"rows": len(rows), "variants": size, "error": reason}
     for key, names in together.items():
         rows = np.frombuffer(key, dtype=np.intp)
-        yield _Block(cohort, task.stretch.markers, rows, bayes.levels(cohort.taus)), names
+        yield _Block(cohort, task, rows), names

@@ -13,7 +13,7 @@ from hetqr_r._lp.problem import uniform
 from hetqr_r._types import Floats, Indices
 
 SHUFFLES, _TAIL = 200, 10
-_BLOCK = 256  # variants, so that their factors stay in the cache
+_BLOCK = 128  # variants, so that their factors stay in the cache
 
 
 class Scorer:
@@ -32,7 +32,7 @@ class Scorer:
     def observed(self, y: Floats, x: Floats) -> Floats:
         """Log BF of each variant: over the kinds of effect, and for a linear scan."""
         order = np.lexsort([uniform(len(y), 8), y.round(9)])  # Ties fall in a fixed, mixed order.
-        logs = self._factors(x, self._scores(np.argsort(order)[None]))[:, :, 0]
+        logs = bayes.log_factors(*self._statistics(x, self._scores(np.argsort(order)[None])))[:, 0]
         return np.array([bayes.log_mean(logs[:-1], bayes.KINDS), logs[-1]])
 
     def running_sums(self, x: Floats, cuts: Indices) -> Floats:
@@ -43,7 +43,8 @@ class Scorer:
         edges = np.union1d(cuts, np.arange(0, len(x), _BLOCK))
         sums = np.zeros((len(edges), 2, SHUFFLES))
         for k in range(1, len(edges)):
-            own = np.exp(self._factors(x[edges[k - 1] : edges[k]], scores)).sum(axis=1, dtype=float)
+            logs = bayes.by_size(*self._statistics(x[edges[k - 1] : edges[k]], scores))
+            own = np.mean([np.exp(part).sum(axis=2) for part in logs], axis=0, dtype=float)
             sums[k] = bayes.KINDS @ own[:-1], own[-1]
         return sums.cumsum(axis=0)[np.searchsorted(edges, cuts)]
 
@@ -52,11 +53,11 @@ class Scorer:
         scores = self.unexplained(self._by_rank[:, ranks])
         return np.asarray(scores / np.linalg.norm(scores, axis=2, keepdims=True))
 
-    def _factors(self, x: np.ndarray, scores: np.ndarray) -> Floats:
-        """Kinds × variants × orders. `x` is unexplained, and had variance 1 before."""
-        information = np.square(x).sum(axis=1)[:, None]
-        z = x @ scores.transpose(0, 2, 1) * np.sqrt(self._df / information)
-        return bayes.log_factors(z, information, self._df)
+    def _statistics(self, x: np.ndarray, scores: np.ndarray) -> tuple[Floats, Floats, int]:
+        """z as kinds × orders × variants, information, and df. `x` had variance 1 at first."""
+        information = np.einsum("ji,ji->j", x, x)
+        sums = (scores.reshape(-1, x.shape[1]) @ x.T).reshape(*scores.shape[:2], -1)
+        return sums * np.sqrt(self._df / information), information, self._df
 
 
 def normal_scores(y: Floats | Indices) -> Floats:

@@ -58,7 +58,7 @@ def starts(table: pd.DataFrame) -> pd.DataFrame:
 def near(markers: pd.DataFrame, traits: pd.DataFrame, reach: int) -> dict[str, Indices]:
     """For each trait, the markers within `reach` bases of its start, in order of position."""
     theirs, ours = (alleles.chromosomes(table["chromosome"]) for table in (markers, traits))
-    if not ours.isin(theirs).any():
+    if not ours.isin(theirs.unique()).any():
         raise ValueError(
             "No chromosome's name matches: the traits lie on "
             f"{_text.listed(traits['chromosome'].unique())}, and the markers on "

@@ -4,6 +4,8 @@ This is the single-effect regression of SuSiE (Wang, Sarkar, Carbonetto and Step
 weighted sum of regression rank scores in place of the trait. docs/discoveries.md writes it out.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import special
 
@@ -38,24 +40,27 @@ def weights(levels: Floats) -> Floats:
     return np.asarray(np.linalg.solve(covariance, patterns.T).T)
 
 
-def log_factors(z: Floats, information: Floats, df: float) -> Floats:
-    """For each z, the mean over `SIZES` of BF, where log BF = ½ log(1 − s) − (df/2) log(1 − s r²).
+def by_size(z: Floats, information: Floats, df: float) -> Iterator[Floats]:
+    """For each of `SIZES`, log BF = ½ log(1 − s) − (df/2) log(1 − s r²).
 
     r² = z²/df is the squared correlation of the candidate x̃ with the scores. With `information`
     ‖x̃‖², the shrinkage is s = I/(1 + I), where I = ‖x̃‖² size².
     """
     explained = np.minimum(np.square(z) / df, 1)
-    logs = []
     for size in SIZES.tolist():
         left = 1 / (1 + information * size**2)
-        logs.append(np.log(left) / 2 - df / 2 * np.log1p(-(1 - left) * explained))
-    return log_mean(np.array(logs), np.full(len(SIZES), 1 / len(SIZES)))
+        yield np.log(left) / 2 - df / 2 * np.log(1 - (1 - left) * explained)
+
+
+def log_factors(z: Floats, information: Floats, df: float) -> Floats:
+    """The log of the mean BF over the sizes."""
+    return log_mean(np.array([*by_size(z, information, df)]), np.full(len(SIZES), 1 / len(SIZES)))
 
 
 def log_mean(logs: Floats, prior: Floats) -> Floats:
     """Over the first axis."""
     top = logs.max(axis=0)
-    return np.asarray(top + np.log(np.tensordot(prior.astype(logs.dtype), np.exp(logs - top), 1)))
+    return np.asarray(top + np.log(np.tensordot(prior, np.exp(logs - top), 1)))
 
 
 def log_total(logs: Floats) -> float:

@@ -84,7 +84,9 @@ class Candidates:
         columns = self.data.columns
         for own in np.array_split(self.own, 1 + len(self.own) // _STRETCH):
             own = np.append(0, own)
-            stretch = columns.subset(own) if isinstance(columns, View) else columns[own]
+            stretch = (
+                columns.subset(own) if isinstance(columns, View) else self.data.keep(own).columns
+            )
             yield Probes(stretch, self.all.unit[own], self.all.reach[own])
 
     def evidence(self, signals: frozenset[int], pool: Probes | None = None) -> Iterator[Evidence]:
@@ -183,6 +185,6 @@ def _solved(data: Regression, taus: Floats, prices: Floats, starts: list[Basis])
     """Without `starts`, each level starts from the last (Chernozhukov et al. 2022)."""
     fits: list[Solution] = []
     for m, tau in enumerate(taus):
-        start = starts[m] if starts else fits[-1].start if fits else None
+        start = starts[m] if starts else fits[-1].start if fits and len(prices) > 1 else None
         fits.append(ReducedSolver(data, tau, start).solve(prices))
     return fits

@@ -51,7 +51,8 @@ def examined(
     columns, variables = source.columns(units), source.variables(units)
     first, owner = len(columns) - len(variables), source.all.unit[variables]
     if apart:
-        slopes = apart.refit(columns, apart.data.y, taus)[1][first:]
+        fit = apart.given(units)
+        slopes = np.linalg.lstsq(columns.T, (apart.data.y - fit.residual).T)[0][first:]
         both = np.array([slopes, np.nan * slopes])
     else:
         both = slopes_of(candidates, units, taus)

@@ -8,9 +8,10 @@ import numpy as np
 from hetqr_r._analysis.discovery import bayes, tails
 from hetqr_r._analysis.discovery.ranktest import RankTest, Statistics
 from hetqr_r._lp.problem import Columns
-from hetqr_r._types import Floats, Indices
+from hetqr_r._types import Floats, Indices, Mask
 
-_FAR = 3.0  # A smaller z adds too little to a Bayes factor for its exact tail to matter.
+# A smaller z, or a kind so far behind the best, adds too little for its exact tail to matter.
+_FAR, _NEGLIGIBLE = 3.0, np.log(100)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,11 +41,12 @@ class Evidence:
         statistics.z[(probes.reach == 0) | (probes.unit < 0)] = np.nan
         return cls(test, probes, statistics, units)
 
-    def contrasts(self, which: Indices) -> Floats:
+    def contrasts(self, which: Indices, wanted: Mask | bool = True) -> Floats:
         """The exact log p of some probes, for each contrast."""
         left = np.maximum(self.statistics.left[which], 1e-300) * self.test.rows.copies.sum()
         spike = np.square(self.probes.reach[which]) / left
-        return self.test.log_p(self.probes.columns, which, self.statistics.z[which], spike)
+        z = np.where(wanted, self.statistics.z[which], 0.0)
+        return self.test.log_p(self.probes.columns, which, z, spike)
 
     def log_p(self, units: Indices) -> Floats:
         """Each unit's probes and contrasts, combined by the Cauchy rule."""
@@ -55,11 +57,14 @@ class Evidence:
 
     def by_kind(self) -> Floats:
         """Probes × kinds of effect: log BF, from the z that has the exact tail's p-value."""
-        z = np.abs(self.statistics.z)
-        far = np.flatnonzero((z > _FAR).any(axis=1))
-        z[far] = np.where(z[far] > _FAR, np.sqrt(tails.chi_squared(self.contrasts(far))), z[far])
+        z, information = np.abs(self.statistics.z), self.statistics.information
         df = self.test.rows.copies.sum() - len(self.test.fitted) - self.test.rows.absorbed
-        logs = bayes.log_factors(np.nan_to_num(z), self.statistics.information, df)
+        logs, rough = bayes.log_factors(np.nan_to_num(z), information, df), z > _FAR
+        while (due := rough & (logs > logs.max(axis=1, keepdims=True) - _NEGLIGIBLE)).any():
+            own = np.flatnonzero(due.any(axis=1))
+            exact = np.sqrt(tails.chi_squared(self.contrasts(own, due[own])))
+            logs[due] = bayes.log_factors(exact[due[own]], information[due], df)
+            rough &= ~due
         return np.where(np.isnan(z).all(axis=1, keepdims=True), np.nan, logs)
 
     def log_bf(self) -> Floats:

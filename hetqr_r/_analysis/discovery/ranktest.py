@@ -131,7 +131,8 @@ class RankTest:
             if rows.groups is not None:  # At worst, a group's rows all have one score.
                 shapes.append(tails.histogram(rows.group_sums(x * rows.lever), np.ones(1)))
             for c, law in enumerate(laws):
-                own = doubtful[some[part], c]
+                if not (own := doubtful[some[part], c]).any():
+                    continue
                 places = some[part][own], c
                 for values, counts in shapes:
                     exact = tails.saddlepoint(

@@ -95,6 +95,8 @@ class Search:
             if lead is not None:
                 # A 95% set errs once in twenty, which would be too often for a small fdr.
                 members = self._credible(lead, weights, max(_COVERAGE, 1 - fdr / 2))
+                if self._at_least:  # A forced set would run on into what the data speak against.
+                    members = members[(log_bf[members] > 0) | (members == lead)]
                 own = weights[members]
                 signals.append(Signal(lead, members, own, min(float(exists * own.sum()), 1.0)))
         return signals, np.where(np.isnan(self._scan), np.nan, 1 - outside)
@@ -106,8 +108,8 @@ class Search:
             min(np.searchsorted(ranked.cumsum(), coverage), np.count_nonzero(ranked) - 1)
         ]
         members = np.union1d(np.flatnonzero(weights >= least * (1 - 1e-5)), [lead])
-        order = np.log(np.maximum(weights, 1e-300)).round(5)
-        return np.array(sorted(members, key=lambda j: (j != lead, -order[j], self._name(j))))
+        order = np.log(np.maximum(weights[members], 1e-300)).round(5)
+        return members[np.lexsort([[*map(self._name, members)], -order, members != lead])]
 
     def _run(self) -> Leads:
         """Search the likeliest candidates until a pass over all the others offers no more."""
@@ -115,6 +117,7 @@ class Search:
         own = np.flatnonzero(~np.isnan(self._scan))
         if len(own) <= most:
             self._gather(own)
+            self._known[Leads()] = self._scan
             return self._settled(Leads())
         self._gather(self._likeliest(self._scan, most))
         leads = self._grown(Leads())
@@ -162,8 +165,8 @@ class Search:
         if bayes.log_total(log_odds) < 0 and len(leads) >= self._at_least:
             return []
         best = min(np.flatnonzero(log_odds >= np.nanmax(log_odds) - _TIED), key=self._name)
-        sure = np.flatnonzero(log_odds >= _SURE)
-        ranked = sorted(sure, key=lambda j: (-log_odds[j].round(5), self._name(j)))
+        sure = _highest(np.where(log_odds >= _SURE, log_odds, np.nan), _RUNNERS_UP)
+        ranked = sure[np.lexsort([[*map(self._name, sure)], -log_odds[sure].round(5)])]
         chosen, taken = [], np.empty((0, self._candidates.data.n))
         for unit in dict.fromkeys([best, *ranked]):
             own = self._pool.columns[np.flatnonzero(self._pool.unit == unit)]

@@ -3,6 +3,7 @@
 That is what PLINK's files hold and what `plink2 --export A` writes. Here a VCF's fields become it.
 """
 
+import functools
 from collections import defaultdict
 from typing import Any
 
@@ -61,18 +62,13 @@ class SiteCounter:
         return counts
 
     def _from_calls(self, site: Any, rows: int) -> tuple[np.ndarray, np.ndarray]:
-        calls = site.genotype.array()[:, :-1].T
-        if len(calls) > 2:
+        calls, listed = site.genotype.array(), len(site.ALT)  # The last column is the phase.
+        if calls.shape[1] > 3:
             raise self._refusal(site, "has more than two copies in GT")
-        if calls.max() > len(site.ALT):
-            raise self._refusal(
-                site, f"has allele {calls.max()} in GT, which its ALT does not list"
-            )
-        ploidy = (calls != _ABSENT).sum(axis=0)
-        counts = np.array([(calls == k + 1).sum(axis=0) for k in range(rows)], np.float32)
-        counts *= 2 // np.maximum(ploidy, 1)
-        counts[:, gaps := (calls == _MISSING).any(axis=0) | (ploidy == 0)] = np.nan
-        return counts, np.where(gaps & (ploidy == 1), 0, ploidy)  # A lone "." stands for any.
+        if (top := calls[:, :-1].max()) > listed:
+            raise self._refusal(site, f"has allele {top} in GT, which its ALT does not list")
+        table = _meanings(rows)[:, calls[:, 0], calls[:, 1] if calls.shape[1] == 3 else _ABSENT]
+        return table[:-1], table[-1]
 
     def _from_parts(self, site: Any, rows: int, key: str) -> tuple[np.ndarray, np.ndarray]:
         """HDS has each haplotype's dosage, and GP each genotype's chance, in VCF's order."""
@@ -103,6 +99,19 @@ class SiteCounter:
             f"In {self._name}, the site {site.CHROM}:{site.POS} {fault}. Correct it, or leave it "
             "out with bcftools view."
         )
+
+
+@functools.cache
+def _meanings(alternatives: int) -> np.ndarray:
+    """By a call's two codes: the count of each ALT, and last the ploidy, or 0 if it is unknown."""
+    codes = np.append(np.arange(alternatives + 1), [_ABSENT, _MISSING])  # Each is at its own index.
+    calls = np.array(np.meshgrid(codes, codes))
+    ploidy = (calls != _ABSENT).sum(axis=0)
+    gaps = (calls == _MISSING).any(axis=0) | (ploidy == 0)
+    copies = np.array([(calls == k + 1).sum(axis=0) for k in range(alternatives)])
+    counts = np.where(gaps, np.nan, copies * 2 / np.maximum(ploidy, 1))
+    # A lone "." stands for a call of any ploidy.
+    return np.array([*counts, np.where(gaps & (ploidy == 1), 0, ploidy)], np.float32)
 
 
 def _values(site: Any, key: str) -> np.ndarray:
