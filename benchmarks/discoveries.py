@@ -16,9 +16,7 @@ import pandas as pd
 from common import real, table
 from planting import NOISES, covariates, planted
 
-from hetqr_r import HetQR, StabilitySelection, discover, paper
-
-SIZES = {"glioblastoma": 0.6, "eye": 0.6, "mice_chr19": 0.2, "mice_BMI": 0.2}
+from hetqr_r import HetQR, discover, paper
 
 
 def scores(found: object, causes: list[str]) -> dict[str, float]:
@@ -37,29 +35,6 @@ def papers(folder: Path, case: tuple[int, str], seed: int) -> dict[str, float]:
     chosen = found.model.coef_.reindex(truth.index, fill_value=0) != 0
     f_measure = 2 * (chosen & truth).sum(axis=None) / (chosen.sum(axis=None) + truth.sum(axis=None))
     return scores(found, truth.index[truth.any(axis=1)].tolist()) | {"F-measure": f_measure}
-
-
-def planted_on(folder: Path, name: str, seed: int) -> tuple[pd.DataFrame, pd.Series, list[str]]:
-    X = covariates(folder, name)
-    return X, *planted(X, np.random.default_rng([2, seed]), 3, 2, SIZES[name])
-
-
-def real_data(folder: Path, name: str, seed: int) -> dict[str, float]:
-    X, y, causes = planted_on(folder, name, seed)
-    return scores(discover(X, y), causes)
-
-
-def lists(folder: Path, name: str, seed: int) -> dict[str, float]:
-    """Here a covariate is false unless it is a cause, or has |r| ≥ 0.8 with one."""
-    X, y, causes = planted_on(folder, name, seed)
-    fit = HetQR(random_state=seed).fit(X, y)
-    stable = StabilitySelection(HetQR(), n_subsamples=10, random_state=seed).fit(X, y)
-    result = {}
-    for label, terms in (("Het-QR", fit.selected_), ("stability", stable.stable_)):
-        near = X[[*terms, *causes]].corr().abs().to_numpy()[: len(terms), len(terms) :] >= 0.8
-        result[f"{label}: false"] = 1 - near.any(axis=1).mean() if terms else 0.0
-        result[f"{label}: power"] = near.any(axis=0).mean()
-    return result
 
 
 def no_effect(folder: Path, noise: str, seed: int) -> dict[str, float]:
@@ -100,6 +75,46 @@ def pure_shifts(folder: Path, noise: str, seed: int) -> dict[str, float]:
     return {"runs with a claim": differs.any(), "signals with a claim": differs.mean()}
 
 
+def words(folder: Path, kind: str, seed: int) -> dict[str, float]:
+    rng = np.random.default_rng([7, seed])
+    G, noise = pd.DataFrame(rng.binomial(2, 0.4, (1500, 10))), rng.normal(size=1500)
+    y = {
+        "lognormal": np.exp(0.4 * G[0] + noise),
+        "recessive": 3 * (G[0] == 2) + noise,
+        "dominant": 1.5 * (G[0] > 0) + noise,
+        "spread": np.exp(0.3 * G[0]) * noise,
+        "shift and spread": 0.3 * G[0] + np.exp(0.3 * G[0]) * noise,
+    }[kind]
+    own = discover(G, y).signals.reindex([0]).iloc[0]
+    spreads = any(word in str(own["effect"]) for word in ("widens", "narrows"))
+    return {"scale_free": own["scale_free"] in (True,), "widens or narrows": spreads}
+
+
+def curve(folder: Path, shape: str, seed: int) -> dict[str, float]:
+    """Only age acts on the trait, and the candidates have its shape too."""
+    rng = np.random.default_rng([8, seed])
+    age = rng.uniform(-1.7, 1.7, 600)
+    form = {"square": age**2, "wave": np.sin(4 * age), "straight": age}[shape]
+    X = pd.DataFrame(rng.normal(size=(600, 30)) + np.outer(form, rng.normal(0, 0.4, 30)))
+    found = discover(X.assign(age=age), form + rng.normal(size=600), adjust=["age"])
+    return {"any signal": len(found.signals) > 0, "a spline": "spline" in " ".join(found.notes)}
+
+
+def slopes(folder: Path, kind: str, seed: int) -> dict[str, float]:
+    """An effect so clear that selection hardly matters."""
+    rng, n = np.random.default_rng([9, seed]), 500
+    x, noise, weights, groups = rng.normal(size=n), rng.normal(size=n), None, None
+    if kind == "rare carriers":
+        x = 3.0 * (np.arange(n) < 15)
+    elif kind == "grouped":
+        groups = np.arange(n) // 5
+        x, noise = x + rng.normal(size=n)[groups], noise + rng.normal(size=n)[groups]
+    elif kind == "weighted":
+        weights = rng.lognormal(0, 0.5, n)
+    own = discover(x[:, None], x + noise, weights, groups=groups).slopes.dropna()
+    return {"covered": ((own["estimate"] - 1).abs() <= 1.96 * own["std_error"]).mean()}
+
+
 def bands(folder: Path, name: str, seed: int) -> dict[str, float]:
     X, y = real(folder, name)
     new = np.random.default_rng([6, seed]).permutation(len(y)) < len(y) / 4
@@ -115,11 +130,12 @@ def bands(folder: Path, name: str, seed: int) -> dict[str, float]:
 
 PARTS: dict[str, tuple[Callable[..., dict[str, float]], list[object]]] = {
     "paper": (papers, [(2, "ar"), (2, "cs"), (5, "ar"), (5, "cs")]),
-    "real": (real_data, ["glioblastoma", "eye", "mice_chr19", "mice_BMI"]),
-    "lists": (lists, ["glioblastoma", "eye", "mice_chr19", "mice_BMI"]),
     "null": (no_effect, [*NOISES, "grouped", "weighted"]),
     "rare": (rare, [(0.1, 0.5, 0.9), (0.1, 0.3, 0.5, 0.7, 0.9)]),
     "shifts": (pure_shifts, ["normal", "skewed", "heavy-tailed", "rounded", "rare carriers"]),
+    "words": (words, ["lognormal", "recessive", "dominant", "spread", "shift and spread"]),
+    "curve": (curve, ["square", "wave", "straight"]),
+    "slopes": (slopes, ["plain", "rare carriers", "grouped", "weighted"]),
     "bands": (bands, ["glioblastoma", "eye", "riboflavin"]),
 }
 

@@ -27,7 +27,7 @@ Sets = list[list[int]]
 
 def covariates(name: str, given: argparse.Namespace) -> pd.DataFrame:
     if name == "human":
-        X = read_genotypes(given.vcf, maf=0.05).to_frame().iloc[:, 30_000:32_500]
+        X = read_genotypes(given.vcf).to_frame().iloc[:, 30_000:32_500]
     else:
         X = real(given.folder, name)[0].astype(float)[:600]
     X = X.fillna(X.mean()).loc[:, X.std() > 0]
@@ -68,7 +68,9 @@ def susie(X: pd.DataFrame, traits: list[np.ndarray]) -> list[Sets]:
     ]
 
 
-def cell(X: pd.DataFrame, name: str, kind: str, method: str, given: argparse.Namespace) -> list:
+def cell(
+    X: pd.DataFrame, name: str, kind: str, method: str, given: argparse.Namespace
+) -> list[list]:
     path = given.cache / f"{method}-{name}-{kind}-{given.seed}-{given.replicates}.json"
     if not path.exists():
         cases = [planted(X, name, kind, [given.seed, k]) for k in range(given.replicates)]

@@ -14,7 +14,7 @@ from hetqr_r._analysis.refit import Refit
 from hetqr_r._method.inputs import Sample
 from hetqr_r._types import Floats, Indices, Mask
 
-# The limits come from benchmarks/coverage.py. "Beyond" counts informing rows past the quantile.
+# The limits come from benchmarks/skewed.py. "Beyond" counts informing rows past the quantile.
 FEWEST_CARRIERS = 6
 _BEYOND_FOR_BOOTSTRAP, _BEYOND_FOR_SANDWICH, _BEYOND_IF_SKEWED = 2.5, 5.0, 100.0
 _BEYOND_FOR_WALD = 10.0  # carriers
