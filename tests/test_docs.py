@@ -1,10 +1,11 @@
-"""The examples of the README and the tutorial run, and the pages' links lead somewhere."""
+"""The pages' examples run, and the pages' links lead somewhere."""
 
 import re
 import shlex
 from pathlib import Path
 
 import pytest
+from helpers import rscript
 
 ROOT = Path(__file__).parents[1]
 
@@ -15,6 +16,7 @@ ROOT = Path(__file__).parents[1]
         ("README.md", ["signals/report.html", "predictions.csv", "coefficients.png"]),
         ("docs/tutorial.md", ["growth/report.html", "fitted/stability.csv", "slopes.png"]),
         ("docs/genotypes.md", ["loci/report.html", "loci/weights.tsv"]),
+        ("docs/quantreg.md", ["engel.png", "engel/inference.csv"]),
         ("docs/paper.md", []),
     ],
 )
@@ -23,6 +25,8 @@ def test_the_examples_run_and_print_what_is_shown(cli, page, products):
     for language, block in re.findall(r"```(\w+)\n(.*?)```", (ROOT / page).read_text(), re.DOTALL):
         if language == "python":
             exec(block, {})
+        elif language == "r":
+            rscript(block.replace("\n", ";"))
         elif language == "text":
             assert block in printed
         for line in block.splitlines():

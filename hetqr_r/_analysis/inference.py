@@ -178,9 +178,7 @@ def _heterogeneity(
 
     def tested(own: list[int]) -> tuple[float, int, float]:
         contrast = np.kron(np.diff(np.eye(levels), axis=0), np.eye(len(names) + 1)[1:][own])
-        statistic = (
-            np.nan if found is None else wald(contrast.astype(float), found.value, found.covariance)
-        )
+        statistic = wald(contrast, found.value, found.covariance) if found and own else np.nan
         return _f_test(statistic, len(contrast), sample.count * levels - len(contrast))
 
     every, kinds = [*range(len(names))], {"statistic": float, "p_value": float}

@@ -67,9 +67,10 @@ class Regression:
         tilt = min(1e-7, 1e-5 / self.n) * (1 + uniform(self.n, stream=0))
         return self.weights * (tau - 1) * (1 + tilt), self.weights * tau * (1 - tilt)
 
-    def tilted(self, penalties: Floats, reach: float = 1) -> Floats:
+    def tilted(self, penalties: Floats, reach: float = 1, among: Any = ...) -> Floats:
         """Tilt penalties likewise, and cap them: no gradient is larger than n × `reach`."""
-        return np.minimum(penalties, 4.0 * self.n * reach) * _penalty_tilt(penalties.shape)
+        tilt = _penalty_tilt(penalties.shape)[among]
+        return np.minimum(penalties[among], 4.0 * self.n * reach) * tilt
 
 
 @dataclass(frozen=True)

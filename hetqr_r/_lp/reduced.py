@@ -17,7 +17,7 @@ from hetqr_r._lp import newton, rows
 from hetqr_r._lp.guess import guesses
 from hetqr_r._lp.problem import FIRST_JITTER, Jitter, Regression, Solution, certify, with_retries
 from hetqr_r._lp.vertex import Basis, Level, Vertex
-from hetqr_r._types import Floats, Indices
+from hetqr_r._types import Floats, Indices, Mask
 
 _WIDE = 4e6  # cells
 _FEASIBLE = 1e-9
@@ -43,38 +43,46 @@ class ReducedSolver:
     def __init__(self, data: Regression, tau: float, start: Basis | None = None) -> None:
         self._data, self._tau, self._start = data, tau, start
         self._vertex: Vertex | None = None
+        self._pool = np.arange(len(data.columns))  # the variables that the vertex knows of
 
     def solve(self, penalties: Floats) -> Solution:
         """The certified optimum. A penalty may be zero or infinite."""
-        point = self._optimum(penalties)
-        coef = np.zeros(len(penalties))
-        coef[point.vertex.basis.variables], residual = point.vertex.exact
+        point, coef = self._optimum(penalties), np.zeros(len(penalties))
+        coef[self._pool[point.vertex.basis.variables]], residual = point.vertex.exact
         unique = point.excess < -_TIED or not coef[1:].any()
-        start = replace(point.vertex.basis, gradient=point.gradient.astype(np.float32))
-        return Solution(coef, residual, bool(unique), start)
+        return Solution(coef, residual, bool(unique), self._start)
 
     def gradient(self, penalties: Floats) -> Floats:
         """Xᵀd at the optimum. A variable stays at zero while its penalty exceeds this in size."""
-        return self._optimum(penalties).gradient
+        return self._data.columns @ self._optimum(penalties).dual
 
     def _optimum(self, penalties: Floats) -> "_Point":
-        tilted = self._data.tilted(penalties)
-
         def attempt(jitter: Jitter) -> _Point:
+            vertex = self._first_vertex(jitter, np.isfinite(penalties))
+            tilted = self._data.tilted(penalties, among=self._pool)
             descend = _descend_wide if len(tilted) * self._data.n > _WIDE else _descend
-            point = descend(self._first_vertex(jitter), tilted, jitter is FIRST_JITTER)
+            point = descend(vertex, tilted, jitter is FIRST_JITTER)
             point.certify()
-            self._vertex = point.vertex
+            self._vertex, basis = point.vertex, point.vertex.basis
+            whole = descend is _descend_wide and len(tilted) == len(penalties)
+            gradient = point.gradient.astype(np.float32) if whole else None
+            self._start = Basis(self._pool[basis.variables], basis.rows, gradient)
             return point
 
         return with_retries(attempt)
 
-    def _first_vertex(self, jitter: Jitter) -> Vertex:
-        first_try = jitter is FIRST_JITTER
-        if first_try and self._vertex:
-            return self._vertex
-        level = Level.of(self._data, self._tau, jitter)
-        return Vertex(level, (first_try and self._start) or _intercept_only(level, self._tau))
+    def _first_vertex(self, jitter: Jitter, allowed: Mask) -> Vertex:
+        """Once most variables are barred, as the reweighting soon has them, they are left out."""
+        known, count = self._vertex if jitter is FIRST_JITTER else None, np.count_nonzero(allowed)
+        if known and len(self._pool) < 3 * count == 3 * np.count_nonzero(allowed[self._pool]):
+            return known
+        level = known.level if known else Level.of(self._data, self._tau, jitter)
+        start = (jitter is FIRST_JITTER and self._start) or _intercept_only(level, self._tau)
+        allowed[start.variables] = True
+        self._pool = np.flatnonzero(allowed | (3 * count > len(allowed)))
+        if len(self._pool) < len(allowed):
+            start = Basis(self._pool.searchsorted(start.variables), start.rows)
+        return Vertex(replace(level, data=self._data.keep(self._pool)), start)
 
 
 def _intercept_only(level: Level, tau: float) -> Basis:

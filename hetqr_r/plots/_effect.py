@@ -67,4 +67,5 @@ def of_column(model: Linear, data: Any, y: Any, column: Name, tested: Inference 
         model.intercept + at_grid @ slopes,
         tested.margins(terms, at_grid) if tested else None,
     )
-    return Effect(model.taus, x, trait + moved, grid, fitted, margin, names, ordered=not levels)
+    ordered = not (levels or any("[T." in str(encoding.terms[j]) for j in own))  # or a factor()
+    return Effect(model.taus, x, trait + moved, grid, fitted, margin, names, ordered)

@@ -9,6 +9,7 @@ from helpers import cohort, rscript, simulate
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import optimize, stats
+from sklearn.model_selection import RepeatedKFold
 
 import hetqr_r
 from hetqr_r import HetQR, discover, paper
@@ -200,3 +201,10 @@ def test_calibration_shifts_by_the_conformal_rank_of_out_of_fold_residuals(tmp_p
     for other in (HetQR(tuning="bic"), HetQR((0.001, 0.5))):
         with pytest.raises(ValueError, match=r"cannot be calibrated.*tuning='cv'"):
             other.fit(X, y).predict(X, calibrated=True)
+
+
+def test_rows_held_out_many_times_count_once_in_calibration():
+    X, y = simulate(n=40, p=2)
+    model = HetQR((0.01, 0.99), lambdas=[0.01], cv=RepeatedKFold(n_repeats=5, random_state=0))
+    with pytest.raises(ValueError, match="cannot be calibrated"):
+        model.fit(X, y).predict(X, calibrated=True)

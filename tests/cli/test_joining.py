@@ -36,10 +36,11 @@ def predicted(result):
         ({"fid": FID, "iid": IID}, {"FID": FID, "IID": IID}),
         ({"fid": FID, "iid": IID}, {"IID": np.char.add(np.char.add(FID, "_"), IID)}),
         ({"fid": FID}, {"FID": G.index, "IID": G.index}),
+        ({"fid": [*G.index[:40], *FID[40:]]}, {"FID": G.index, "IID": G.index}),
         ({"iid": np.arange(99_900, 100_100)}, {"IID": [f"{k}.0" for k in range(99_900, 100_100)]}),
         ({"iid": np.arange(1, 201) * 100_000}, {"IID": [f"{k * 1e5:.3g}" for k in range(1, 201)]}),
     ],
-    ids=["FID with IID", "FID_IID", "IID alone", "decimals", "as R prints"],
+    ids=["FID with IID", "FID_IID", "IID alone", "some FIDs", "decimals", "as R prints"],
 )
 def test_people_are_joined_by_their_key(cli, fam, sheet):
     write_bed("g", G, **fam)
@@ -126,3 +127,52 @@ def test_repeated_marker_ids_are_told_apart(cli):
         "rs:A:T",
         "x",
     ]
+
+
+@pytest.mark.parametrize(("old", "new"), [("1", "chr1"), ("chrX", "23"), ("MT", "chrM")])
+def test_a_chromosomes_spelling_does_not_rename_its_markers(cli, old, new):
+    for stem, label in (("old", old), ("new", new)):
+        write_bed(stem, G, sid=[f"{label}:{j}:A:G" for j in range(6)], chromosome=[label] * 6)
+    Y.to_csv("y.csv")
+    slopes(cli, "old.bed", "--phenotypes", "y.csv")
+    np.testing.assert_allclose(predicted(cli("predict", "out", "new.bed")), EXPECTED.predict(G))
+
+
+def test_an_indel_is_not_turned_round_in_silence(cli):
+    write_bed("g", G, allele_1=["A", "GT", *"AAAA"])
+    write_bed("h", G, allele_1=["A", "G", *"AAAA"], allele_2=["G", "GT", *"GGGG"])
+    Y.to_csv("y.csv")
+    slopes(cli, "g.bed", "--phenotypes", "y.csv")
+    assert "('rs1') are indels" in cli("predict", "out", "h.bed").err
+
+
+def test_plink_scores_odd_alleles_and_single_copies_as_we_predict(cli):
+    calls = G.assign(rs4=2 * (G["rs4"] > 0), rs5=2 * (G["rs5"] > 0))
+    odd = {"allele_1": ["A", "-", "t", *"AAA"], "chromosome": [*"111X", "Y", "MT"]}
+    write_bed("g", calls.assign(rs3=2 * (G["rs3"] > 0)), sex=[1] * 200, **odd)
+    Y.to_csv("y.csv")
+    slopes(cli, "g.bed", "--phenotypes", "y.csv")
+    score = "out/weights.tsv", 1, 2, "header-read", "cols=scoresums", "--score-col-nums", "3-5"
+    plink("--bfile", "g", "--score", *score, "--out", "theirs")
+    ours = predicted(cli("predict", "out", "g.bed")) - hetqr_r.load("out/model.json").intercept_.values
+    np.testing.assert_allclose(pd.read_csv("theirs.sscore", sep="\t").iloc[:, -3:], ours, atol=1e-4)
+
+
+def test_covariates_may_have_a_row_each(cli):
+    write_bed("g", G.iloc[:, 2:])
+    Y.to_csv("y.csv")
+    G.iloc[::-1, :2].T.to_csv("c.txt", sep="\t", index_label="id")
+    files = "g.bed", "--phenotypes", "y.csv", "--phenotypes", "c.txt"
+    np.testing.assert_allclose(slopes(cli, *files, "--adjust", "rs0,rs1"), EXPECTED.coef_)
+
+
+def test_all_targets_has_a_trait_that_the_sample_file_names_too(cli):
+    write_bed("g", G)
+    plink("--bfile", "g", "--make-pgen", "--out", "g")
+    Y.round(4).rename_axis("#IID").to_csv("g.psam", sep="\t")
+    Y.round(4).to_frame().assign(Z=-Y).to_csv("y.csv")
+    command = "discover", "g.pgen", "--phenotypes", "y.csv", "--all-targets", "--out", "o"
+    assert cli(*command).code == 0
+    assert pd.read_csv("o/traits.csv")["trait"].tolist() == ["Y", "Z"]
+    Path("g.pvar").write_text(Path("g.pvar").read_text().replace("G\tA", "A\tG"))
+    assert "markers' alleles and positions" in cli(*command).err

@@ -105,13 +105,12 @@ def test_nullable_integer_boolean_and_categorical_columns_are_their_numbers(data
         model.predict(typed.assign(sex="X"))
 
 
-def test_categories_that_look_like_typing_slips_are_pointed_out(data):
+@pytest.mark.parametrize("slip", ["male.", "MALE", "\uff2dale"])
+def test_categories_that_look_like_typing_slips_are_pointed_out(data, slip):
     X, y = data
-    sex = ["male.", *np.where(X["g3"][1:] > 1, "Male", "Female")]
-    assert (
-        "In sex, 'Male', 'male.' were fitted as different"
-        in QR().fit(X.assign(sex=sex), y).summary()
-    )
+    sex = [slip, *np.where(X["g3"][1:] > 1, "Male", "Female")]
+    with pytest.warns(UserWarning, match=f"In sex, .*{slip}"):
+        QR().fit(X.assign(sex=sex), y)
 
 
 def test_predict_matches_columns_by_name(model, data):
@@ -200,7 +199,7 @@ def test_gaps_under_a_formula_are_gaps_in_its_terms(data):
         ("g0 ~ g1", "names the response already"),
         ("~ I(open('made', 'w'))", "not allowed"),
         ("~ np.save('made', g0)", "not allowed"),
-        ("~ I(g0.__class__)", "not allowed"),
+        ("~ I(g0.__class__)", "not a column"),
     ],
 )
 def test_a_bad_formula_is_refused(data, formula, message):

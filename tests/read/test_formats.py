@@ -156,3 +156,35 @@ def test_every_level_of_bzip2(level):
 def test_what_is_not_read_is_named(content, message):
     with pytest.raises(ValueError, match=message):
         read(content)
+
+
+@pytest.mark.parametrize("version", [5, 8])
+def test_short_xpt_records_keep_their_last_rows(tmp_path, version):
+    table = pd.DataFrame({"Y": np.arange(10.0), "ARM": ["treatmnt"] * 6 + ["", "a", "", "b"]})
+    pyreadstat.write_xport(table, str(tmp_path / "d.xpt"), file_format_version=version)
+    assert read_table(tmp_path / "d.xpt")["Y"].tolist() == [*range(10)]
+
+
+def test_stata_may_give_two_values_one_label(tmp_path):
+    table = pd.DataFrame({"job": np.array([1, 2, 3], np.int8)})
+    labels = {"job": {1: "farm", 2: "other", 3: "other"}}
+    table.to_stata(tmp_path / "d.dta", write_index=False, value_labels=labels)
+    jobs = read_table(tmp_path / "d.dta")["job"]
+    assert (jobs.iloc[0], jobs.iloc[1][:5], jobs.iloc[2][:5]) == ("farm", "other", "other")
+
+
+def test_rds_from_haven_and_dplyr(tmp_path):
+    rscript(
+        "spss <- function(x, ...) structure(x, ..., class = c('haven_labelled_spss', 'double'));"
+        "d <- data.frame(g = addNA(factor(c('a', NA, 'b'))));"
+        "d$x <- spss(c(3, -99, 5), na_values = -99);"
+        "d$z <- spss(c(97, 1, 99), na_range = c(90, 99));"
+        "rows <- structure(list(1, 2:3), ptype = integer(), class = c('vctrs_list_of', 'list'));"
+        "groups <- structure(list(.rows = rows), row.names = 1:2, class = 'data.frame');"
+        "kinds <- c('grouped_df', 'tbl_df', 'tbl', 'data.frame');"
+        "saveRDS(structure(d, groups = groups, class = kinds), commandArgs(TRUE)[1])",
+        tmp_path / "d.rds",
+    )
+    table = read_table(tmp_path / "d.rds")
+    np.testing.assert_array_equal(table[["x", "z"]].T, [[3, np.nan, 5], [np.nan, 1, np.nan]])
+    assert table["g"].tolist()[::2] == ["a", "b"]

@@ -159,7 +159,7 @@ def test_the_report_is_whole_and_names_stay_text(cli, report):
     assert [text for text in page.text if text in headings] == headings
     assert "quantreg" in page.text
     assert any(text.startswith("hetqr-r fit d.csv") for text in page.text)
-    assert len(page.links) == 7
+    assert len(page.links) == 8
     pictures = [
         ElementTree.fromstring(base64.b64decode(link.removeprefix("data:image/svg+xml;base64,")))
         for link in page.links

@@ -91,6 +91,26 @@ def test_runs_of_format_1_still_resume(tmp_path, monkeypatch):
     assert "g0" in traits.models["trait"].selected_
 
 
+def test_a_model_of_format_3_keeps_its_whole_terms_and_knots():
+    model = hetqr_r.load(STORED / "v3" / "whole.json")
+    expected = pd.read_csv(STORED / "v3" / "whole.csv", index_col=0)
+    np.testing.assert_allclose(model.predict(mixed()[0])[:10], expected, atol=1e-10)
+    assert model.whole_terms
+
+
+def test_a_half_finished_folder_of_earlier_signals_keeps_them_and_says_so(cli):
+    shutil.copytree(STORED / "v2" / "discoveries", "out")
+    X, y = tied()
+    X.assign(a=y, b=-y, c=y - 2 * X["g0"]).to_csv("d.csv")
+    before = pd.read_csv("out/signals.csv", index_col=["trait", "term"])
+    result = cli("discover", "d.csv", "--target", "a,b,c", "--jobs", 1, "--out", "out")
+    after = pd.read_csv("out/signals.csv", index_col=["trait", "term"])
+    pd.testing.assert_frame_equal(after.loc[before.index, before.columns], before)
+    assert after["posterior"].isna().equals(pd.Series(after.index.isin(before.index), after.index))
+    assert "c" in after.index
+    assert "earlier release" in result.out + result.err
+
+
 @pytest.mark.parametrize(
     "estimator",
     [

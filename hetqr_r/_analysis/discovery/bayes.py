@@ -67,3 +67,14 @@ def log_total(logs: Floats) -> float:
     """Of those that are not NaN."""
     top = np.fmax.reduce(logs, initial=-np.inf)
     return float(top + np.log(np.nansum(np.exp(logs - top))) if np.isfinite(top) else top)
+
+
+def log_prior_odds(others: int, tested: int) -> float:
+    """Of one candidate's being a cause besides k `others`: P(k + 1)/P(k) · (k + 1)/(m − k).
+
+    With even chances the number of causes is Poisson with mean 1, as suits a scan, or uniform on
+    0…m, as suits a few chosen covariates (Scott and Berger 2010). The odds stop at evens.
+    """
+    counts, tested = np.array([others, others + 1]), max(tested, others + 1)
+    prior = np.logaddexp(-1 - special.gammaln(counts + 1), -np.log(tested + 1))
+    return min(float(prior[1] - prior[0] + np.log((others + 1) / (tested - others))), 0.0)

@@ -87,6 +87,9 @@ def discover(spec: DiscoverySpec, seen: Observations) -> Discoveries:
     }
     inflation = loci.inflation(searched.z, facts, spec.related, notes)
     table, proxies = loci.with_places(table, [one.signal for one in found], facts)
+    if len(close := scan["pip"][scan["pip"] >= 0.5].drop(proxies["term"], errors="ignore")):
+        pips = [f"{term} (PIP {pip:.2f})" for term, pip in close.nlargest(5).items()]
+        notes.append(f"Short of the list, but likelier causes than not: {', '.join(pips)}.")
     return Discoveries(
         fdr=spec.fdr,
         scan=pd.concat([scan, facts], axis=1),
@@ -112,9 +115,8 @@ def _remarks(untested: pd.Index, curved: list[Name], bent: list[Name]) -> list[s
         ),
         (
             bent,
-            f"The effect of {_text.listed(bent)} is not a straight line, as with a dominant or "
-            "recessive allele. That alone makes slopes differ between levels, which the words "
-            "allow for.",
+            f"The effect of {_text.listed(bent)} is not a straight line. That alone makes slopes "
+            "differ between levels, which the words allow for.",
         ),
         (
             curved,

@@ -1,8 +1,7 @@
 """The search for effects, and the credible set of each (Wang et al. 2020, §2 and §3).
 
-A priori the number of causes is Poisson with mean 1, and each of the m candidates is as likely a
-cause as any other. Given some effects, the posterior odds of one more are then the candidates' mean
-Bayes factor, and its place is distributed as those factors are. Where SuSiE conditions on the
+Given some effects, one more is added while the data favour it: while the candidates' mean Bayes
+factor is at least 1. Its place is distributed as those factors are. Where SuSiE conditions on the
 other effects' posterior means, this conditions on their leads, since rank scores need one fit.
 """
 
@@ -69,8 +68,7 @@ class Search:
         `tested` counts the units of all the searches. `at_least` effects are known to exist.
         """
         self._candidates, self._scan, self._report = candidates, scan, report
-        self._log_prior = -np.log(max(tested, 1))
-        self._at_least = at_least
+        self._tested, self._at_least = tested, at_least
         self.room = min(MOST_SIGNALS, candidates.data.n // 5)
         self._pool: Probes
         self._known: dict[Leads, Floats] = {}
@@ -87,10 +85,8 @@ class Search:
             )
             if not np.isfinite(total := bayes.log_total(log_bf)):
                 continue
-            exists, weights = (
-                special.expit(total + self._log_prior),
-                np.nan_to_num(np.exp(log_bf - total)),
-            )
+            prior = bayes.log_prior_odds(len(self.leads - {lead}), self._tested)
+            exists, weights = special.expit(total + prior), np.nan_to_num(np.exp(log_bf - total))
             outside *= 1 - exists * weights
             if lead is not None:
                 # A 95% set errs once in twenty, which would be too often for a small fdr.
@@ -157,11 +153,11 @@ class Search:
         return leads
 
     def _next(self, leads: Leads) -> list[int]:
-        """The lead of one more effect, if that is likelier than not; then any that surely follow.
+        """The lead of one more effect, if the data favour it; then any that surely follow.
 
         Of equals, such as exact copies, it is the first by name.
         """
-        log_odds = self._given(leads) + self._log_prior
+        log_odds = self._given(leads) - np.log(max(self._tested - len(leads), 1))
         if bayes.log_total(log_odds) < 0 and len(leads) >= self._at_least:
             return []
         best = min(np.flatnonzero(log_odds >= np.nanmax(log_odds) - _TIED), key=self._name)
@@ -199,7 +195,7 @@ class Search:
         return likeness
 
     def _likeliest(self, log_bf: Floats, most: int) -> Indices:
-        passing = int(np.count_nonzero(log_bf + self._log_prior > -np.log(100)))
+        passing = int(np.count_nonzero(log_bf > np.log(self._tested / 100)))
         return _highest(log_bf, min(passing + _RUNNERS_UP, most))
 
     def _likeness(self, evidence: Evidence, leads: Leads) -> Floats:
