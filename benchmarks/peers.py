@@ -4,7 +4,9 @@ python benchmarks/peers.py DATA_FOLDER      (needs the "benchmarks" extra)
 """
 
 import multiprocessing
+import subprocess
 import sys
+import tempfile
 import time
 import warnings
 from collections.abc import Iterator
@@ -24,7 +26,7 @@ CAP = 60  # seconds
 TAUS = (0.25, 0.5, 0.75)
 FOLDS = KFold(3, shuffle=True, random_state=0)
 GRID = np.geomspace(0.3, 0.01, 10)
-TOOLS = ("HetQR", "QuantileRegressor", "asgl")
+TOOLS = ("HetQR", "QuantileRegressor", "asgl", "rqPen")
 
 
 def tuned_lasso(tool: str, tau: float, X: np.ndarray, y: np.ndarray) -> Pipeline:
@@ -43,6 +45,17 @@ def tuned_lasso(tool: str, tau: float, X: np.ndarray, y: np.ndarray) -> Pipeline
     return search.fit(X, y).best_estimator_
 
 
+def rqpen(X: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, float]:
+    """Its coefficients, the intercepts first, and its seconds."""
+    fold = sum((k + 1) * np.isin(range(len(y)), held) for k, (_, held) in enumerate(FOLDS.split(X)))
+    with tempfile.TemporaryDirectory() as folder:
+        paths = [Path(folder, name) for name in ("data", "coefficients")]
+        np.savetxt(paths[0], np.column_stack([fold, y, X]), delimiter=",")
+        command = ["Rscript", Path(__file__).with_name("rqpen.R"), *paths]
+        elapsed = float(subprocess.check_output(command, timeout=CAP).split()[-1])
+        return np.loadtxt(paths[1]), elapsed
+
+
 def measure(tool: str, data: Data) -> str:
     warnings.simplefilter("ignore")
     X, X_held, y, y_held = train_test_split(
@@ -52,11 +65,14 @@ def measure(tool: str, data: Data) -> str:
     if tool == "HetQR":
         model = HetQR(TAUS, cv=FOLDS).fit(X, y)
         predictions, size = model.predict(X_held).to_numpy().T, np.count_nonzero(model.coef_)
+    elif tool == "rqPen":
+        coef, own = rqpen(X, y)
+        predictions, size = (coef[0] + X_held @ coef[1:]).T, np.count_nonzero(coef[1:])
     else:
         fits = [tuned_lasso(tool, tau, X, y) for tau in TAUS]
         predictions = [fit.predict(X_held) for fit in fits]
         size = sum(int((np.abs(fit["model"].coef_) > 1e-8).sum()) for fit in fits)
-    elapsed = time.perf_counter() - started
+    elapsed = own if tool == "rqPen" else time.perf_counter() - started
     loss = sum(
         mean_pinball_loss(y_held, q, alpha=tau) for q, tau in zip(predictions, TAUS, strict=True)
     )
@@ -72,11 +88,14 @@ def warm_up(tool: str) -> None:
 
 
 def capped(tool: str, data: Data) -> str:
+    lacking = ["Rscript", "-e", "quit(status = !requireNamespace('rqPen', quietly = TRUE))"]
+    if tool == "rqPen" and subprocess.call(lacking):
+        return "not installed"
     with multiprocessing.get_context("spawn").Pool(1) as pool:
         pool.apply(warm_up, (tool,))
         try:
             return pool.apply_async(measure, (tool, data)).get(CAP)
-        except multiprocessing.TimeoutError:
+        except (multiprocessing.TimeoutError, subprocess.TimeoutExpired):
             return f"over {CAP} s"
 
 

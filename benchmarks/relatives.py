@@ -32,12 +32,14 @@ def replicate(G: pd.DataFrame, places: pd.DataFrame, related: bool, seed: int) -
     with warnings.catch_warnings(action="ignore"):
         found = discover(G, y + SHIFT * z[causes].sum(axis=1), map=places, related=related)
     p = found.scan["p_value"][number % 2 == 1]
+    slopes = found.slopes[found.slopes["term"].isin(causes)].groupby("term")["estimate"].mean()
     return pd.Series(
         {
             "odd: p < 0.05": (p < 0.05).mean(),
             "odd: p < 0.001": (p < 0.001).mean(),
             "odd: signals": found.signals.index.isin(p.index).sum(),
             "shifts among the proxies": np.isin(causes, found.proxies["term"]).mean(),
+            "their slopes, over the truth": (slopes * G.std() / SHIFT).mean(),
             "heritability": found.heritability,
         },
         dtype=float,

@@ -126,14 +126,14 @@ def _refuse_unused(method: Method, tuning: str, given: set[str]) -> None:
 def _require_memory(spec: Spec, n: int, p: int, how: str = "") -> None:
     """Refuse a problem by its shape alone, before anything is copied."""
     cv = spec.cv if spec.tuning.startswith("cv") and spec.method.penalised else None
-    copies = 3 + (cv - 1 if isinstance(cv, int) else 0)  # as floats, standardised, in use, in folds
-    cells = float(copies * n * p)
+    cells = 3.0 * n * p  # as floats, standardised, and in use
+    cells += (cv - 1) * min(n * p, 2e7) if isinstance(cv, int) else 0  # Larger folds are views.
     remedy = "Use fewer covariates, rows or folds, or a machine with more memory."
     if spec.solver == "paper":
         cells += 7.0 * (n + p) * p  # rq.fit.lasso stacks a p × p block under X, and copies it.
         remedy = "Use solver='auto', which needs far less."
     elif p < n:
-        cells += 5.0 * n * p  # the copies of an unpenalised pilot in R
+        cells += n * p + 4.0 * min(n, 100 * p) * p  # an unpenalised pilot, and its rows in R
     if spec.method.joint and p < n:
         cells += 4.0 * len(spec.levels()) ** 2 * (n + 3 * p) * p
     memory.require(8 * cells, f"Fitting {n:,} rows and {p:,} covariates{how}", remedy)

@@ -19,10 +19,9 @@ def guess(vertex: Vertex, penalties: Floats, entering: Indices) -> Basis:
     n, k, prices = level.data.n, len(variables), penalties[variables]
     design = np.zeros((k, n + k))
     columns, design[:, n:] = design[:, :n], np.eye(k)
-    columns[: len(vertex.coef)], columns[len(vertex.coef) :] = (
-        vertex.columns,
-        level.data.columns[entering],
-    )
+    columns[: len(vertex.coef)] = vertex.columns
+    for j in range(len(vertex.coef), k):  # All at once would be a second copy.
+        columns[j] = level.data.columns[variables[j : j + 1]]
     gram = columns @ columns.T
     coef, residual = np.append(vertex.coef, np.zeros(len(entering))), vertex.residual
     for _ in range(_STEPS):

@@ -19,7 +19,7 @@ from hetqr_r._lp.problem import FIRST_JITTER, Jitter, Regression, Solution, cert
 from hetqr_r._lp.vertex import Basis, Level, Vertex
 from hetqr_r._types import Floats, Indices, Mask
 
-_WIDE = 4e6  # cells
+_WIDE, _HELD = 4e6, 1e7  # cells of a wide design, and of a vertex that is kept for the next LP
 _FEASIBLE = 1e-9
 _TIED = 3e-5  # A dual this close to its bound would be on it, but for the tilt.
 
@@ -63,7 +63,8 @@ class ReducedSolver:
             descend = _descend_wide if len(tilted) * self._data.n > _WIDE else _descend
             point = descend(vertex, tilted, jitter is FIRST_JITTER)
             point.certify()
-            self._vertex, basis = point.vertex, point.vertex.basis
+            self._vertex = point.vertex if point.vertex.columns.size < _HELD else None
+            basis = point.vertex.basis
             whole = descend is _descend_wide and len(tilted) == len(penalties)
             gradient = point.gradient.astype(np.float32) if whole else None
             self._start = Basis(self._pool[basis.variables], basis.rows, gradient)
@@ -213,11 +214,12 @@ class _Point:
         targets = np.zeros((len(design), k))
         targets[np.arange(r), released] = 1.0
         if len(entering):
-            design[r:, :n] = level.data.columns[entering]
-            design[r:, n + k :] = np.eye(len(entering))
-            targets[r:] = -design[r:, vertex.basis.rows]
+            targets[r:] = -(columns := level.data.columns[entering])[:, vertex.basis.rows]
         design[:, n : n + k] = edges = vertex.fitting(targets.T).T
-        design[:, :n] += edges @ vertex.columns
+        np.matmul(edges, vertex.columns, out=design[:, :n])
+        if len(entering):
+            design[r:, :n] += columns
+            design[r:, n + k :] = np.eye(len(entering))
         design[:, held] = 0.0
 
         penalties = self.penalties[variables]
@@ -229,6 +231,7 @@ class _Point:
             np.concatenate([level.upper, penalties]),
             band=int(25 + 2.7 * len(design) + push),
         ).basis
+        del design
         stays = np.ones(n + len(variables), dtype=bool)
         stays[basis] = stays[held] = False
         return Vertex(level, Basis(np.sort(variables[stays[n:]]), (~stays[:n]).nonzero()[0]))

@@ -32,14 +32,19 @@ class Packed(Protocol):
 
 
 Matrix: TypeAlias = Floats | Packed
+_BLOCK = 2**16  # cells
 
 
 def columns_of(x: Matrix, covariates: Indices, rows: Indices) -> Floats:
     """A copy, as covariates × rows."""
     if not isinstance(x, np.ndarray):
         return x.columns(covariates, rows)
-    columns = np.asarray(x).T[covariates]
-    return columns if len(rows) == len(x) else columns.take(rows, axis=1)
+    if len(rows) == len(x):
+        return np.asarray(x).T[covariates]
+    columns, step = np.empty((len(covariates), len(rows))), 1 + _BLOCK // len(x)
+    for j in range(0, len(covariates), step):  # The whole columns stay in the cache.
+        np.asarray(x).T[covariates[j : j + step]].take(rows, 1, columns[j : j + step], "clip")
+    return columns
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from hetqr_r._runtime import memory
 from hetqr_r._types import Floats, Indices
 
 _BLOCK = 2**16  # cells standardised at a time, so that temporaries stay in the cache
-_WIDE_CELLS, _WIDE_COLUMNS = 4e6, 2000
+_WIDE_CELLS, _WIDE_COLUMNS, _TALL_CELLS = 4e6, 2000, 2e7  # Beyond these, a copy is not worth it.
 
 
 class Standardised(NamedTuple):
@@ -69,14 +69,14 @@ class View:
 def standardise(sample: Sample, weights: Floats) -> Standardised:
     x, rows = sample.all_x, sample.rows
     n, p = len(rows), x.shape[1]
-    wide = n * p > _WIDE_CELLS and p > _WIDE_COLUMNS
+    large = n * p > (_WIDE_CELLS if p > _WIDE_COLUMNS else _TALL_CELLS)
     if not isinstance(x, np.ndarray) and n * p > _WIDE_CELLS:
         share = np.zeros(x.shape[0])
         share[rows] = weights / n
         first = _moments(replace(sample, all_x=x.dense), weights / n, None)
         centre, scale, reach = map(np.append, first, x.marker_moments(share))
     else:
-        columns = None if wide and np.isfinite(np.asarray(x).sum()) else np.ones((p + 1, n))
+        columns = None if large and np.isfinite(np.asarray(x).sum()) else np.ones((p + 1, n))
         centre, scale, reach = _moments(sample, weights / n, columns)
         # A view subtracts means from products, which would cost such columns their digits.
         if columns is None and (np.abs(centre) > 1e4 * scale)[scale > 0].any():

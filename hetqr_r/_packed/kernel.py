@@ -11,7 +11,6 @@ from typing import Any
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
@@ -116,7 +115,7 @@ def _add_gaps(calls: Any, markers: Any, vectors: Any) -> Any:
         for w in range(len(words)):
             gaps = words[w] & ~(words[w] >> 1) & 0x5555555555555555  # The code is binary 01.
             while gaps:
-                vector = vectors[32 * w + trailing_zeros(gaps) // 2]
+                vector = vectors[32 * w + _trailing_zeros(gaps) // 2]
                 for k in range(len(total)):
                     total[k] += vector[k]
                 gaps &= gaps - 1
@@ -137,6 +136,14 @@ class _Arrays:
 
     def row(self, data: Any, index: Any, kind: Any) -> Any:
         return self._builder.gep(self._builder.bitcast(data, kind.as_pointer()), [index])
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _trailing_zeros(typer: Any, word: Any) -> Any:
+    def write(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], ir.IntType(1)(0))
+
+    return word(word), write
 
 
 @intrinsic  # type: ignore[untyped-decorator]

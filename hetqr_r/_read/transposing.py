@@ -24,8 +24,8 @@ def transposed(raw: Raw, name: str, notes: list[str]) -> Raw:
     variables = cells.spelled(raw.body.iloc[:, raw.label])
     if not variables.all():
         raise ValueError(
-            "With --transpose, the first column must name every row; "
-            f"row {np.argmin(variables != '') + 1} has none."
+            f"The rows of {name} become columns, so each needs a name, and row "
+            f"{np.argmin(variables != '') + 1} has none, or only NA. Name it, or remove it."
         )
     described = _annotations(raw)
     if aside := [raw.names[j] for j in np.flatnonzero(described) if j != raw.label]:

@@ -38,7 +38,8 @@ def draw(effect: Effect, ax: Axes, most: int) -> int:
         look, fitted = style.series(m), effect.fitted[:, m]
         x = grid + 0.3 * gap * ((m + 0.5) / len(effect.taus) - 0.5) * (effect.margin is not None)
         look |= {"markevery": None if strips else [0, -1], "markersize": 6 if strips else 4.5}
-        ax.plot(x, fitted, "-" * effect.ordered, label=level_label(tau), linewidth=1.4, **look)
+        look["linestyle"] = "-" if effect.ordered else "none"
+        ax.plot(x, fitted, label=level_label(tau), linewidth=1.4, **look)
         if effect.margin is not None:
             ends = x, fitted - effect.margin[:, m], fitted + effect.margin[:, m]
             if strips:

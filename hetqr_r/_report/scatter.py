@@ -33,8 +33,13 @@ def _signal(ax: Axes, found: Discoveries, name: Name) -> None:
         model.intercept + model.means[~own] @ model.slopes[~own] + x[:, own] @ model.slopes[own]
     )
 
-    levels = model.encoding.categories.get(str(name))
-    if levels and len(levels) == own.sum() + 1:
+    terms = [term for term, is_own in zip(model.encoding.terms, own, strict=True) if is_own]
+    (column, *others), marked = model.encoding.sources(terms)[0], f"{name}["
+    levels = None if others else model.encoding.categories.get(str(column))
+    if levels and len(levels) == len(terms) + 1 and str(terms[0]).startswith(marked):
+        shown = [str(term)[len(marked) : -1] for term in terms]
+        shown = [level.removeprefix("T.") for level in shown] if model.encoding.formula else shown
+        levels = [next(level for level in levels if level not in shown), *shown]
         place = x[:, own] @ np.arange(1.0, len(levels))
     else:  # A spline has no one axis but its own contribution.
         levels, place = None, x[:, own][:, 0] if own.sum() == 1 else fitted.mean(axis=1)

@@ -6,7 +6,7 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from typing import Any, TypeVar
 
 import psutil
@@ -95,8 +95,15 @@ def runner(workers: int) -> Iterator[Callable[[Sequence[Callable[[], T]]], list[
         if workers == 1:
             yield lambda calls: [call() for call in calls]
             return
-        with pool(workers, backend="loky") as parallel, parallel:
-            yield lambda calls: list(parallel((_call, (call,), {}) for call in calls))
+        with pool(workers, backend="loky", return_as="generator") as parallel, parallel:
+            starting = parallel([(_call, (int,), {})] * workers)  # while the folds are prepared
+
+            def run(calls: Sequence[Callable[[], T]]) -> list[T]:
+                list(starting)
+                return list(parallel((_call, (call,), {}) for call in calls))
+
+            with closing(starting):
+                yield run
 
 
 def _call(call: Callable[[], T]) -> T:

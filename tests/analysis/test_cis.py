@@ -121,7 +121,9 @@ def test_summary_statistics_are_rqs_in_the_gwas_catalogs_format(cli):
     write_bed("g", G, chromosome=["X"] + ["1"] * 11, allele_1=["A"] * 11 + ["I"])
     G.join(y).to_csv("all.csv")
     y.to_csv("y.csv")
-    done = cli("discover", "g.bed", "--phenotypes", "y.csv", "--target", "Y", "--sumstats", "--out", "o")
+    done = cli(
+        "discover", "g.bed", "--phenotypes", "y.csv", "--target", "Y", "--sumstats", "--out", "o"
+    )
     assert "lack 1 marker ('rs11')" in done.out + done.err
     content = Path("o/sumstats/tau-0.25.tsv.gz").read_bytes()
     assert gzip.decompress(content).split()[:8] == [

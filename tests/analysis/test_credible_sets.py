@@ -87,14 +87,14 @@ def test_only_a_change_of_spread_on_every_scale_is_called_one(trait, scale_free,
     assert ("widens" in signal["effect"]["rs3"] or "narrows" in signal["effect"]["rs3"]) == spreads
 
 
-@pytest.mark.parametrize("power", [1, 2])
-def test_an_adjustment_gets_a_spline_only_where_the_trait_curves(power):
+@pytest.mark.parametrize("form", [np.positive, np.square, lambda age: np.sin(4 * age)])
+def test_an_adjustment_gets_a_spline_only_where_the_trait_curves(form):
     rng = np.random.RandomState(0)
     age = rng.uniform(-2, 2, 600)
-    X = pd.DataFrame(rng.standard_normal((600, 20)) + 0.4 * age[:, None] ** power).assign(age=age)
-    found = discover(X, age**power + X[3] / 2 + rng.standard_normal(600), adjust=["age"])
+    X = pd.DataFrame(rng.standard_normal((600, 20)) + 0.4 * form(age)[:, None]).assign(age=age)
+    found = discover(X, form(age) + X[3] / 2 + rng.standard_normal(600), adjust=["age"])
     assert found.signals.index.tolist() == [3]
-    assert ("natural spline" in " ".join(found.notes)) == (power == 2)
+    assert ("natural spline" in " ".join(found.notes)) == (form is not np.positive)
 
 
 @pytest.mark.parametrize("home", ["0", "chr1", "2"])
@@ -111,3 +111,4 @@ def test_q_values_are_benjamini_and_hochbergs_times_the_share_of_nulls():
     p = np.append(np.linspace(1e-4, 0.01, 300), np.linspace(0.001, 1, 700))
     expected = 0.7 * stats.false_discovery_control(p)
     np.testing.assert_allclose(tails.q_values(p)[p < 0.5], expected[p < 0.5], rtol=0.02)
+    np.testing.assert_allclose(tails.q_values(p[::20]), stats.false_discovery_control(p[::20]))

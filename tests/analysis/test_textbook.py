@@ -91,6 +91,16 @@ def test_the_effect_plot_draws_rqs_lines(from_r):
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("income", "foodexp")
 
 
+def test_a_factor_is_drawn_by_level_with_the_other_terms_held_typical(from_r):
+    births = from_r("birthwt")
+    model = QR(0.5, formula="bwt ~ factor(race) + lwt").fit(births)
+    ax = plots.effect(model, births, "race")
+    typical = pd.DataFrame({"race": [1, 2, 3], "lwt": births["lwt"].median()})
+    np.testing.assert_allclose(ax.lines[-1].get_ydata(), model.predict(typical)[0.5])
+    assert ax.lines[-1].get_linestyle() == "None"
+    assert ax.get_xticklabels()[1].get_text() == "2\nn=26"
+
+
 def test_a_factor_that_is_a_signal_has_a_slope_for_each_level(from_r):
     found = discover(from_r("birthwt"), formula="bwt ~ factor(race) + smoke + ui + age", taus=TAUS)
     kept = " + ".join(found.signals.index)

@@ -136,3 +136,14 @@ def test_related_takes_away_the_inflation_of_families(families, tmp_path):
 def test_related_needs_chromosomes(families):
     with pytest.raises(ValueError, match="--map"):
         discover(*families[:2], related=True)
+
+
+@pytest.mark.parametrize("relatives", [True, False])
+def test_related_does_not_shrink_a_slope(families, relatives):
+    G, y, places = families
+    if not relatives:
+        G[:] = np.random.default_rng(0).permuted(G.to_numpy(), axis=0)
+        y = G.iloc[:, 100:].mean(axis=1) * 70
+    fits = [discover(G, y + 2 * G[name], map=places, related=True) for name in G.columns[:4]]
+    assert min(found.heritability for found in fits) > 0.25
+    assert np.mean([found.slopes["estimate"][:3] for found in fits]) == pytest.approx(2, rel=0.15)

@@ -154,7 +154,8 @@ def test_plink_scores_odd_alleles_and_single_copies_as_we_predict(cli):
     slopes(cli, "g.bed", "--phenotypes", "y.csv")
     score = "out/weights.tsv", 1, 2, "header-read", "cols=scoresums", "--score-col-nums", "3-5"
     plink("--bfile", "g", "--score", *score, "--out", "theirs")
-    ours = predicted(cli("predict", "out", "g.bed")) - hetqr_r.load("out/model.json").intercept_.values
+    intercepts = hetqr_r.load("out/model.json").intercept_.to_numpy()
+    ours = predicted(cli("predict", "out", "g.bed")) - intercepts
     np.testing.assert_allclose(pd.read_csv("theirs.sscore", sep="\t").iloc[:, -3:], ours, atol=1e-4)
 
 

@@ -107,6 +107,21 @@ def test_the_fused_lp_reaches_the_minimum(estimator, kind, seed, lam, taus):
     assert model.objective_history_[-1] == pytest.approx(best, rel=1e-6, abs=1e-7)
 
 
+@given(kind=st.sampled_from(KINDS), seed=seeds)
+@settings(max_examples=25)
+def test_variables_may_be_barred_and_allowed_again(kind, seed):
+    (X, y), rng = awkward(kind, seed, largest=80), np.random.RandomState(seed)
+    columns = np.vstack([np.ones(len(y)), X.T])
+    solver = reduced.ReducedSolver(Regression(columns, y, np.ones(len(y))), 0.3)
+    for share in (1, 0.2, 0.1, 0.2, 1):
+        allowed = rng.uniform(size=X.shape[1]) <= share
+        found = solver.solve(np.append(0, np.where(allowed, 2.0, np.inf)))
+        objective = reference.rho(found.residual, 0.3).sum() + 2 * np.abs(found.coef[1:]).sum()
+        best = reference.weighted_l1(X[:, allowed], y, 0.3, 2.0)[2]
+        assert objective == pytest.approx(best, rel=1e-6, abs=1e-7)
+        assert not found.coef[1:][~allowed].any()
+
+
 def test_the_penalty_passed_to_rq_fit_lasso_is_the_one_charged():
     X, y = awkward("continuous", seed=2)
     design = np.vstack([np.ones(len(y)), X.T])
@@ -182,6 +197,12 @@ def test_a_guess_and_a_view_of_wide_data_reach_highs_minimum(kind, astray, monke
     assert model.objective_history_[-1] == pytest.approx(
         reference.weighted_l1(X, y, 0.3, 0.8)[2], rel=1e-6
     )
+
+
+def test_tall_data_that_are_never_copied_give_the_same_fit(monkeypatch, model, data):
+    monkeypatch.setattr(standardising, "_TALL_CELLS", 0)
+    monkeypatch.setattr(reduced, "_HELD", 0)
+    pd.testing.assert_frame_equal(HetQR(random_state=0).fit(*data).coef_, model.coef_)
 
 
 @pytest.mark.parametrize("kind", KINDS[:-1])

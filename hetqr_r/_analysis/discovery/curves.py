@@ -14,7 +14,7 @@ from hetqr_r._analysis.discovery.ranktest import RankTest
 from hetqr_r._data.formula_functions import natural_spline
 from hetqr_r._types import Floats
 
-_LEVEL, _FEWEST_TESTS = 0.05, 5  # Bonferroni's, so that one adjustment is tested at 1%
+_LEVEL, _FEWEST_TESTS = 0.05, 5  # Bonferroni's, so that no spline is tested at more than 1%
 _PIECES = (4, 8, 16)
 _ROWS_A_COLUMN = 10
 
@@ -22,28 +22,20 @@ _ROWS_A_COLUMN = 10
 def adjusted(candidates: Candidates) -> tuple[Candidates, list[int]]:
     """With each spline that a rank-score test asks for, and the terms that got one."""
     variables, weights = candidates.adjustments, candidates.rows.weights
-    columns = candidates.data.columns[variables]
-    pieces = {
-        int(v): list(_PIECES)
-        for v, x in zip(variables, columns, strict=True)
-        if len(np.unique(x)) > 2
-    }
-    limit, curved = np.log(_LEVEL / max(len(pieces), _FEWEST_TESTS)), []
-    while pieces:
-        test = candidates.given(())
-        bends = {
-            v: _bends(test, columns[variables == v][0], weights, left[0])
-            for v, left in pieces.items()
-        }
-        log_p = {v: _log_p(test, own) for v, own in bends.items()}
-        v = min(log_p, key=log_p.__getitem__)
-        if log_p[v] > limit or _ROWS_A_COLUMN * (len(candidates.curves) + len(bends[v])) > len(
-            weights
-        ):
+    columns = dict(zip(variables.tolist(), candidates.data.columns[variables], strict=True))
+    left = [(v, k) for v, x in columns.items() if len(np.unique(x)) > 2 for k in _PIECES]
+    limit, curved = np.log(_LEVEL / max(len(left), _FEWEST_TESTS)), []
+    while True:
+        room = len(weights) / _ROWS_A_COLUMN - len(candidates.curves)
+        if not (left := [(v, k) for v, k in left if k - 1 <= room]):
             break
-        candidates = replace(candidates, curves=np.vstack([candidates.curves, bends[v]]))
-        curved.append(v - 1)
-        pieces = {k: left[k == v :] for k, left in pieces.items() if left[k == v :]}
+        bends = {(v, k): _bends(candidates.given(()), columns[v], weights, k) for v, k in left}
+        log_p = {key: _log_p(candidates.given(()), own) for key, own in bends.items()}
+        if log_p[best := min(log_p, key=log_p.__getitem__)] > limit:
+            break
+        candidates = replace(candidates, curves=np.vstack([candidates.curves, bends[best]]))
+        curved.append(best[0] - 1)
+        left = [(v, k) for v, k in left if v != best[0] or k > best[1]]
     return candidates, list(dict.fromkeys(curved))
 
 

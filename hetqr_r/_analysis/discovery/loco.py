@@ -48,7 +48,8 @@ class Chromosomes:
         background = relatives.polygenic(
             data.columns, markers, candidates.all.reach, data.y, unexplained, report
         )
-        self.heritability, self._traits = background.heritability, data.y - background.predictions
+        self.heritability = background.heritability
+        self._traits = (data.y - background.predictions) / background.gamma
         notes.append(
             "Relatives and ancestry were allowed for, leaving out one chromosome at a time. The "
             f"markers' heritability is {background.heritability:.2f}."

@@ -2,7 +2,11 @@
 
 The prediction is ridge regression on the markers, or equally a mixed model with their kinship K.
 K is only ever multiplied by, so no n × n matrix is formed. One Lanczos run gives both the
-restricted likelihood of every heritability and each chromosome's solution.
+restricted likelihood (REML) of every heritability and each chromosome's solution.
+
+With V = h²K + (1 − h²)I, what is left of the trait is (1 − h²)V⁻¹y. That shrinks a marker's slope
+by γ = (1 − h²) xᵀV⁻¹x / xᵀx, which is much the same for all markers, and is taken from a few
+(GRAMMAR-Gamma: Svishcheva et al. 2012).
 """
 
 from collections.abc import Callable
@@ -23,6 +27,7 @@ _HERITABILITIES = np.linspace(0, 0.95, 96)
 class Polygenic:
     heritability: float
     predictions: Floats  # a row for each chromosome left out, and last for none
+    gamma: float
 
 
 def polygenic(
@@ -46,13 +51,21 @@ def polygenic(
     ]
     scale = _UNIT**2 * sum(len(block) for _, block in blocks)
 
+    filled = [(c, block) for c, block in blocks if len(block)]
+    homes, sampled = [*range(len(markers))], []
+    for place in np.arange(0.5, _PROBES) * len(filled) / _PROBES:
+        c, block = filled[int(place)]
+        homes.append(c)
+        sampled.append(block[int(place % 1 * len(block))])
+    home = np.append(homes, np.full(1 + _PROBES, -1))
+
     def kinship(vectors: Floats) -> Floats:
-        """Row c leaves chromosome c out."""
+        """Each row leaves its `home` chromosome out."""
         report("Relatives")
         single, total = vectors.astype(np.float32), np.zeros_like(vectors)
         for c, block in blocks:
             products = single @ (numbers := block.astype(np.float32)).T
-            products[c] = 0
+            products[home == c] = 0
             total += products @ numbers
         return unexplained(total / scale)
 
@@ -64,10 +77,11 @@ def polygenic(
     signature = np.sum([uniform(len(b), 6) @ np.abs(b) for _, b in blocks[:3]], axis=0)
     probes = np.empty((_PROBES, n))
     probes[:, np.lexsort([signature, y])] = np.sign(uniform(n * _PROBES, 7) - 0.5).reshape(-1, n)
-    starts = np.vstack([np.tile(residual, (len(markers) + 1, 1)), unexplained(probes)])
+    starts = np.vstack([[residual] * len(markers), sampled, residual, probes])
+    starts = unexplained(starts)
     bases, sizes, vectors = _lanczos(kinship, starts)
 
-    h, whole = _HERITABILITIES[:, None, None], len(markers)
+    h, whole = _HERITABILITIES[:, None, None], len(homes)
     variances, shares = h * sizes + 1 - h, np.square(vectors[:, 0])
     log_determinant = (shares * np.log(variances))[:, whole + 1 :].sum(axis=2).mean(axis=1)
     heritability = _HERITABILITIES[
@@ -76,7 +90,9 @@ def polygenic(
 
     shrinkage = heritability * sizes / (heritability * sizes + 1 - heritability)
     steps = np.einsum("ckj,cj,cj->ck", vectors, shrinkage, vectors[:, 0]) * np.linalg.norm(residual)
-    return Polygenic(float(heritability), np.einsum("ck,kcn->cn", steps, bases)[: whole + 1])
+    predictions = np.einsum("ck,kcn->cn", steps, bases)[[*range(len(markers)), whole]]
+    shrunk = (shares * shrinkage)[len(markers) : whole].sum(axis=1)
+    return Polygenic(float(heritability), predictions, 1 - float(shrunk.mean()))
 
 
 def _lanczos(
@@ -85,7 +101,7 @@ def _lanczos(
     """For each start: its Krylov basis, and the eigenvalues and eigenvectors of K within it."""
     bases = np.zeros((_STEPS + 1, *starts.shape), np.float32)
     within = np.zeros((len(starts), _STEPS, _STEPS))
-    bases[0] = starts / np.linalg.norm(starts, axis=1, keepdims=True)
+    bases[0] = starts / np.maximum(np.linalg.norm(starts, axis=1, keepdims=True), 1e-300)
     for k in range(_STEPS):
         following = multiply(bases[k].astype(float))
         for _ in range(2):  # Once leaves them short of orthogonal.

@@ -102,11 +102,12 @@ def q_values(p: Floats) -> Floats:
     """The least false discovery rate at which each is found; NaN stays NaN.
 
     Benjamini and Hochberg's, times the share of true nulls, which is estimated from the p-values
-    above ½ (Storey, Taylor and Siegmund 2004).
+    above ½ (Storey, Taylor and Siegmund 2004) if there are at least 100 in all.
     """
     order = np.argsort(p)[: np.count_nonzero(~np.isnan(p))]
     nulls = min(len(order), 2 * (1 + int(np.count_nonzero(p > 0.5))))
-    rates = np.where(p[order] > 0.5, len(order), nulls) * p[order] / np.arange(1, len(order) + 1)
+    counts = np.where((p[order] > 0.5) | (len(order) < 100), len(order), nulls)
+    rates = counts * p[order] / np.arange(1, len(order) + 1)
     q = np.full(len(p), np.nan)
     q[order] = np.minimum.accumulate(np.minimum(rates, 1)[::-1])[::-1]
     return q
