@@ -109,10 +109,15 @@ def slopes(folder: Path, kind: str, seed: int) -> dict[str, float]:
     elif kind == "grouped":
         groups = np.arange(n) // 5
         x, noise = x + rng.normal(size=n)[groups], noise + rng.normal(size=n)[groups]
+    elif kind == "grouped, skewed":
+        groups = np.arange(n) // 5
+        x, noise = rng.lognormal(0, 0.45, n)[groups] * 3, noise + rng.normal(size=n)[groups]
     elif kind == "weighted":
         weights = rng.lognormal(0, 0.5, n)
-    own = discover(x[:, None], x + noise, weights, groups=groups).slopes.dropna()
-    return {"covered": ((own["estimate"] - 1).abs() <= 1.96 * own["std_error"]).mean()}
+    own = discover(x[:, None], x + noise, weights, groups=groups).slopes
+    given, own = own["std_error"].notna().mean(), own.dropna()
+    covered = ((own["estimate"] - 1).abs() <= 1.96 * own["std_error"]).mean()
+    return {"have an error": given, "covered": covered}
 
 
 def bands(folder: Path, name: str, seed: int) -> dict[str, float]:
@@ -135,7 +140,7 @@ PARTS: dict[str, tuple[Callable[..., dict[str, float]], list[object]]] = {
     "shifts": (pure_shifts, ["normal", "skewed", "heavy-tailed", "rounded", "rare carriers"]),
     "words": (words, ["lognormal", "recessive", "dominant", "spread", "shift and spread"]),
     "curve": (curve, ["square", "wave", "straight"]),
-    "slopes": (slopes, ["plain", "rare carriers", "grouped", "weighted"]),
+    "slopes": (slopes, ["plain", "rare carriers", "grouped", "grouped, skewed", "weighted"]),
     "bands": (bands, ["glioblastoma", "eye", "riboflavin"]),
 }
 

@@ -177,7 +177,8 @@ def _heterogeneity(
         found = refitter.estimates([np.arange(len(names))] * levels)
 
     def tested(own: list[int]) -> tuple[float, int, float]:
-        contrast = np.kron(np.diff(np.eye(levels), axis=0), np.eye(len(names) + 1)[1:][own])
+        steps = np.diff(np.eye(levels), axis=0)
+        contrast = np.kron(steps, np.eye(len(names) + 1)[1:][own]).astype(float)
         statistic = wald(contrast, found.value, found.covariance) if found and own else np.nan
         return _f_test(statistic, len(contrast), sample.count * levels - len(contrast))
 

@@ -69,8 +69,8 @@ class Regression:
 
     def tilted(self, penalties: Floats, reach: float = 1, among: Any = ...) -> Floats:
         """Tilt penalties likewise, and cap them: no gradient is larger than n × `reach`."""
-        tilt = _penalty_tilt(penalties.shape)[among]
-        return np.minimum(penalties[among], 4.0 * self.n * reach) * tilt
+        capped: Floats = np.minimum(penalties[among], 4.0 * self.n * reach)
+        return np.asarray(capped * _penalty_tilt(penalties.shape)[among])
 
 
 @dataclass(frozen=True)

@@ -70,6 +70,16 @@ def test_slopes_and_their_errors_are_those_of_the_unpenalised_fit():
     pd.testing.assert_frame_equal(ours, expected[ours.columns], rtol=1e-4)
 
 
+def test_copied_rows_in_groups_do_not_shrink_a_slopes_error():
+    G, y = cohort(n=300)
+    X, copies = G.to_numpy() + np.random.RandomState(0).uniform(size=G.shape), np.arange(1200) // 4
+    once, copied = (
+        discover(X, y.to_numpy()),
+        discover(X[copies], y.iloc[copies].to_numpy(), groups=copies),
+    )
+    assert (copied.slopes["std_error"] / once.slopes["std_error"]).mean() == pytest.approx(1, 0.2)
+
+
 @pytest.mark.parametrize(
     ("trait", "scale_free", "spreads"),
     [

@@ -20,7 +20,7 @@ from hetqr_r._method.design import location_and_spread
 from hetqr_r._method.inputs import Sample
 from hetqr_r._method.standardising import standardise
 from hetqr_r._runtime import parallel, progress
-from hetqr_r._types import Floats, Indices
+from hetqr_r._types import Floats, Indices, Mask
 
 
 def discover(spec: DiscoverySpec, seen: Observations) -> Discoveries:
@@ -63,9 +63,7 @@ def discover(spec: DiscoverySpec, seen: Observations) -> Discoveries:
         model, sample = _model(spec, seen, used, len(adjusted))
 
     tested = ~np.isnan(searched.log_p)
-    notes += _remarks(
-        index[~tested], [terms[j] for j in curved], [names[f.signal.unit] for f in found if f.bent]
-    )
+    notes += _remarks(index, tested, [terms[j] for j in curved], found)
     if searched.limit:
         notes.append(
             f"The search stopped at its limit of {searched.limit} signals, and there are probably "
@@ -106,7 +104,11 @@ def discover(spec: DiscoverySpec, seen: Observations) -> Discoveries:
     )
 
 
-def _remarks(untested: pd.Index, curved: list[Name], bent: list[Name]) -> list[str]:
+def _remarks(
+    names: pd.Index, tested: Mask, curved: list[Name], found: list[description.Examined]
+) -> list[str]:
+    untested, bent = names[~tested], [names[one.signal.unit] for one in found if one.bent]
+    rough = [names[one.signal.unit] for one in found if np.isnan(one.errors).any()]
     remarks = (
         (
             untested,
@@ -117,6 +119,11 @@ def _remarks(untested: pd.Index, curved: list[Name], bent: list[Name]) -> list[s
             bent,
             f"The effect of {_text.listed(bent)} is not a straight line. That alone makes slopes "
             "differ between levels, which the words allow for.",
+        ),
+        (
+            rough,
+            f"Some slopes of {_text.listed(rough)} have no standard error: too few rows or groups "
+            "inform them, or the trait is too tied.",
         ),
         (
             curved,

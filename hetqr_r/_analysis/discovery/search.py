@@ -105,7 +105,8 @@ class Search:
         ]
         members = np.union1d(np.flatnonzero(weights >= least * (1 - 1e-5)), [lead])
         order = np.log(np.maximum(weights[members], 1e-300)).round(5)
-        return members[np.lexsort([[*map(self._name, members)], -order, members != lead])]
+        names = np.array([*map(self._name, members)])
+        return members[np.lexsort((names, -order, members != lead))]
 
     def _run(self) -> Leads:
         """Search the likeliest candidates until a pass over all the others offers no more."""
