@@ -21,29 +21,16 @@ def estimates(sample: Sample, taus: Floats, supports: list[Indices]) -> Floats:
     return np.concatenate([refit.estimate(tau) for refit, tau in pairs])
 
 
-def sandwich(
-    sample: Sample,
-    taus: Floats,
-    supports: list[Indices],
-    kind: str = "nid",
-    groups: Indices | None = None,
-) -> Floats:
+def sandwich(sample: Sample, taus: Floats, supports: list[Indices], kind: str = "nid") -> Floats:
     """Theorem 3: B⁻¹ (nΣ) B⁻¹, with Σ_lm = (min(τ_l, τ_m) − τ_l τ_m) E[U_l U_mᵀ].
 
     B is Σ f_i x_i x_iᵀ, and `kind` names the estimate of the densities f as `summary.rq` does.
-    With `groups`, nΣ is the spread of their summed scores (Parente and Santos Silva 2016).
     """
-    fits = list(zip(refits(sample, supports), taus, strict=True))
+    fits = zip(refits(sample, supports), taus, strict=True)
     influences = [
         _influence(refit, refit.data.weights * DENSITIES[kind](refit, tau, sample))
         for refit, tau in fits
     ]
-    if groups is not None:
-        scores = (tau - (_residuals(refit, tau, sample)[0] < -_EPSILON) for refit, tau in fits)
-        shares = np.vstack([own * a for own, a in zip(influences, scores, strict=True)])
-        sums = np.array([np.bincount(groups[sample.rows], row) for row in shares])
-        count = len(np.unique(groups[sample.rows]))
-        return np.asarray(sums @ sums.T * count / max(count - len(shares) / len(taus), count / 2))
     level = np.repeat(taus, [len(influence) for influence in influences])
     stacked = np.vstack(influences)
     return np.asarray(

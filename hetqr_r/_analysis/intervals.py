@@ -52,9 +52,8 @@ class Refitter:
             matrix = covariance.bootstrap(self.resamples, self.taus, supports)
             weak = beyond < _BEYOND_FOR_BOOTSTRAP
         else:
-            matrix = covariance.sandwich(sample, self.taus, supports, self.density, self.groups)
-            units = sample.count if self.groups is None else len(np.unique(self.groups))
-            skewed = informing < _SKEWED * units
+            matrix = covariance.sandwich(sample, self.taus, supports, self.density)
+            skewed = informing < _SKEWED * sample.count
             weak = beyond < np.where(skewed, _BEYOND_IF_SKEWED, _BEYOND_FOR_SANDWICH)
         rare = np.append(False, self.carriers() < FEWEST_CARRIERS)[position]
         if self.groups is not None:  # Rank inversion takes the rows to be independent.

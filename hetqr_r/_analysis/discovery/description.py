@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from hetqr_r._analysis import covariance
 from hetqr_r._analysis.discovery import bayes, effects, tails
 from hetqr_r._analysis.discovery.candidates import Candidates
 from hetqr_r._analysis.discovery.evidence import Evidence
@@ -132,11 +133,13 @@ class _Shapes:
         return self._candidates.refit(self._columns, y, taus)
 
 
-def slopes_of(candidates: Candidates, units: Collection[int], taus: Floats) -> Floats:
+def slopes_of(
+    candidates: Candidates, units: Collection[int], taus: Floats, resamples: int = 100
+) -> Floats:
     """Estimates and standard errors, each as the units' standardised columns × levels.
 
     They are those of `infer`, except that where it would invert the rank test, the error is the
-    one that this interval implies.
+    one that this interval implies. Groups are resampled from a fixed stream, or have no errors.
     """
     rows, y, columns = candidates.rows, candidates.data.y, candidates.columns(units)
     first = len(columns) - len(candidates.variables(units))
@@ -145,15 +148,17 @@ def slopes_of(candidates: Candidates, units: Collection[int], taus: Floats) -> F
     weights = (rows.copies * rows.lever)[order]
     sample = Sample.of(columns[1:, order].T, y[order], weights)
     sample = replace(sample, sampling=rows.groups is not None or bool((rows.lever != 1).any()))
-    refitter = Refitter(
-        sample, None if rows.groups is None else rows.groups[order], taus, "nid", []
-    )
+    groups, drawn, rng = None, [], np.random.RandomState(0)
+    if rows.groups is not None:
+        groups = pd.factorize(rows.groups[order])[0]
+        drawn = [covariance.resampled(sample, groups, rng) for _ in range(resamples)]
+    refitter = Refitter(sample, groups, taus, "nid", drawn)
     supports = [np.arange(len(columns) - 1)] * len(taus)
     found = refitter.estimates(supports)
     weak = found.weak & (found.position >= first)
     table = refitter.table(supports, found, 0.95, weak, iid=False)
     implied = (table["conf_high"] - table["conf_low"]) / (2 * special.stdtrit(found.df, 0.975))
-    errors = implied.where(np.isfinite(implied) & (implied > 0))
+    errors = implied.where(np.isfinite(implied) & (implied > 0) & (groups is None or bool(drawn)))
     return (
         np.array([table["estimate"], errors])
         .reshape(2, len(taus), -1)

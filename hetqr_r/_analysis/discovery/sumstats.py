@@ -41,7 +41,7 @@ def of(candidates: Candidates, report: Callable[[str], None]) -> Floats:
             ((np.abs(z) * moved > _LARGE) & (np.abs(z) > _LEAST_Z)).any(axis=1)
         ):
             report("Refitting large effects")
-            exact = description.slopes_of(candidates, [int(unit[j])], taus)[:, -1]
+            exact = description.slopes_of(candidates, [int(unit[j])], taus, resamples=0)[:, -1]
             slope[j], error[j] = exact[0], np.where(np.isnan(exact[1]), error[j], exact[1])
         variable = candidates.own[np.searchsorted(candidates.all.unit[candidates.own], unit)]
         scale = np.where(candidates.scale[variable] > 0, candidates.scale[variable], np.nan)[
