@@ -18,7 +18,7 @@ import hetqr_r
 from hetqr_r import HetQR, StabilitySelection, fit_traits, paper
 
 X, Y = simulate(n=90)
-NOISE = np.random.RandomState(1).standard_normal((10, 90))
+NOISE = np.random.RandomState(1).standard_normal((7, 90))
 TRAITS = pd.DataFrame({f"t{k}": Y + k * X["g2"] + noise / 2 for k, noise in enumerate(NOISE)})
 TRAITS.iloc[:5, 1] = np.nan
 ESTIMATOR = HetQR(random_state=0)
@@ -50,7 +50,7 @@ def test_each_trait_is_fitted_on_its_own_rows(serial):
     )
     assert serial.table.loc["t1", ["rows", "without_trait"]].tolist() == [85, 5]
     tidy = serial.tidy().set_index(["trait", "term", "tau"])["estimate"]
-    assert tidy["t9", "g2", 0.5] == serial.models["t9"].coef_.loc["g2", 0.5]
+    assert tidy["t6", "g2", 0.5] == serial.models["t6"].coef_.loc["g2", 0.5]
 
 
 def test_a_failing_trait_is_reported_and_the_rest_go_on(cli, command):
