@@ -7,6 +7,7 @@ The folder is Debian's qtltools-example, unpacked. Use an idle machine.
 
 import argparse
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -90,7 +91,7 @@ def scale(folder: Path, work: Path) -> Iterator[Row]:
     for k in range(1, 11):
         paths.append(work / f"{k}.bed")
         for suffix in (".bed", ".fam"):
-            paths[-1].with_suffix(suffix).symlink_to(stem.with_suffix(suffix))
+            shutil.copy(stem.with_suffix(suffix), paths[-1].with_suffix(suffix))
         copy = bim.copy()
         copy[0], copy[1] = k, bim[1] + f"_{k}"
         copy.to_csv(paths[-1].with_suffix(".bim"), sep="\t", header=False, index=False)

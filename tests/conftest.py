@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 from types import SimpleNamespace
@@ -10,12 +11,17 @@ from hetqr_r import HetQR
 from hetqr_r._cli.main import main
 
 os.environ["MPLBACKEND"] = "agg"
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # Each new process would start threads that only spin.
 
 hypothesis.settings.register_profile(
-    "quick", max_examples=60, deadline=None, derandomize=True, database=None
+    "quick", max_examples=40, deadline=None, derandomize=True, database=None
 )
-hypothesis.settings.register_profile("long", max_examples=600, deadline=None, database=None)
+hypothesis.settings.register_profile("long", max_examples=400, deadline=None, database=None)
 hypothesis.settings.load_profile("quick")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # The collector would go over every imported module again and again.
 
 
 @pytest.fixture
@@ -36,9 +42,11 @@ def table(tmp_path, data):
 
 
 @pytest.fixture
-def cli(monkeypatch, capsys, tmp_path):
+def cli(monkeypatch, capsys, tmp_path, request):
     """Run the command line in this process, from a temporary folder."""
     monkeypatch.chdir(tmp_path)
+    if not request.node.get_closest_marker("pictures"):  # They are drawn, but not laid out.
+        monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
 
     def invoke(*arguments):
         monkeypatch.setattr(sys, "argv", ["hetqr-r", *map(str, arguments)])

@@ -10,6 +10,7 @@ from helpers import rscript
 ROOT = Path(__file__).parents[1]
 
 
+@pytest.mark.pictures
 @pytest.mark.parametrize(
     ("page", "products"),
     [

@@ -6,6 +6,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import pandas as pd
+import pytest
 from helpers import python, rscript
 
 
@@ -30,6 +31,7 @@ def test_nothing_in_the_working_folder_is_run_but_the_home_profile_is(table, tmp
     assert ((work / "ran").exists(), (work / "from-home").exists()) == (False, True)
 
 
+@pytest.mark.pictures
 def test_control_characters_reach_neither_the_terminal_nor_a_picture(cli, data):
     X, y = data
     X.rename(columns={"g0": "g\x1b[2J\x07"}).assign(**{"y\x1b]0;": y, "flat\x08": 1}).to_csv(

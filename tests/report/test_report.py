@@ -142,6 +142,7 @@ def report(cli):
     return Path("out/report.html").resolve()
 
 
+@pytest.mark.pictures
 def test_the_report_is_whole_and_names_stay_text(cli, report):
     page = Page(report.read_text())
     assert not page.tags & {"script", "i", "link"}
