@@ -94,19 +94,26 @@ median_simplex <- function(lp) {
 }
 
 # The routine inside rq.fit.br, without the wrapper, which takes longer than a small LP does.
-# The design must have full rank. Returns the same, or nothing if the full function is needed.
+# Several LPs of one size may follow each other, and their designs must have full rank.
+# Returns the same for each, or nothing if the full function is needed.
 bare_simplex <- function(lp) {
   if (is.null(loaded$rqbr)) return(double())
   n <- as.integer(lp[1])
   p <- as.integer(lp[2])
-  fit <- .Fortran(
-    loaded$rqbr, n, p, n + 5L, p + 3L, p + 4L, lp[3:(2 + n * p)], lp[(3 + n * p):length(lp)], 0.5,
-    .Machine$double.eps^(2 / 3), flag = 1L, coef = double(p), double(n), integer(n),
-    double((n + 5) * (p + 4)), double(n), 2L, 2L, double(2 * p + 6), dual = double(2 * n), 0L,
-    integer(2 * p), double(p), 0, double(4 * p), double(4 * p), .Machine$double.xmax, FALSE,
-    NAOK = TRUE
-  )
-  if (fit$flag > 1L) double() else c(fit$coef, fit$dual[seq_len(n)])
+  solutions <- double()
+  for (x in seq.int(3L, length(lp), n * (p + 1L))) {
+    y <- x + n * p
+    fit <- .Fortran(
+      loaded$rqbr, n, p, n + 5L, p + 3L, p + 4L, lp[x:(y - 1L)], lp[y:(y + n - 1L)], 0.5,
+      .Machine$double.eps^(2 / 3), flag = 1L, coef = double(p), double(n), integer(n),
+      double((n + 5) * (p + 4)), double(n), 2L, 2L, double(2 * p + 6), dual = double(2 * n), 0L,
+      integer(2 * p), double(p), 0, double(4 * p), double(4 * p), .Machine$double.xmax, FALSE,
+      NAOK = TRUE
+    )
+    if (fit$flag > 1L) return(double())
+    solutions <- c(solutions, fit$coef, fit$dual[seq_len(n)])
+  }
+  solutions
 }
 
 interior <- function(lp) {

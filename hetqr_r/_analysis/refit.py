@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hetqr_r._lp.reduced import ReducedSolver
+from hetqr_r._lp.levels import LevelsSolver
 from hetqr_r._method.design import Coefficients, prepare
 from hetqr_r._method.inputs import Sample, Settings, columns_of
 from hetqr_r._types import Floats, Indices, Mask
@@ -38,8 +38,8 @@ class Refit:
     def solve(self, tau: float) -> Floats:
         """The coefficients of `data`'s standardised variables."""
         if tau not in self._solved:
-            free = np.zeros(len(self.data.columns))
-            self._solved[tau] = ReducedSolver(self.data, tau).solve(free).coef
+            free = np.zeros((1, len(self.data.columns)))
+            self._solved[tau] = LevelsSolver(self.data, np.array([tau])).solve(free).coef[0]
         return self._solved[tau]
 
     def coefficients(self, tau: float) -> Coefficients:

@@ -110,15 +110,15 @@ class _JointLP:
         point = np.concatenate([start.ravel(), caps])
         residual = jitter.added_to(self.response) - point @ self.design
         band = len(residual) - self.n + 2 * start.size + 60 if reduce else len(residual)
-        optimum = rows.minimise(self.design, residual, self.lower, self.upper, band)
+        (basis,), (dual,), _ = rows.minimise(self.design, residual, self.lower, self.upper, band)
 
-        point = np.linalg.solve(self.design[:, optimum.basis].T, self.response[optimum.basis])
+        point = np.linalg.solve(self.design[:, basis].T, self.response[basis])
         point[np.abs(point) < ZERO] = 0.0
         coef = point[: start.size].reshape(start.shape)
         for m in range(1, len(coef)):
             coef[m] = np.where(np.abs(coef[m] - coef[m - 1]) < ZERO, coef[m - 1], coef[m])
 
-        dual = np.clip(optimum.dual, self.lower, self.upper)
+        dual = np.clip(dual, self.lower, self.upper)
         residual = self.response - point @ self.design
         gap = (np.where(residual > 0, self.upper, self.lower) - dual) @ residual
         certify(np.abs(self.design @ dual).max(), gap, self.n)

@@ -10,12 +10,18 @@ _ZERO = 1e-7  # An interior-point method only approaches zero.
 
 
 class LiteralSolver:
-    def __init__(self, data: Regression, tau: float, start: None = None) -> None:
-        self._data, self._tau = data, tau  # An interior-point method has no use for a start.
+    def __init__(self, data: Regression, taus: Floats, starts: None = None) -> None:
+        self._data, self._taus = data, taus
+
+    def starts(self) -> None:
+        """An interior-point method has no use for any."""
 
     def solve(self, penalties: Floats) -> Solution:
+        return Solution.stacked(list(map(self._level, self._taus, penalties)))
+
+    def _level(self, tau: float, penalties: Floats) -> Solution:
         """Divide column j by w_j, so that every penalty is 1, and scale the answer back."""
-        data, tau = self._data, self._tau
+        data = self._data
         penalised = penalties > 0
         scale = 1 / np.where(penalised, penalties, 1.0)  # A dead column scales to zero.
         # quantreg's lasso has no case weights, so the rows are scaled instead.

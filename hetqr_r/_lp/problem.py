@@ -14,6 +14,8 @@ from hetqr_r._types import Floats, Indices
 T = TypeVar("T")
 
 ZERO = 1e-10  # A standardised coefficient below this is rounding error.
+FEASIBLE = 1e-9  # how far past its bound a search lets a dual be
+TIED = 3e-5  # A dual this close to its bound would be on it, but for the tilt.
 
 
 class Columns(Protocol):
@@ -58,7 +60,7 @@ class Regression:
         take = getattr(self.columns, "subset" if stays_a_view else "__getitem__")
         return replace(self, columns=take(variables))
 
-    def dual_bounds(self, tau: float) -> tuple[Floats, Floats]:
+    def dual_bounds(self, tau: float | Floats) -> tuple[Floats, Floats]:
         """The slopes of each row's check loss, below and above zero.
 
         They are tilted by at most 2e-7, so that of several optima the same one wins
@@ -67,10 +69,10 @@ class Regression:
         tilt = min(1e-7, 1e-5 / self.n) * (1 + uniform(self.n, stream=0))
         return self.weights * (tau - 1) * (1 + tilt), self.weights * tau * (1 - tilt)
 
-    def tilted(self, penalties: Floats, reach: float = 1, among: Any = ...) -> Floats:
+    def tilted(self, penalties: Floats, reach: float = 1, by_level: bool = False) -> Floats:
         """Tilt penalties likewise, and cap them: no gradient is larger than n × `reach`."""
-        capped: Floats = np.minimum(penalties[among], 4.0 * self.n * reach)
-        return np.asarray(capped * _penalty_tilt(penalties.shape)[among])
+        capped: Floats = np.minimum(penalties, 4.0 * self.n * reach)
+        return capped * _penalty_tilt(penalties.shape[by_level:])
 
 
 @dataclass(frozen=True)
@@ -89,10 +91,15 @@ FIRST_JITTER = Jitter(1e-8, stream=2)
 
 @dataclass(frozen=True)
 class Solution:
-    coef: Floats
+    coef: Floats  # of one level, or with a line for each
     residual: Floats
     unique: bool = True
     start: Any = None  # where the same kind of solver should start a similar LP
+
+    @classmethod
+    def stacked(cls, levels: list["Solution"]) -> "Solution":
+        coef, residual = np.array([s.coef for s in levels]), np.array([s.residual for s in levels])
+        return cls(coef, residual, all(s.unique for s in levels), [s.start for s in levels])
 
 
 def with_retries(attempt: Callable[[Jitter], T]) -> T:

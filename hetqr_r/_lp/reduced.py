@@ -7,21 +7,28 @@ should enter. quantreg optimises over just those, and this repeats until the dua
 the vertex optimal for the full LP (docs/solver.md).
 """
 
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from hetqr_r._errors import SolverError
-from hetqr_r._lp import newton, rows
+from hetqr_r._lp import rows
 from hetqr_r._lp.guess import guesses
-from hetqr_r._lp.problem import FIRST_JITTER, Jitter, Regression, Solution, certify, with_retries
+from hetqr_r._lp.problem import (
+    FEASIBLE,
+    FIRST_JITTER,
+    TIED,
+    Jitter,
+    Regression,
+    Solution,
+    certify,
+    with_retries,
+)
 from hetqr_r._lp.vertex import Basis, Level, Vertex
 from hetqr_r._types import Floats, Indices, Mask
 
-_WIDE, _HELD = 4e6, 1e7  # cells of a wide design, and of a vertex that is kept for the next LP
-_FEASIBLE = 1e-9
-_TIED = 3e-5  # A dual this close to its bound would be on it, but for the tilt.
+_WIDE = 4e6  # cells
+_ROUNDS = 1000  # small LPs, and ten for each variable, beyond which a search is lost
 
 # How large each small LP is. These set the speed, and have no effect on the answer.
 _NEAR = 0.8  # A variable is a candidate once its gradient is this share of its penalty.
@@ -29,9 +36,8 @@ _ENTERING = 10  # candidates admitted at a time, or up to a sixth of the basis i
 _SPARE = 6  # fitted rows let go besides two for each violation
 _FAR, _LARGE = 40, 60  # So many violations, of a vertex with so many variables, call for a guess.
 _MANY_ROWS = 300  # So does a move past so many rows.
-_TALL = 100  # rows for each variable, beyond which Newton's method makes the guess
 _ASTRAY = 200  # A guess with so many violations is refined.
-_LIKELY = 2500  # columns of a wide design that are kept at hand, or ten for each in the basis
+LIKELY = 2500  # columns of a wide design that are kept at hand, or ten for each in the basis
 
 
 class ReducedSolver:
@@ -49,7 +55,7 @@ class ReducedSolver:
         """The certified optimum. A penalty may be zero or infinite."""
         point, coef = self._optimum(penalties), np.zeros(len(penalties))
         coef[self._pool[point.vertex.basis.variables]], residual = point.vertex.exact
-        unique = point.excess < -_TIED or not coef[1:].any()
+        unique = point.excess < -TIED or not coef[1:].any()
         return Solution(coef, residual, bool(unique), self._start)
 
     def gradient(self, penalties: Floats) -> Floats:
@@ -59,12 +65,11 @@ class ReducedSolver:
     def _optimum(self, penalties: Floats) -> "_Point":
         def attempt(jitter: Jitter) -> _Point:
             vertex = self._first_vertex(jitter, np.isfinite(penalties))
-            tilted = self._data.tilted(penalties, among=self._pool)
+            tilted = self._data.tilted(penalties)[self._pool]
             descend = _descend_wide if len(tilted) * self._data.n > _WIDE else _descend
             point = descend(vertex, tilted, jitter is FIRST_JITTER)
             point.certify()
-            self._vertex = point.vertex if point.vertex.columns.size < _HELD else None
-            basis = point.vertex.basis
+            self._vertex, basis = point.vertex, point.vertex.basis
             whole = descend is _descend_wide and len(tilted) == len(penalties)
             gradient = point.gradient.astype(np.float32) if whole else None
             self._start = Basis(self._pool[basis.variables], basis.rows, gradient)
@@ -99,7 +104,7 @@ def _descend_wide(vertex: Vertex, penalties: Floats, may_guess: bool) -> "_Point
     while True:
         variables = vertex.basis.variables
         tightness = np.abs(gradient) / np.maximum(penalties, 1e-100)
-        count = min(max(_LIKELY, 10 * len(variables)), int(np.count_nonzero(tightness > 0.25)))
+        count = min(max(LIKELY, 10 * len(variables)), int(np.count_nonzero(tightness > 0.25)))
         likely = np.argpartition(-tightness, count - 1)[:count]
         pool = np.union1d(pool, np.append(likely, np.flatnonzero(penalties == 0)))
         narrow = replace(level, data=level.data.keep(pool))
@@ -107,18 +112,18 @@ def _descend_wide(vertex: Vertex, penalties: Floats, may_guess: bool) -> "_Point
         found = _descend(start, penalties[pool], may_guess).vertex.basis
         vertex = Vertex(level, Basis(pool[found.variables], found.rows))
         gradient = (point := _Point(vertex, penalties)).gradient
-        if np.isin(np.flatnonzero(point.column_excess > _FEASIBLE), pool).all():
+        if np.isin(np.flatnonzero(point.column_excess > FEASIBLE), pool).all():
             return point
 
 
 def _descend(vertex: Vertex, penalties: Floats, may_guess: bool) -> "_Point":
-    seen = set()
+    seen: set[tuple[bytes, bytes]] = set()
     while True:
         point = _Point(vertex, penalties)
-        if point.excess <= _FEASIBLE:
+        if point.excess <= FEASIBLE:
             return point
         signature = vertex.basis.variables.tobytes(), vertex.basis.rows.tobytes()
-        if signature in seen:
+        if signature in seen or len(seen) > _ROUNDS + len(vertex.coef) * 10:
             return point  # The certificate decides whether rounding explains the stall.
         seen.add(signature)
         if may_guess and point.is_far():
@@ -134,10 +139,6 @@ def _descend(vertex: Vertex, penalties: Floats, may_guess: bool) -> "_Point":
 def _guessed(point: "_Point") -> Vertex:
     """The first guess that leaves quantreg little to do."""
     level, penalties = point.vertex.level, point.penalties
-    (entering,) = (point.column_excess > 0).nonzero()
-    if level.data.n > _TALL * (len(point.pull) + len(entering)):
-        with suppress(SolverError):
-            return Vertex(level, newton.guess(point.vertex, penalties, entering))
     for basis, released, entering in guesses(
         point.vertex, penalties, point.gradient, point.reach()
     ):
@@ -186,7 +187,7 @@ class _Point:
     def candidates(self) -> tuple[Indices, Indices]:
         """The fitted rows to let go and the variables to admit: the violators, and near ones."""
         excess = self.column_excess
-        (entering,) = (excess > (_NEAR - 1) * self.penalties + _FEASIBLE).nonzero()
+        (entering,) = (excess > (_NEAR - 1) * self.penalties + FEASIBLE).nonzero()
         room = max(_ENTERING, min(len(self.pull) // 6, int(np.count_nonzero(excess > 0))))
         if len(entering) > room:
             entering = entering[(-excess[entering]).argpartition(room)[:room]]
@@ -230,7 +231,7 @@ class _Point:
             np.concatenate([level.lower, -penalties]),
             np.concatenate([level.upper, penalties]),
             band=int(25 + 2.7 * len(design) + push),
-        ).basis
+        ).basis[0]
         del design
         stays = np.ones(n + len(variables), dtype=bool)
         stays[basis] = stays[held] = False

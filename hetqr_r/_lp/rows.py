@@ -8,72 +8,105 @@ A row that keeps its sign adds only a linear term, so the far rows are summed in
 and their signs are checked afterwards (Portnoy and Koenker 1997).
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from hetqr_r._errors import SolverError
 from hetqr_r._r import quantreg
-from hetqr_r._types import Floats, Indices
+from hetqr_r._types import Floats, Indices, Mask
 
 _SIGN_TOLERANCE = 1e-13
 
 
-@dataclass(frozen=True)
-class Optimum:
+class Optimum(NamedTuple):
+    """Each field has a line for each LP."""
+
     basis: Indices  # the rows fitted exactly, one for each variable
     dual: Floats
+    residual: Floats
 
 
-def minimise(design: Floats, residual: Floats, lower: Floats, upper: Floats, band: int) -> Optimum:
-    """Solve the LP, starting with the `band` rows nearest to step = 0."""
-    width = upper - lower
-    length = np.sqrt(np.einsum("ij,ij->j", design, design))
-    (bends,) = ((width > 0) & (length > 1e-11)).nonzero()
+def lengths(design: Floats) -> Floats:
+    return np.asarray(np.sqrt(np.einsum("ij,ij->j", design, design)))
+
+
+def slopes(above: Mask, lower: Floats, upper: Floats) -> Floats:
+    """np.where(above, upper, lower), which takes four times as long on a random mask."""
+    chosen = upper - lower
+    chosen *= above
+    chosen += lower
+    return chosen
+
+
+def minimise(
+    design: Floats,
+    residual: Floats,
+    lower: Floats,
+    upper: Floats,
+    band: int,
+    length: Floats | None = None,
+) -> Optimum:
+    """Solve LPs that share a design, starting with the `band` rows nearest to step = 0.
+
+    `residual` and the slopes are one LP's, or have a line for each of several.
+    """
+    length = lengths(design) if length is None else length
+    residual, lower, upper = (part.reshape(-1, len(length)) for part in (residual, lower, upper))
+    (straight,) = ((length <= 1e-11) | (lower == upper).all(axis=0)).nonzero()
+    bending, length = len(length) - len(straight), length + 1e-100
+    offsets = np.arange(0, residual.size, len(length))[:, None]
     while True:
-        near, whole = bends, band >= len(bends)
-        if not whole:
-            near = bends[(np.abs(residual[bends]) / length[bends]).argpartition(band)[:band]]
-        dual = np.where(residual > 0, upper, lower)
-        dual[near] = lower[near] + width[near] / 2
+        distance, band = np.abs(residual), min(band, bending)
+        distance /= length
+        distance[:, straight] = np.inf
+        near = distance.argpartition(band - 1)[:, :band]
+        cells, above = near + offsets, residual > 0
+        width = upper.take(cells) - (least := lower.take(cells))
+        dual = slopes(above, lower, upper)
+        dual.put(cells, least + width / 2)
         try:
-            step, share = quantreg.median_simplex(_median_form(design, residual, width, near, dual))
+            table = _median_form(design, near, residual.take(cells), width, dual)
+            step, share = quantreg.median_simplex(table)
         except SolverError:
-            if whole:
+            if band == bending:
                 raise
             band *= 2  # The near rows alone may be singular.
             continue
 
-        change = step @ design
+        change = np.matmul(step, design, out=distance)
         after = residual - change
+        crossed = (after > 0) != above
+        crossed.put(cells, False)
+        far = crossed.ravel().nonzero()[0]
         # What the rows that crossed zero cost beyond their linear terms.
-        surprise = (np.where(after > 0, upper, lower) - dual) * after
-        surprise[near] = 0.0
-        if share[-1] == 1 and surprise.max() <= _SIGN_TOLERANCE:
-            share = share[:-1]
-            dual[near] += (share - 0.5) * width[near]
-            order = np.lexsort((np.abs(after[near]) / length[near], share * (1 - share) == 0))
-            return Optimum(basis=near[order[: len(design)]], dual=dual)
-        if whole:
+        surprise = len(far) and np.abs((upper.take(far) - lower.take(far)) * after.take(far)).max()
+        if share[:, -1].min() == 1 and surprise <= _SIGN_TOLERANCE:
+            share = share[:, :-1]
+            dual.put(cells, least + share * width)
+            order = np.lexsort((np.abs(after.take(cells)) / length[near], share * (1 - share) == 0))
+            basis = near[np.arange(len(near))[:, None], order[:, : len(design)]]
+            return Optimum(basis, dual, after)
+        if band == bending:
             raise SolverError("an LP is unbounded")
-        residual = residual - _best_fraction(residual, change, lower, upper) * change
+        fractions = list(map(_best_fraction, residual, change, lower, upper))
+        residual = residual - np.array(fractions)[:, None] * change
         band = band * 3 // 2
 
 
 def _median_form(
-    design: Floats, residual: Floats, width: Floats, near: Indices, linear: Floats
+    design: Floats, near: Indices, residual: Floats, width: Floats, linear: Floats
 ) -> Floats:
-    """The LP as a median regression on the near rows and one more, the response last.
+    """Each LP as a median regression on its near rows and one more, the response last.
 
     A check function is width·|r|/2 plus a `linear` term. The extra row holds all the linear
     terms, and lies so far above any fit that it never bends.
     """
-    table = np.empty((len(design) + 1, len(near) + 1))
-    table[:-1, :-1] = design.take(near, axis=1)
-    table[-1, :-1] = residual[near]
-    table[:, :-1] *= width[near]
-    table[:-1, -1] = 2 * (design @ linear)
-    table[-1, -1] = 1e6 * (1 + np.abs(table[-1, :-1]).sum())
+    table = np.empty((len(near), len(design) + 1, near.shape[1] + 1))
+    table[:, :-1, :-1] = (design.take(near, axis=1) * width).swapaxes(0, 1)
+    table[:, -1, :-1] = response = residual * width
+    table[:, :-1, -1] = 2 * (linear @ design.T)
+    table[:, -1, -1] = 1e6 * (1 + np.abs(response).sum())
     return table
 
 

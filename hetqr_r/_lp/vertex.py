@@ -39,8 +39,8 @@ class Vertex:
     def __init__(self, level: Level, basis: Basis) -> None:
         self.level, self.basis = level, basis
         self.columns = level.data.columns[basis.variables]
-        self._lu, self._pivots, singular = lapack.dgetrf(self.columns.take(basis.rows, axis=1).T)
-        if singular:
+        self._lu, self._pivots, _ = lapack.dgetrf(self.columns.take(basis.rows, axis=1).T)
+        if np.abs(self._lu.diagonal()).min() < 1e-12:  # Collinear columns leave rounding error.
             raise SolverError("a basis is singular")
         self.coef = self.fitting(level.y[basis.rows])
         self.residual = level.y - self.coef @ self.columns

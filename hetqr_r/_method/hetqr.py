@@ -50,14 +50,14 @@ class HetPath(Path):
         every λ. `warm` is the first iterate of a nearby λ, and only tells the LP where to look.
         """
         solvers = LevelSolvers(self.data, self.settings, warm)
-        coef, objective = self._start, []
+        coef, roots, objective = self._start, self._root_sums(self._start), []
         for iteration in range(self.settings.max_iter):
-            penalties = self._penalties(coef, strength)  # Step 1
+            penalties = self._penalties(roots, strength)  # Step 1
             step = solvers.solve(penalties)  # Step 2
-            previous, coef = coef, step.coef
-            objective.append(step.objective[0] + strength * self._root_sums(coef).sum())
+            previous, coef, roots = coef, step.coef, self._root_sums(step.coef)
+            objective.append(step.objective[0] + strength * roots.sum())
             if iteration == 0:
-                warm = step.warm
+                warm = solvers.solver.starts()
             converged = np.abs(coef - previous)[:, 1:].max(initial=0.0) <= self.settings.tol
             if converged:  # Step 3
                 break
@@ -67,11 +67,11 @@ class HetPath(Path):
         """√S_j, where S_j = Σ_m ω_mj |γ_mj|. A whole term's sum also runs over its columns."""
         return np.sqrt(np.bincount(self._group, (self._finite_omega * np.abs(coef)).sum(axis=0)))
 
-    def _penalties(self, coef: Floats, strength: float) -> Floats:
+    def _penalties(self, roots: Floats, strength: float) -> Floats:
         """w_mj = nλ ω_mj / (2√S_j). It is infinite where S_j = 0: the dead stay dead."""
-        slope = times(reciprocal(2 * self._root_sums(coef)), strength)[self._group]
+        slope = np.divide(strength / 2, roots, out=roots + np.inf, where=roots > 0)[self._group]
         return np.where(self.free, 0.0, times(self._omega, slope))
 
     def _emptying_strength(self, gradient: Floats) -> float:
-        first = self._penalties(self._start, 1.0)
+        first = self._penalties(self._root_sums(self._start), 1.0)
         return float((np.abs(gradient) / np.where(self.free, np.inf, first)).max())

@@ -51,11 +51,11 @@ class LassoPath(Path):
 
     def _fit(self, strength: float, warm: Any) -> Fit:
         penalties = times(self._omega, strength)
-        fit = LevelSolvers(self.data, self.settings, warm).solve(penalties)
+        solvers = LevelSolvers(self.data, self.settings, warm)
+        fit = solvers.solve(penalties)
         used = fit.coef != 0
-        return replace(
-            fit, objective=(fit.objective[0] + penalties[used] @ np.abs(fit.coef[used]),)
-        )
+        objective = fit.objective[0] + penalties[used] @ np.abs(fit.coef[used])
+        return replace(fit, objective=(objective,), warm=solvers.solver.starts())
 
     def _emptying_strength(self, gradient: Floats) -> float:
         return float((np.abs(gradient) / np.where(self.free, np.inf, self._omega)).max())

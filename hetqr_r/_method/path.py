@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from hetqr_r._lp.levels import LevelsSolver
 from hetqr_r._lp.literal import LiteralSolver
-from hetqr_r._lp.problem import Regression, Solution
+from hetqr_r._lp.problem import Regression
 from hetqr_r._lp.reduced import ReducedSolver
 from hetqr_r._method.design import Design
 from hetqr_r._method.grid import WIDE
@@ -102,27 +103,16 @@ class Path(ABC):
 class LevelSolvers:
     """One weighted-L1 quantile regression for each level, by the solver that was asked for."""
 
-    def __init__(
-        self, data: Regression, settings: Settings, starts: list[Any] | None = None
-    ) -> None:
-        kind = LiteralSolver if settings.solver == "paper" else ReducedSolver
-        starts = starts or [None] * len(settings.taus)
+    def __init__(self, data: Regression, settings: Settings, starts: Any = None) -> None:
+        kind = LiteralSolver if settings.solver == "paper" else LevelsSolver
         self._data, self._settings = data, settings
-        self._solvers = [kind(data, *pair) for pair in zip(settings.taus, starts, strict=True)]
+        self.solver = kind(data, settings.taus, starts)
 
     def solve(self, penalties: Floats) -> Fit:
         """The fit under these penalties. Its `objective` is the loss alone."""
-        rows = penalties / self._settings.tau_weights[:, None]
-        solutions: list[Solution] = [
-            s.solve(row) for s, row in zip(self._solvers, rows, strict=True)
-        ]
-        residual = np.array([solution.residual for solution in solutions])
-        return Fit(
-            coef=np.array([solution.coef for solution in solutions]),
-            objective=(total_loss(residual, self._data.weights, self._settings),),
-            unique=all(solution.unique for solution in solutions),
-            warm=[solution.start for solution in solutions],
-        )
+        found = self.solver.solve(penalties / self._settings.tau_weights[:, None])
+        loss = total_loss(found.residual, self._data.weights, self._settings)
+        return Fit(found.coef, (loss,), unique=found.unique)
 
 
 def reciprocal(pilot: Floats) -> Floats:

@@ -16,11 +16,12 @@ from hetqr_r._types import Floats
 _SLOW = 2e8  # rows × variables², where one call starts to take a good part of a second
 
 
-def median_simplex(table: Floats) -> tuple[Floats, Floats]:
-    """`rq.fit.br` at τ = 0.5 on a design stacked on its response: a vertex, and its dual."""
-    if not (_has_full_rank(table[:-1]) and len(result := _solve("bare_simplex", table))):
-        result = _solve("median_simplex", table)
-    return result[: len(table) - 1], result[len(table) - 1 :]
+def median_simplex(tables: Floats) -> tuple[Floats, Floats]:
+    """`rq.fit.br` at τ = 0.5 on designs, each stacked on its response: vertices, and duals."""
+    if not (_has_full_rank(tables[:, :-1]) and len(result := _solve("bare_simplex", tables))):
+        result = np.array([_solve("median_simplex", table) for table in tables])
+    result, variables = result.reshape(len(tables), -1), tables.shape[1] - 1
+    return result[:, :variables], result[:, variables:]
 
 
 def interior(design: Floats, response: Floats, tau: float) -> Floats:
@@ -41,18 +42,21 @@ def versions() -> dict[str, str]:
     return {"R": r, "quantreg": quantreg, "rpy2": metadata.version("rpy2"), "BLAS": blas}
 
 
-def _has_full_rank(design: Floats) -> bool:
+def _has_full_rank(designs: Floats) -> bool:
     """Beyond doubt: on a singular design, the bare routine would write outside its arrays."""
-    gram = design @ design.T
-    if not design.size or not np.isfinite(sizes := gram.diagonal()).all():
-        return False
-    factor, singular = lapack.dpotrf(gram, clean=False)
-    return not singular and bool((factor.diagonal() ** 2 > 1e-12 * (sizes + 1)).all())
+    for design in designs:
+        if not design.size:
+            return False
+        gram = design @ design.T
+        factor, singular = lapack.dpotrf(gram, clean=False)
+        if singular or not (factor.diagonal() ** 2 > 1e-12 * (gram.diagonal() + 1)).all():
+            return False
+    return True
 
 
 def _solve(function: str, table: Floats, *parameters: float) -> Floats:
     """Send one vector, since each argument costs rpy2 as much time as a small LP costs R."""
-    variables, rows = len(table) - 1, table.shape[1]
+    variables, rows = table.shape[-2] - 1, table.shape[-1]
     message = np.concatenate([(rows, variables), table.ravel(), parameters])
     # The Fortran trusts its arguments, and corrupts the heap when they are wrong.
     if not (variables and rows and np.isfinite(message).all()):

@@ -14,9 +14,8 @@ from hypothesis import strategies as st
 import hetqr_r
 from hetqr_r import FAL, FAS, QR, HetQR, QRLasso
 from hetqr_r._errors import SolverError
-from hetqr_r._lp import newton, reduced
-from hetqr_r._lp.problem import FIRST_JITTER, Regression
-from hetqr_r._lp.vertex import Basis, Level, Vertex
+from hetqr_r._lp import levels, newton, reduced, together
+from hetqr_r._lp.problem import Regression
 from hetqr_r._method import standardising
 from hetqr_r._r import quantreg
 
@@ -67,11 +66,13 @@ def assert_lasso_is_optimal(model, X, y, lam, weights=None):
     tau=st.sampled_from([0.02, 0.25, 0.5, 0.9, 0.98]),
     lam=st.sampled_from([0, 1e-4, 3e-3, 0.02, 0.1]),
     weighted=st.booleans(),
+    few=st.sampled_from([0, 10, 48]),
 )
-def test_the_reduced_lp_reaches_the_minimum(kind, seed, tau, lam, weighted):
+def test_the_reduced_lp_reaches_the_minimum(kind, seed, tau, lam, weighted, few):
     X, y = awkward(kind, seed)
     weights = np.random.RandomState(seed).lognormal(size=len(y)) if weighted else None
-    model = QRLasso(tau, lam=lam, standardize=False).fit(X, y, weights)
+    with mock.patch.multiple(together, _FEW=few, _TALL=1000):
+        model = QRLasso(tau, lam=lam, standardize=False).fit(X, y, weights)
     assert_lasso_is_optimal(model, X, y, lam, weights)
 
 
@@ -107,19 +108,36 @@ def test_the_fused_lp_reaches_the_minimum(estimator, kind, seed, lam, taus):
     assert model.objective_history_[-1] == pytest.approx(best, rel=1e-6, abs=1e-7)
 
 
-@given(kind=st.sampled_from(KINDS), seed=seeds)
+@given(kind=st.sampled_from(KINDS), seed=seeds, few=st.sampled_from([6, 20, 200]))
 @settings(max_examples=25)
-def test_variables_may_be_barred_and_allowed_again(kind, seed):
-    (X, y), rng = awkward(kind, seed, largest=80), np.random.RandomState(seed)
-    columns = np.vstack([np.ones(len(y)), X.T])
-    solver = reduced.ReducedSolver(Regression(columns, y, np.ones(len(y))), 0.3)
+def test_together_or_apart_the_same_optimum_wins_as_variables_are_barred_and_allowed(
+    kind, seed, few
+):
+    (X, y), rng, taus = awkward(kind, seed, largest=80), np.random.RandomState(seed), [0.3, 0.5]
+    data = Regression(np.vstack([np.ones(len(y)), X.T]), y, np.ones(len(y)))
+    solver = levels.LevelsSolver(data, np.array(taus))
+    apart = [reduced.ReducedSolver(data, tau) for tau in taus]
     for share in (1, 0.2, 0.1, 0.2, 1):
-        allowed = rng.uniform(size=X.shape[1]) <= share
-        found = solver.solve(np.append(0, np.where(allowed, 2.0, np.inf)))
-        objective = reference.rho(found.residual, 0.3).sum() + 2 * np.abs(found.coef[1:]).sum()
-        best = reference.weighted_l1(X[:, allowed], y, 0.3, 2.0)[2]
-        assert objective == pytest.approx(best, rel=1e-6, abs=1e-7)
-        assert not found.coef[1:][~allowed].any()
+        allowed = rng.uniform(size=(2, X.shape[1])) <= share
+        penalties = np.pad(np.where(allowed, 2.0, np.inf), ((0, 0), (1, 0)))
+        with mock.patch.object(together, "_FEW", few):
+            found = solver.solve(penalties)
+        alone = [own.solve(line) for own, line in zip(apart, penalties, strict=True)]
+        assert found.unique == all(own.unique for own in alone)
+        for m, tau in enumerate(taus):
+            slopes = found.coef[m, 1:]
+            objective = reference.rho(found.residual[m], tau).sum() + 2 * np.abs(slopes).sum()
+            best = reference.weighted_l1(X[:, allowed[m]], y, tau, 2.0)[2]
+            assert objective == pytest.approx(best, rel=1e-6, abs=1e-7)
+            assert not slopes[~allowed[m]].any()
+            np.testing.assert_allclose(found.coef[m], alone[m].coef, atol=1e-6)
+
+
+def test_the_levels_of_an_ordinary_small_model_share_each_call_of_r(monkeypatch, data):
+    sizes, real = [], quantreg.median_simplex
+    monkeypatch.setattr(quantreg, "median_simplex", lambda t: sizes.append(len(t)) or real(t))
+    HetQR(lam=0.01).fit(*data)
+    assert set(sizes) == {3}
 
 
 def test_the_penalty_passed_to_rq_fit_lasso_is_the_one_charged():
@@ -141,6 +159,13 @@ def test_the_data_on_which_quantregs_simplex_cycles_finishes_and_reports_no_nois
     assert not model.coef_[[0.25, 0.5]].to_numpy().any()  # Three quarters of y are zero.
     slopes = HetQR(random_state=0).fit(X, y).coef_.abs().to_numpy()
     assert ((slopes == 0) | (slopes > 1e-6)).all()
+
+
+@pytest.mark.parametrize("seed", [8, 9, 35])
+def test_many_collinear_covariates_without_a_penalty_reach_the_minimum(seed):
+    X, y = awkward("collinear", seed, largest=600)
+    assert X.shape[1] > 55  # enough for a guess, which may name a singular basis
+    assert_lasso_is_optimal(QRLasso(0.9, lam=0, standardize=False).fit(X, y), X, y, 0)
 
 
 def test_an_exact_relation_is_recovered_with_exact_zeros():
@@ -167,8 +192,8 @@ def test_trouble_in_quantreg_is_met_by_a_safer_route(monkeypatch, failures):
 
 @pytest.mark.parametrize("estimator", [QRLasso, FAL])
 def test_a_wrong_answer_from_quantreg_is_never_returned(monkeypatch, estimator):
-    def lazy(table):
-        return np.zeros(len(table) - 1), np.ones(table.shape[1])
+    def lazy(tables):
+        return 0 * tables[:, :-1, 0], np.ones_like(tables[:, 0])
 
     monkeypatch.setattr(quantreg, "median_simplex", lazy)
     with pytest.raises(SolverError, match="proved optimal"):
@@ -189,7 +214,8 @@ def test_a_guess_and_a_view_of_wide_data_reach_highs_minimum(kind, astray, monke
     monkeypatch.setattr(reduced, "guesses", lambda *a: guesses.append(1) or real(*a))
     monkeypatch.setattr(reduced, "_ASTRAY", astray)
     monkeypatch.setattr(reduced, "_WIDE", 0)
-    monkeypatch.setattr(reduced, "_LIKELY", 50)
+    monkeypatch.setattr(reduced, "LIKELY", 50)
+    monkeypatch.setattr(together, "_FEW", 0)
     monkeypatch.setattr(standardising, "_WIDE_CELLS", 0)
     monkeypatch.setattr(standardising, "_WIDE_COLUMNS", 0)
     model = hetqr_r.QRLasso(0.3, lam=0.004, standardize=False).fit(X, y)
@@ -201,7 +227,7 @@ def test_a_guess_and_a_view_of_wide_data_reach_highs_minimum(kind, astray, monke
 
 def test_tall_data_that_are_never_copied_give_the_same_fit(monkeypatch, model, data):
     monkeypatch.setattr(standardising, "_TALL_CELLS", 0)
-    monkeypatch.setattr(reduced, "_HELD", 0)
+    monkeypatch.setattr(together, "_BLOCK", 0)
     pd.testing.assert_frame_equal(HetQR(random_state=0).fit(*data).coef_, model.coef_)
 
 
@@ -211,23 +237,21 @@ def test_tall_data_that_are_never_copied_give_the_same_fit(monkeypatch, model, d
 def test_newtons_guess_leads_to_highs_minimum(kind, seed, tau, lam):
     X, y = awkward(kind, seed, largest=300)
     with (
-        mock.patch.multiple(reduced, _TALL=0, _MANY_ROWS=-1),
-        mock.patch.object(newton, "guess", wraps=newton.guess) as guess,
+        mock.patch.multiple(together, _TALL=1, _MANY_ROWS=-1),
+        mock.patch.object(newton, "centred", wraps=newton.centred) as guess,
     ):
         model = QRLasso(tau, lam=lam, standardize=False).fit(X, y)
-    assert guess.called or not model.coef_.any(axis=None)
+    assert guess.called
     assert_lasso_is_optimal(model, X, y, lam)
 
 
-def test_newtons_guess_alone_is_the_optimum_of_a_tall_lp():
+def test_newtons_guess_alone_is_near_the_optimum_of_a_tall_lp():
     rng = np.random.RandomState(0)
-    X = rng.standard_normal((2000, 4))
-    y = X @ [1, -0.5, 0, 0] + rng.standard_normal(2000)
-    level = Level.of(
-        Regression(np.vstack([np.ones(2000), X.T]), y, np.ones(2000)), 0.3, FIRST_JITTER
-    )
-    start = Vertex(level, Basis(np.array([0]), np.array([0])))
-    found = Vertex(level, newton.guess(start, np.array([0.0, 40, 40, 40, 40]), np.arange(1, 5)))
-    coef = np.zeros(5)
-    coef[found.basis.variables] = found.exact[0]
-    np.testing.assert_allclose(coef[1:], reference.weighted_l1(X, y, 0.3, 40)[1], atol=1e-7)
+    X = rng.standard_normal((3000, 4))
+    y = X @ [1, -0.5, 0, 0] + rng.standard_normal(3000)
+    design = np.hstack([np.vstack([np.ones(3000), X.T]), np.eye(5)])
+    prices = np.array([0.0, 90, 90, 90, 90])
+    lower, upper = np.r_[np.full(3000, -0.7), -prices], np.r_[np.full(3000, 0.3), prices]
+    residual = newton.centred(design, np.r_[y, 0 * prices][None], lower[None], upper[None])
+    best = reference.weighted_l1(X, y, 0.3, 90)[1]
+    np.testing.assert_allclose(-residual[0, -4:], best, atol=0.02)

@@ -98,10 +98,13 @@ def test_threads_get_the_serial_results():
 
 def test_rs_errors_become_pythons_and_r_lives_on(capfd):
     with pytest.raises(SolverError, match="Singular design"):
-        quantreg.median_simplex(np.array([[1.0, 1, 1], [2, 2, 2], [1, 2, 3]]))
+        quantreg.median_simplex(np.array([[[1.0, 1, 1], [2, 2, 2], [1, 2, 3]]]))
     with pytest.raises(SolverError, match="singular"):  # quantreg itself only warns here.
         quantreg.interior(np.array([np.ones(9), np.zeros(9)]), np.arange(9.0), 0.5)
-    assert quantreg.median_simplex(np.array([[1.0, 1, 1], [1, 5, 3]]))[0] == 3
+    medians, _ = quantreg.median_simplex(
+        np.array([[[1.0, 1, 1], y] for y in ([1, 5, 3], [9, 7, 2])])
+    )
+    assert medians.tolist() == [[3], [7]]
     assert capfd.readouterr() == ("", "")
 
 
@@ -115,7 +118,7 @@ def test_rs_warnings_become_pythons(tmp_path):
 )
 def test_what_would_corrupt_rs_heap_never_reaches_it(table):
     with pytest.raises(SolverError, match="not passed to quantreg"):
-        quantreg.median_simplex(np.array(table, dtype=float))
+        quantreg.median_simplex(np.array([table], dtype=float))
 
 
 def test_fifty_thousand_lps_neither_crash_nor_leak():
@@ -123,7 +126,7 @@ def test_fifty_thousand_lps_neither_crash_nor_leak():
         """
 import numpy as np, psutil
 from hetqr_r._r import quantreg
-table = np.random.RandomState(0).standard_normal((3, 40))
+table = np.random.RandomState(0).standard_normal((1, 3, 40))
 def memory_after(count):
     for _ in range(count):
         quantreg.median_simplex(table)

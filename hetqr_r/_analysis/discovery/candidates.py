@@ -9,8 +9,8 @@ from hetqr_r._analysis.discovery import bayes, ranktest
 from hetqr_r._analysis.discovery.evidence import Evidence, Probes
 from hetqr_r._analysis.discovery.ranktest import RankTest, Rows
 from hetqr_r._data.encoding import Encoding, Name, whole_name
-from hetqr_r._lp.problem import Regression, Solution
-from hetqr_r._lp.reduced import ReducedSolver
+from hetqr_r._lp.levels import LevelsSolver
+from hetqr_r._lp.problem import Regression
 from hetqr_r._lp.vertex import Basis
 from hetqr_r._method.standardising import Standardised, View
 from hetqr_r._types import Floats, Indices, Mask
@@ -150,10 +150,10 @@ class Candidates:
         """The test given any columns, for any trait, and the coefficients, columns × levels."""
         order = self.rows.in_order(y, columns)
         data = Regression(columns[:, order], y[order], self.data.weights[order])
-        fits = _solved(data, taus, np.zeros(len(columns)), [])
-        residual = np.array([fit.residual for fit in fits])[:, np.argsort(order)]
+        fit = LevelsSolver(data, taus).solve(np.zeros((len(taus), len(columns))))
+        residual = fit.residual[:, np.argsort(order)]
         test = RankTest(self.rows, taus, columns, residual, ranktest.contrasts(taus))
-        return test, np.array([fit.coef for fit in fits]).T
+        return test, fit.coef.T
 
     def _fitted(self, units: Iterable[int]) -> Indices:
         curves = len(self.scale) + np.arange(len(self.curves))
@@ -174,17 +174,8 @@ class Candidates:
             Basis(np.searchsorted(both, b.variables), b.rows) for b in self._bases.get(nearest, [])
         ]
         prices = np.where(np.isin(both, variables), 0.0, np.inf)
-        fits = _solved(replace(self.data, columns=columns), self.taus, prices, starts)
-        self._bases[units] = [Basis(both[fit.start.variables], fit.start.rows) for fit in fits]
-        residual = np.array([fit.residual for fit in fits])
+        solver = LevelsSolver(replace(self.data, columns=columns), self.taus, starts)
+        residual = solver.solve(np.tile(prices, (len(self.taus), 1))).residual
+        self._bases[units] = [Basis(both[b.variables], b.rows) for b in solver.starts() or ()]
         fitted = columns[np.searchsorted(both, variables)]
         return RankTest(self.rows, self.taus, fitted, residual, self.contrasts)
-
-
-def _solved(data: Regression, taus: Floats, prices: Floats, starts: list[Basis]) -> list[Solution]:
-    """Without `starts`, each level starts from the last (Chernozhukov et al. 2022)."""
-    fits: list[Solution] = []
-    for m, tau in enumerate(taus):
-        start = starts[m] if starts else fits[-1].start if fits and len(prices) > 1 else None
-        fits.append(ReducedSolver(data, tau, start).solve(prices))
-    return fits
