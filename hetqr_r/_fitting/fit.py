@@ -14,7 +14,7 @@ from hetqr_r._fitting.methods import Method
 from hetqr_r._fitting.record import Record
 from hetqr_r._fitting.spec import Spec
 from hetqr_r._method.inputs import Sample
-from hetqr_r._method.tuning import Plan
+from hetqr_r._method.tuning import Plan, Stages
 from hetqr_r._runtime import memory, progress
 from hetqr_r._types import Seed
 
@@ -62,10 +62,15 @@ def _gathered(
     return seen
 
 
-def fit(spec: Spec, seen: rows.Observations, validation: Sample | None = None) -> Record:
+def fit(
+    spec: Spec,
+    seen: rows.Observations,
+    validation: Sample | None = None,
+    stages: Stages | None = None,
+) -> Record:
     extras = {"groups": seen.groups, "validation": validation}
     given = [name for name, value in extras.items() if value is not None]
-    work = job(spec, seen, validation=validation, given=given)
+    work = replace(job(spec, seen, validation=validation, given=given), stages=stages)
     with progress.stages(bool(spec.verbose)) as report:
         outcome = work.run(report)
     if not outcome.all_converged:

@@ -14,7 +14,7 @@ from hetqr_r._fitting.spec import Folds
 from hetqr_r._method import fused, hetqr, lasso, pilots
 from hetqr_r._method.design import Coefficients, Design, prepare
 from hetqr_r._method.inputs import Sample, Settings
-from hetqr_r._method.tuning import Plan, Runner, Tuned, Tuner
+from hetqr_r._method.tuning import Plan, Runner, Stages, Tuned, Tuner
 from hetqr_r._r import quantreg
 from hetqr_r._runtime import cores, memory, parallel
 from hetqr_r._types import Indices, Seed
@@ -60,6 +60,7 @@ class Job:
     n_jobs: int | None = None
     tuning_arguments: Sequence[str] = ()  # those given by the user, which need something to tune
     row_share: float = 1.0  # "auto" picks a pilot that suits this share of the rows
+    stages: Stages | None = None  # shared with other methods' jobs on these data
 
     def run(self, report: Callable[[str], None] = lambda stage: None) -> Outcome:
         y = self.sample.y
@@ -114,7 +115,7 @@ class Job:
         report: Callable[[str], None],
     ) -> Outcome:
         settings = replace(self.settings, pilot=pilot)
-        tuner = Tuner(self.sample, designs, settings, plan, run, report)
+        tuner = Tuner(self.sample, designs, settings, plan, run, report, self.stages or Stages())
         tuned = _ROUTINES[self.method.key](tuner)
         held_out = None
         if rule and plan.tests:

@@ -200,9 +200,9 @@ def _heaviest(point: _Interior, near: Indices) -> Guess:
     weight = np.append(point.weight[:n], point.weight[-k:])
     rows = np.argsort(-weight[:n])[: k + 20]
     table = np.hstack([point.columns[:, rows], np.eye(k)]) * np.append(weight[rows], weight[n:])
-    order = np.append(rows, n + np.arange(k))
-    for place, pivot in enumerate(lapack.dgetrf(table.T, overwrite_a=True)[1]):
-        order[[place, pivot]] = order[[pivot, place]]
+    order = [*rows.tolist(), *range(n, n + k)]
+    for place, pivot in enumerate(lapack.dgetrf(table.T, overwrite_a=True)[1].tolist()):
+        order[place], order[pivot] = order[pivot], order[place]
     chosen = np.sort(order[:k])
     fitted, zero = chosen[chosen < n], chosen[chosen >= n]
     doubtful = min(_DOUBTFUL, 2 + k // 8)

@@ -82,7 +82,7 @@ def _likeliest(tightness: Floats) -> Indices:
     tightness = tightness.max(axis=0)
     (near,) = (tightness > _NEAR).nonzero()
     room = max(_ENTERING, int(np.count_nonzero(tightness > 1)) // 2)
-    return near.take(np.argsort(-tightness[near])[:room])
+    return np.asarray(near[np.argsort(-tightness[near])[:room]])
 
 
 class _WorkingLP:

@@ -1,6 +1,7 @@
 """QR-LASSO and QR-aLASSO: each level on its own, with its own λ."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,10 +15,9 @@ from hetqr_r._types import Floats
 
 
 def tuned_lasso(tuner: Tuner, final: bool = True) -> Tuned:
-    levels = len(tuner.settings.taus)
-    return _tune_levels(
-        tuner, "QR-LASSO", [np.tile(d.unit, (levels, 1)) for d in tuner.designs], final
-    )
+    omegas = [np.tile(d.unit, (len(tuner.settings.taus), 1)) for d in tuner.designs]
+    tune = partial(_tune_levels, tuner, "QR-LASSO", omegas, final)
+    return tuner.stages.once("QR-LASSO", tune, reuse=not final)  # A pilot keeps no curve.
 
 
 def adaptive_lasso(tuner: Tuner) -> Tuned:

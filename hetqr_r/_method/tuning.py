@@ -1,5 +1,6 @@
 """The one routine that walks a λ path and picks a point on it, for every method and stage."""
 
+import time
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -17,6 +18,23 @@ from hetqr_r._types import Floats
 T = TypeVar("T")
 Runner = Callable[[Sequence[Callable[[], Any]]], list[Any]]
 Work = Generator[Sequence[Callable[[], Any]], list[Any], T]  # yields calls, gets results
+
+
+@dataclass
+class Stages:
+    """First stages, kept for other methods with the same data and settings."""
+
+    saved_seconds: float = 0.0  # of CPU time
+    _known: dict[str, tuple[Any, float]] = field(default_factory=dict)
+
+    def once(self, name: str, compute: Callable[[], T], reuse: bool = True) -> T:
+        if reuse and name in self._known:
+            self.saved_seconds += self._known[name][1]
+        else:
+            started = time.process_time()
+            self._known[name] = compute(), time.process_time() - started
+        result: T = self._known[name][0]
+        return result
 
 
 @dataclass(frozen=True)
@@ -70,12 +88,14 @@ class Tuner:
     plan: Plan
     run: Runner
     report: Callable[[str], None] = lambda stage: None
+    stages: Stages = field(default_factory=Stages)
     chosen: list[float] = field(default_factory=list)  # each stage's λ so far
     all_converged: bool = True
 
     def each(self, stage: str, function: Callable[[Design, Settings], T]) -> list[T]:
         self.report(stage)
-        return self.run([partial(function, design, self.settings) for design in self.designs])
+        calls = [partial(function, design, self.settings) for design in self.designs]
+        return self.stages.once(stage, partial(self.run, calls))
 
     def tune(self, stage: str, paths: Sequence[Path], *, final: bool) -> Tuned:
         """`paths` has one entry for each design. Only the `final` stage keeps its curve."""

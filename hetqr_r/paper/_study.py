@@ -17,6 +17,7 @@ from hetqr_r._data.rows import Frames, gather_pair
 from hetqr_r._fitting import fit, recording
 from hetqr_r._fitting.methods import METHODS
 from hetqr_r._fitting.spec import Spec
+from hetqr_r._method.tuning import Stages
 from hetqr_r._runtime import parallel, progress, spread
 from hetqr_r._store import output, resumable
 from hetqr_r.paper import _tables
@@ -173,15 +174,16 @@ def _stored(path: Path) -> Scores:
 
 def _run(seed: int, replicate: _Replicate) -> Scores:
     scores: Scores = {}
+    stages = Stages()  # Each method is still charged for the pilots that it shares.
     with parallel.one_blas_thread:
         training, validation, test = replicate.design.replicate(replicate.number, seed)
         for name in replicate.methods:
             spec = Spec(METHODS[name], standardize=False)
-            started = time.process_time()
+            started = time.process_time() + stages.saved_seconds
             seen = fit.observe(spec, Frames(*training))
             held = gather_pair(seen, validation, "validation") if spec.method.penalised else None
-            model = fit.fit(spec, seen, held)
-            seconds = time.process_time() - started
+            model = fit.fit(spec, seen, held, stages)
+            seconds = time.process_time() + stages.saved_seconds - started
             row = metrics(replicate.design, model.slopes, model.intercept, *test)
             scores[name] = {
                 **{metric: row[metric] for metric in METRICS},

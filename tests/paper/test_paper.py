@@ -4,7 +4,9 @@ import json
 import os
 import signal
 import subprocess
+import time
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -13,6 +15,7 @@ from helpers import start, wait_for
 from scipy import stats
 
 from hetqr_r import paper
+from hetqr_r._r import quantreg
 
 TAUS = np.array([0.25, 0.5, 0.75])
 PANELS = [
@@ -118,6 +121,23 @@ def test_results_depend_on_neither_workers_nor_other_methods():
     among = paper.reproduce([1], ["p6"], ["qr", "fal"], replicates=2, n_jobs=2)
     assert among[among["method"] == "fal"].reset_index(drop=True).equals(alone)
     assert not paper.reproduce([1], ["p6"], ["fal"], replicates=2, seed=1).equals(alone)
+
+
+@pytest.mark.parametrize(("table", "panel"), [(1, "p6"), (5, "ar")])
+def test_a_shared_pilot_changes_no_result_and_is_charged_to_each_method(
+    table, panel, tmp_path, monkeypatch
+):
+    calls = mock.Mock(wraps=quantreg.median_simplex)
+    monkeypatch.setattr(quantreg, "median_simplex", calls)
+    monkeypatch.setattr(time, "process_time", lambda: calls.call_count)  # An LP takes a second.
+    for folder, methods in (("alone", ["het-qr"]), ("among", None)):
+        paper.reproduce([table], [panel], methods, replicates=1, out=tmp_path / folder)
+    alone, among = (
+        json.loads(next(tmp_path.glob(f"{folder}/replicates/*")).read_text())
+        for folder in ("alone", "among")
+    )
+    assert alone["het-qr"] == among["het-qr"]
+    assert calls.call_count < sum(row["cpu_seconds"] for row in [*alone.values(), *among.values()])
 
 
 def test_the_command_writes_its_tables_and_refuses_other_settings(cli):
