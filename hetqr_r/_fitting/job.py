@@ -41,6 +41,7 @@ class Outcome:
     stage_lams: list[float]
     all_converged: bool
     held_out: HeldOut | None
+    versions: dict[str, str]  # asked of the R that did the work, so that no other need start
 
     @property
     def coefficients(self) -> Coefficients:
@@ -116,6 +117,7 @@ class Job:
     ) -> Outcome:
         settings = replace(self.settings, pilot=pilot)
         tuner = Tuner(self.sample, designs, settings, plan, run, report, self.stages or Stages())
+        tuner.spare_worker = self._workers() > 1
         tuned = _ROUTINES[self.method.key](tuner)
         held_out = None
         if rule and plan.tests:
@@ -125,7 +127,16 @@ class Job:
                 for (d, c), test in zip(scored, plan.tests, strict=True)
             ]
             held_out = HeldOut.of(settings.taus, self.sample, plan.tests, fitted)
-        return Outcome(tuned, designs[0], pilot, rule, tuner.chosen, tuner.all_converged, held_out)
+        return Outcome(
+            tuned,
+            designs[0],
+            pilot,
+            rule,
+            tuner.chosen,
+            tuner.all_converged,
+            held_out,
+            *run([quantreg.versions]),
+        )
 
     def _with_folds(self, whole: Design) -> tuple[list[Design], Plan]:
         if self.plan.rule not in ("cv", "cv1se"):

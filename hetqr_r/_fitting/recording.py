@@ -25,8 +25,9 @@ _CELLS_WORTH_UNPACKING = 1e8  # so that the checksum is that of the same numbers
 _PATH_COLUMNS = ["lam", "score", "std_error", "size", "iterations", "chosen"]
 
 
-def versions() -> dict[str, str]:
-    stack = {name: version for name, version in quantreg.versions().items() if name != "BLAS"}
+def versions(used: dict[str, str] | None = None) -> dict[str, str]:
+    """Those of a worker's R, if one was `used`, and otherwise this process's."""
+    stack = {name: own for name, own in (used or quantreg.versions()).items() if name != "BLAS"}
     return {"hetqr-r": __version__, **stack, "numpy": np.__version__}
 
 
@@ -77,7 +78,7 @@ def record(spec: Spec, seen: Observations, job: Job, outcome: Outcome) -> Record
         id_column=seen.id_column,
         rows=len(job.sample.rows),
         checksum=checksum(job.sample),
-        versions=versions(),
+        versions=versions(outcome.versions),
     )
 
 

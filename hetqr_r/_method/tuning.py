@@ -89,6 +89,7 @@ class Tuner:
     run: Runner
     report: Callable[[str], None] = lambda stage: None
     stages: Stages = field(default_factory=Stages)
+    spare_worker: bool = False  # Then a fit that may not be needed costs little.
     chosen: list[float] = field(default_factory=list)  # each stage's λ so far
     all_converged: bool = True
 
@@ -135,13 +136,14 @@ class Tuner:
 
         # Cross-validation can choose a pilot's λ without fitting the whole sample on the way.
         skipped = int(len(paths) > 1 and not final)
-        lams, scores, walked = yield from self._walk(
+        lams, scores, walked, early = yield from self._walk(
             paths, skipped, self.plan.lambdas if final else None
         )
         sparser = final and self.plan.rule == "cv1se"
         index = grid.within_one_error(scores) if sparser else grid.best(scores)
         self.chosen[stage] = lams[index]
-        fits = self._noted((yield [partial(paths[0].fit, lams[index])] * skipped)) + walked[index]
+        whole = early.get(index) or (yield [partial(paths[0].fit, lams[index])] * skipped)
+        fits = self._noted(whole) + walked[index]
         curves = []
         if final:
             points = map(self._point, lams, scores, (step[0] for step in walked))
@@ -150,12 +152,16 @@ class Tuner:
 
     def _walk(
         self, paths: Sequence[Path], skipped: int, lambdas: Floats | None
-    ) -> Work[tuple[list[float], list[criteria.Score], list[list[Fit]]]]:
-        """Fit paths[skipped:] in step, along all of `lambdas` or the default grid to its turn."""
+    ) -> Work[tuple[list[float], list[criteria.Score], list[list[Fit]], dict[int, list[Fit]]]]:
+        """Fit paths[skipped:] in step, along all of `lambdas` or the default grid to its turn.
+
+        A spare worker fits the skipped path early, at each λ that is the best and has been passed.
+        """
         candidates = (
             grid.descending(max((yield [p.top for p in paths]))) if lambdas is None else lambdas
         )
-        paths = paths[skipped:]
+        waiting, paths = paths[: skipped * self.spare_worker], paths[skipped:]
+        early: dict[int, list[Fit]] = {}
         scored = slice(-len(self.plan.tests), None) if self.plan.tests else slice(1)
         capacity = sum(
             min(path.capacity, (path.data.n - 1) * len(path.settings.taus))
@@ -167,7 +173,13 @@ class Tuner:
         sizes: list[int] = []
         for lam in candidates:
             starts = zip_longest(paths, [fit.warm for fit in walked[-1]] if walked else [])
-            fits = self._noted((yield [partial(path.fit, lam, warm) for path, warm in starts]))
+            calls, best = [partial(path.fit, lam, warm) for path, warm in starts], grid.best(scores)
+            if waiting and best < len(scores) - 1 and best not in early:
+                *fits, whole = yield [*calls, partial(waiting[0].fit, lams[best])]
+                early[best] = [whole]
+            else:
+                fits = yield calls
+            self._noted(fits)
             if lambdas is None and walked and self._too_large(paths[0], fits[0]):
                 break
             lams.append(float(lam))
@@ -181,7 +193,7 @@ class Tuner:
             turned = grid.has_turned(scores, sizes, capacity)
             if turned and paths[-1].surprise(fits[-1]) < grid.SURPRISING:
                 break
-        return lams, scores, walked
+        return lams, scores, walked, early
 
     def _noted(self, fits: list[Fit]) -> list[Fit]:
         self.all_converged &= all(fit.converged for fit in fits)

@@ -13,6 +13,10 @@ from hetqr_r._report import style, summary
 from hetqr_r._types import Floats
 
 _MOST_COLUMNS_WITH_NUMBERS = 9
+CAPTION = (
+    "Red goes with a higher trait and blue with a lower one. The shade is the effect of one "
+    "standard deviation of the covariate; any numbers are the slopes."
+)
 
 
 def coefficients(

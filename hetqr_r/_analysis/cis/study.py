@@ -149,7 +149,8 @@ def _table(
     far = {"variants": 0, "error": f"No variant lies within {reach:,} bases of it."}
     lost = {"error": "It has no chromosome and position."}
     rows = [weighed.get(name, far if name in starts.index else lost) for name in names]
-    table = pd.DataFrame(rows, names, _COLUMNS).fillna({"error": ""})
+    table = pd.DataFrame(rows, names, _COLUMNS)
+    table["error"] = [error if isinstance(error, str) else "" for error in table["error"]]
     starts, leads = starts.reindex(names), markers["position"].reindex(table["lead"]).to_numpy()
     table.insert(0, "chromosome", starts["chromosome"])
     table.insert(1, "position", starts["position"])
