@@ -112,7 +112,7 @@ def rows(folder: Path, cases: list[str]) -> Iterator[list[str]]:
                 "",
                 f"{2 / spent:.1f} billion genotypes a second",
             ]
-    if "discover" in cases:
+    if "discover" in cases or "million" in cases:
         sheet, out = stem.with_suffix(".txt"), folder / "plink"
         glm = "--pheno", sheet, "--pheno-name", "y", "--covar", sheet, "--covar-name", "age"
         plink = (
