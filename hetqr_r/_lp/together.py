@@ -111,9 +111,9 @@ class _WorkingLP:
         lower[:, n:], upper[:, n:] = -prices, prices
         if push > _MANY_ROWS and n > _TALL * k:
             self.residual = newton.centred(self._design, self.residual, lower, upper)
-            push = (n * k) ** 0.5 / 8
+            push = (n * k) ** 0.5 / 16
         self._basis, self.dual, self.residual = rows.minimise(
-            self._design, self.residual, lower, upper, int(25 + 3 * k + 2 * push), self._length
+            self._design, self.residual, lower, upper, int(25 + 3 * k + 4 * push), self._length
         )
 
     def bases(self, gradient: Floats) -> list[Basis]:

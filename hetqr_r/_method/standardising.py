@@ -52,7 +52,7 @@ class View:
     def __matmul__(self, vectors: Floats) -> Floats:
         padded = np.zeros((self.x.shape[0], vectors.size // len(vectors)))
         padded[self.rows] = vectors.reshape(len(vectors), -1)
-        total = padded.sum(axis=0)
+        total = np.ones(len(padded)) @ padded
         own = self.covariates
         if isinstance(self.x, np.ndarray):
             products = (np.asarray(self.x).T @ padded)[own]
