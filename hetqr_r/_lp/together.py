@@ -137,6 +137,5 @@ class _WorkingLP:
         certify(max(np.abs(dual @ design.T).max(), -room.min()), float(gap), self._n)
         coef = np.zeros((len(own), width))
         coef[:, self.variables] = own
-        tied = min(room.min(), slack) <= TIED
-        unique = not (tied and own[np.minimum(room.min(axis=1), slack) <= TIED, 1:].any())
-        return Solution(coef, residual[:, : self._n], unique)
+        tied = np.minimum(room.min(axis=1), slack) <= TIED
+        return Solution(coef, residual[:, : self._n], unique=not own[tied, 1:].any())

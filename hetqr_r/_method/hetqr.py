@@ -57,7 +57,7 @@ class HetPath(Path):
             previous, coef, roots = coef, step.coef, self._root_sums(step.coef)
             objective.append(step.objective[0] + strength * roots.sum())
             if iteration == 0:
-                warm = solvers.solver.starts()
+                warm = solvers.starts()
             converged = np.abs(coef - previous)[:, 1:].max(initial=0.0) <= self.settings.tol
             if converged:  # Step 3
                 break
@@ -69,7 +69,7 @@ class HetPath(Path):
 
     def _penalties(self, roots: Floats, strength: float) -> Floats:
         """w_mj = nλ ω_mj / (2√S_j). It is infinite where S_j = 0: the dead stay dead."""
-        slope = np.divide(strength / 2, roots, out=roots + np.inf, where=roots > 0)[self._group]
+        slope = times(reciprocal(2 * roots), strength)[self._group]
         return np.where(self.free, 0.0, times(self._omega, slope))
 
     def _emptying_strength(self, gradient: Floats) -> float:

@@ -55,7 +55,7 @@ class LassoPath(Path):
         fit = solvers.solve(penalties)
         used = fit.coef != 0
         objective = fit.objective[0] + penalties[used] @ np.abs(fit.coef[used])
-        return replace(fit, objective=(objective,), warm=solvers.solver.starts())
+        return replace(fit, objective=(objective,), warm=solvers.starts())
 
     def _emptying_strength(self, gradient: Floats) -> float:
         return float((np.abs(gradient) / np.where(self.free, np.inf, self._omega)).max())

@@ -106,11 +106,15 @@ class LevelSolvers:
     def __init__(self, data: Regression, settings: Settings, starts: Any = None) -> None:
         kind = LiteralSolver if settings.solver == "paper" else LevelsSolver
         self._data, self._settings = data, settings
-        self.solver = kind(data, settings.taus, starts)
+        self._solver = kind(data, settings.taus, starts)
+
+    def starts(self) -> Any:
+        """Where to start under similar penalties."""
+        return self._solver.starts()
 
     def solve(self, penalties: Floats) -> Fit:
         """The fit under these penalties. Its `objective` is the loss alone."""
-        found = self.solver.solve(penalties / self._settings.tau_weights[:, None])
+        found = self._solver.solve(penalties / self._settings.tau_weights[:, None])
         loss = total_loss(found.residual, self._data.weights, self._settings)
         return Fit(found.coef, (loss,), unique=found.unique)
 
