@@ -1,9 +1,13 @@
 """The data sets of the benchmarks, and how results are printed."""
 
+import hashlib
+import json
 import time
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
+import joblib
 import pandas as pd
 
 from hetqr_r import read_table
@@ -32,6 +36,20 @@ def seconds(work: Callable[[], object]) -> float:
     started = time.perf_counter()
     work()
     return time.perf_counter() - started
+
+
+def cached(folder: Path, work: Callable[..., Any], tasks: Iterable[tuple[Any, ...]]) -> list[Any]:
+    """`work(*task)` for each task, on every core. Results are kept, so that a run can resume."""
+
+    def one(task: tuple[Any, ...]) -> Any:
+        path = folder / f"{work.__name__}-{hashlib.sha256(repr(task).encode()).hexdigest()[:16]}"
+        if not path.exists():
+            path.with_suffix(".part").write_text(json.dumps(work(*task)))
+            path.with_suffix(".part").replace(path)
+        return json.loads(path.read_text())
+
+    folder.mkdir(parents=True, exist_ok=True)
+    return list(joblib.Parallel(-1)(map(joblib.delayed(one), tasks)))
 
 
 def verdict(met: bool) -> str:

@@ -14,7 +14,6 @@ from common import table
 from joblib import Parallel, delayed
 
 from hetqr_r import paper
-from hetqr_r._analysis.refit import Refit
 from hetqr_r._data.rows import Frames
 from hetqr_r._fitting import fit
 from hetqr_r._fitting.spec import Spec
@@ -22,6 +21,7 @@ from hetqr_r._lp.fused_penalty import amounts
 from hetqr_r._method.design import prepare
 from hetqr_r._method.fused import FusedPath
 from hetqr_r._method.loss import check_loss
+from hetqr_r._qr.fit import Refit
 from hetqr_r.paper._metrics import metrics
 
 BOUNDS = 50
@@ -41,7 +41,7 @@ def replicate(design: paper.Design, number: int, sup_norm: bool) -> dict[str, fl
     settings = spec.settings(seen.encoding)
     made, taus = prepare(seen.sample, settings), settings.taus
     refit = Refit(seen.sample, made.kept)
-    pilot = np.array([refit.solve(tau) for tau in taus])
+    pilot = refit.solve(taus)
     path, sizes = FusedPath(made, settings, pilot, sup_norm), amounts(pilot, sup_norm)[:, 1:]
 
     def point(coef: np.ndarray) -> Point:

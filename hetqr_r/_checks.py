@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from hetqr_r import _text
+from hetqr_r._errors import InputError
 
 
 def check_jobs(n_jobs: Any) -> None:
     if n_jobs is not None and (not is_whole(n_jobs) or n_jobs == 0):
-        raise ValueError(
+        raise InputError(
             f"n_jobs must be a number of processes, or -1 for all cores, not {n_jobs!r}."
         )
 
@@ -20,26 +21,26 @@ def check_seed(seed: Any, name: str = "random_state") -> None:
     if not (
         isinstance(seed, np.random.RandomState | None) or (is_whole(seed) and 0 <= seed < 2**32)
     ):
-        raise ValueError(f"{name} must be a whole number from 0 to 2**32 - 1, not {seed!r}.")
+        raise InputError(f"{name} must be a whole number from 0 to 2**32 - 1, not {seed!r}.")
 
 
 def require_choice(name: str, value: Any, choices: Iterable[str]) -> None:
     if not (isinstance(value, str) and value in choices):
-        raise ValueError(
+        raise InputError(
             f"{name} must be one of {_text.listed(list(choices), 9)}, not {_text.shown(value)}."
         )
 
 
 def require_count(name: str, value: Any, least: int) -> None:
     if not (is_whole(value) and value >= least):
-        raise ValueError(
+        raise InputError(
             f"{name} must be a whole number of at least {least}, not {_text.shown(value)}."
         )
 
 
 def require_share(name: str, value: Any) -> None:
     if not (is_real(value) and 0 < value < 1):
-        raise ValueError(f"{name} must lie strictly between 0 and 1, not {_text.shown(value)}.")
+        raise InputError(f"{name} must lie strictly between 0 and 1, not {_text.shown(value)}.")
 
 
 def is_whole(value: Any) -> bool:

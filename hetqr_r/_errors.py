@@ -1,7 +1,11 @@
-"""The failures besides bad input, which raises a plain ValueError."""
+"""The failures that are foreseen. Any other exception is a bug."""
 
 import importlib
 from types import ModuleType
+
+
+class InputError(ValueError):
+    """The data or the arguments cannot be used. The message gives the cause and the remedy."""
 
 
 class SetupError(RuntimeError):
@@ -16,11 +20,11 @@ class ClusterError(RuntimeError):
     """The Dask cluster failed in the middle of a run."""
 
 
-class RefusedError(ValueError):
+class RefusedError(InputError):
     """A file is refused with its cause and remedy, which no reader need reword."""
 
 
-class TooLargeError(ValueError, MemoryError):
+class TooLargeError(InputError, MemoryError):
     """A file or a problem was refused for its size, before memory ran out."""
 
 
@@ -30,4 +34,4 @@ def require(module: str, purpose: str, package: str | None = None) -> ModuleType
         return importlib.import_module(module)
     except ImportError:
         package = package or module
-        raise ValueError(f"{purpose} needs {package}. Run: pip install {package}") from None
+        raise InputError(f"{purpose} needs {package}. Run: pip install {package}") from None

@@ -9,7 +9,7 @@ import pandas as pd
 from hetqr_r import _checks
 from hetqr_r._analysis.external import half_split_losses
 from hetqr_r._data.rows import Observations
-from hetqr_r._errors import SolverError
+from hetqr_r._errors import InputError, SolverError
 from hetqr_r._fitting import fit, folds, recording
 from hetqr_r._fitting.job import Job
 from hetqr_r._fitting.methods import METHODS
@@ -47,7 +47,7 @@ def compare(
     if n_splits is not None:
         _checks.require_count("n_splits", n_splits, least=1)
         if outside is None:
-            raise ValueError("n_splits would be ignored without external data. Leave it out.")
+            raise InputError("n_splits would be ignored without external data. Leave it out.")
     seed, n_jobs, verbose = shared.random_state, shared.n_jobs, shared.verbose
     if not isinstance(seed, int | np.integer):
         seed = int(_checks.generator(seed).randint(2**31))
@@ -66,7 +66,7 @@ def compare(
 
     skipped = {name: results[name, None] for name in jobs if isinstance(results[name, None], str)}
     if len(skipped) == len(jobs):
-        raise ValueError(skipped["Het-QR"])
+        raise InputError(skipped["Het-QR"])
     fitted = {name: results[name, None] for name in jobs if name not in skipped}
     table = pd.DataFrame(
         [_row(study, name, results) for name in jobs],

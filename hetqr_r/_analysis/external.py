@@ -3,9 +3,9 @@
 import numpy as np
 
 from hetqr_r._analysis import subsets
-from hetqr_r._analysis.refit import Refit, narrowed
 from hetqr_r._method.inputs import Sample
 from hetqr_r._method.loss import check_loss
+from hetqr_r._qr.fit import Refit, narrowed
 from hetqr_r._runtime import parallel, spread
 from hetqr_r._types import Floats, Mask
 

@@ -5,12 +5,14 @@ from dataclasses import dataclass, field, replace
 from hetqr_r import _text
 from hetqr_r._analysis.discovery.discover import discover
 from hetqr_r._analysis.discovery.found import Discoveries, DiscoverySpec
-from hetqr_r._analysis.inference import Inference, InferenceSpec, infer
+from hetqr_r._analysis.inference.infer import infer
+from hetqr_r._analysis.inference.result import Inference
+from hetqr_r._analysis.inference.spec import InferenceSpec
 from hetqr_r._analysis.stability import stability
 from hetqr_r._analysis.tally import StabilitySpec, Tally
 from hetqr_r._data import alleles
 from hetqr_r._data.rows import Frames, Observations
-from hetqr_r._errors import SolverError
+from hetqr_r._errors import InputError, SolverError
 from hetqr_r._fitting import fit, folds
 from hetqr_r._fitting.calibration import Accuracy, HeldOut
 from hetqr_r._fitting.record import Record
@@ -94,7 +96,7 @@ def _accuracy(model: Record, seen: Observations) -> Accuracy | None:
             *folds.split(_FOLDS, seen.sample, seen.groups, job.random_state), strict=True
         )
         fits = [replace(job, sample=rows, n_jobs=None).run().coefficients for rows in trainings]
-    except (ValueError, SolverError):
+    except (InputError, SolverError):
         return None
     fitted = [one.predict(test) for one, test in zip(fits, tests, strict=True)]
     return HeldOut.of(model.taus, seen.sample, tests, fitted).accuracy()

@@ -1,5 +1,6 @@
 import numpy as np
 
+from hetqr_r._errors import InputError
 from hetqr_r._method.inputs import Sample
 from hetqr_r._types import Indices
 
@@ -13,6 +14,6 @@ def divide(
     count = round(share * len(units))
     if not 0 < count < len(units):
         noun = "rows" if groups is None else "groups"
-        raise ValueError(f"There are too few {noun} ({len(units)}) to take {share:.0%} of them.")
+        raise InputError(f"There are too few {noun} ({len(units)}) to take {share:.0%} of them.")
     taken = np.isin(members, rng.choice(units, count, replace=False))
     return sample.rows[taken], sample.rows[~taken]

@@ -6,6 +6,7 @@ import pandas as pd
 
 from hetqr_r import _checks
 from hetqr_r._data.encoding import Name
+from hetqr_r._errors import InputError
 from hetqr_r._fitting.linear import Linear
 from hetqr_r._fitting.spec import Spec
 from hetqr_r._types import Floats, Seed
@@ -31,7 +32,7 @@ class StabilitySpec:
         _checks.require_count("n_subsamples", self.n_subsamples, least=2)
         _checks.require_share("fraction", self.fraction)
         if not (_checks.is_real(self.threshold) and 0 < self.threshold <= 1):
-            raise ValueError(f"threshold must be above 0 and at most 1, not {self.threshold!r}.")
+            raise InputError(f"threshold must be above 0 and at most 1, not {self.threshold!r}.")
         _checks.check_jobs(self.n_jobs)
         _checks.check_seed(self.random_state)
 

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from hetqr_r import _text
-from hetqr_r._analysis.discovery import tails
 from hetqr_r._analysis.findings import Findings, Request, study
 from hetqr_r._data.rows import Frames
 from hetqr_r._errors import SolverError
 from hetqr_r._fitting import fit
 from hetqr_r._fitting.record import Record
+from hetqr_r._qr import tails
 from hetqr_r._runtime import progress, spread
 
 

@@ -15,6 +15,7 @@ from hetqr_r._analysis.findings import Request
 from hetqr_r._api import traits
 from hetqr_r._api.methods import fitted
 from hetqr_r._data.rows import Frames
+from hetqr_r._errors import InputError
 from hetqr_r._fitting.fit import observe
 from hetqr_r._fitting.spec import Spec
 from hetqr_r._read import tables
@@ -127,12 +128,12 @@ def discover(
     spec = replace(spec, sumstats=bool(sumstats))
     spec.check()
     if cis is None and trait_map is not None:
-        raise ValueError("trait_map would be ignored without cis, the width of the window.")
+        raise InputError("trait_map would be ignored without cis, the width of the window.")
     near = None if cis is None else Cis.of(cis, trait_map)
     notes: list[str] = []
     if map is not None:
         if not isinstance(X, pd.DataFrame):
-            raise ValueError("map is for genotypes in a DataFrame, and names its columns.")
+            raise InputError("map is for genotypes in a DataFrame, and names its columns.")
         X = maps.placed(X, map if isinstance(map, pd.DataFrame) else tables.read_map(map), notes)
     for note in notes:
         warnings.warn(note, stacklevel=2)
@@ -147,7 +148,7 @@ def discover(
         name = y.columns[0] if isinstance(y, pd.DataFrame) else getattr(y, "name", None)
         data = replace(data, X=near.around(data.X, str(name), [*np.ravel(adjust)]))
     if out is not None:
-        raise ValueError(
+        raise InputError(
             "out is for a table of traits. For one, save the result's tables and model."
         )
     return Discoveries(analysis.discover(spec, observe(spec.model, data, fill_calls=True)))

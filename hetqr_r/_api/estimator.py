@@ -6,11 +6,13 @@ from typing import Any, ClassVar, Self
 import pandas as pd
 from sklearn.base import BaseEstimator, RegressorMixin
 
-from hetqr_r._analysis import inference
+from hetqr_r._analysis.inference.infer import infer
+from hetqr_r._analysis.inference.spec import InferenceSpec
 from hetqr_r._api.inference import Inference
 from hetqr_r._api.prediction import LinearQuantiles, record_of
 from hetqr_r._data import rows
-from hetqr_r._fitting import fit
+from hetqr_r._errors import InputError
+from hetqr_r._fitting import fit, recall
 from hetqr_r._fitting.methods import Method
 from hetqr_r._fitting.record import Record
 from hetqr_r._fitting.spec import Spec
@@ -19,6 +21,7 @@ from hetqr_r._report import summary
 
 class QuantileEstimator(LinearQuantiles[Record], RegressorMixin, BaseEstimator):  # type: ignore[misc]
     _method: ClassVar[Method]
+    _sampling: recall.Sampling | None = None
 
     def __init__(
         self,
@@ -88,7 +91,9 @@ class QuantileEstimator(LinearQuantiles[Record], RegressorMixin, BaseEstimator):
         spec = spec_of(self)
         seen = fit.observe(spec, rows.Frames(X, y, sample_weight, groups))
         held = None if validation is None else rows.gather_pair(seen, validation, "validation")
-        return self._adopt(fit.fit(spec, seen, held))
+        self._adopt(fit.fit(spec, seen, held))
+        self._sampling = recall.Sampling.of(seen)
+        return self
 
     def summary(self) -> str:
         """The selected covariates by quantile, blank for zero, with notes on the fit."""
@@ -116,12 +121,15 @@ class QuantileEstimator(LinearQuantiles[Record], RegressorMixin, BaseEstimator):
         Parameters
         ----------
         X, y, sample_weight, groups
-            As for `fit`.
-        method : {"sandwich", "split", "bootstrap", "nid", "ker", "iid", "rank", "boot"}, optional
+            As for `fit`. If the model was fitted with weights or groups, they are used again.
+            A loaded model, or one that is given other rows, asks for them.
+        method : str, optional
             "sandwich" (the paper's Theorem 3) and "bootstrap" assume that the selection was
-            right. "split" selects anew on half of the rows and infers on the others.
+            right. "selective" allows for the selection and uses all the rows. "split" selects
+            anew on half of the rows and infers on the others.
             The default is "split" if p > n, else "bootstrap" with groups, else "sandwich".
-            The others are `summary.rq`'s values of `se`, and give its figures.
+            "nid", "ker", "iid", "rank" and "boot" are `summary.rq`'s values of `se`, and give its
+            figures.
         level : float
             The intervals' confidence level.
         n_resamples : int, optional
@@ -133,10 +141,12 @@ class QuantileEstimator(LinearQuantiles[Record], RegressorMixin, BaseEstimator):
             much, as in a survey. By default, whole numbers are frequencies.
         """
         record = record_of(self)
-        seen = record.observe(rows.Frames(X, y, sample_weight, groups))
+        seen = recall.observed_again(
+            record, rows.Frames(X, y, sample_weight, groups), self._sampling
+        )
         seed = self.random_state if random_state is None else random_state
-        spec = inference.InferenceSpec(method, level, n_resamples, seed, weight_kind)
-        return Inference(inference.infer(spec, record, seen))
+        spec = InferenceSpec(method, level, n_resamples, seed, weight_kind)
+        return Inference(infer(spec, record, seen))
 
     def __hetqr_spec__(self) -> Spec:
         # A user's subclass may have further arguments, or fewer.
@@ -164,7 +174,7 @@ class QuantileEstimator(LinearQuantiles[Record], RegressorMixin, BaseEstimator):
 
 def spec_of(estimator: object) -> Spec:
     if not isinstance(estimator, QuantileEstimator):
-        raise ValueError(
+        raise InputError(
             f"estimator must be one of this package's, such as HetQR(), not {estimator!r}."
         )
     return estimator.__hetqr_spec__()

@@ -8,6 +8,7 @@ import pandas as pd
 
 from hetqr_r._data import columns
 from hetqr_r._data.genotypes import Genotypes
+from hetqr_r._errors import InputError
 from hetqr_r._read import tables
 from hetqr_r._read.file import Options
 from hetqr_r._read.genotypes.filters import Filters
@@ -87,7 +88,7 @@ def read_genotypes(
     """
     filters = Filters(maf, mac, geno)
     if not (paths := [paths] if isinstance(paths, str | os.PathLike) else list(paths)):
-        raise ValueError("paths names no file.")
+        raise InputError("paths names no file.")
     table = tables.read_genotypes(paths, Options())
     assert table.genotypes is not None
     found: Genotypes = filters.applied(table.genotypes, [], table.notes, table.frame.get("SEX"))

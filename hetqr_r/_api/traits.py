@@ -13,6 +13,7 @@ from hetqr_r._api.estimator import QuantileEstimator, spec_of
 from hetqr_r._api.methods import fitted
 from hetqr_r._data import columns, rows
 from hetqr_r._data.genotypes import Genotypes
+from hetqr_r._errors import InputError
 from hetqr_r._report import analyses
 from hetqr_r._store import trait_folder
 
@@ -122,7 +123,7 @@ def batch_of(
         for name, y in columns.as_frame(traits, "traits").items()
     }
     if not responses:
-        raise ValueError("traits has no columns.")
+        raise InputError("traits has no columns.")
     data = rows.Frames(
         frame, None, lined_up(sample_weight, "sample_weight"), lined_up(groups, "groups")
     )

@@ -5,6 +5,7 @@ from hetqr_r._analysis.comparison import compare
 from hetqr_r._cli import console, files, flags
 from hetqr_r._data.columns import as_frame
 from hetqr_r._data.rows import Frames, gather_pair
+from hetqr_r._errors import InputError
 from hetqr_r._fitting.fit import observe
 from hetqr_r._fitting.spec import Spec
 from hetqr_r._read.dataset import Dataset, spelled_as
@@ -18,7 +19,7 @@ def run(given: flags.Compare) -> None:
         output.check_folder(given.out)
     data = files.load(given)
     if data.traits.shape[1] != 1:
-        raise ValueError("compare takes one trait. Give --target one column.")
+        raise InputError("compare takes one trait. Give --target one column.")
     taus, notes = flags.numbers(given.taus, "--taus") or (), list(data.notes)
     spec = Spec(
         taus=taus,

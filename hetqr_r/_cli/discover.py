@@ -3,6 +3,7 @@ from dataclasses import replace
 from hetqr_r._analysis.discovery.found import DiscoverySpec
 from hetqr_r._analysis.findings import Request
 from hetqr_r._cli import flags, study
+from hetqr_r._errors import InputError
 from hetqr_r._fitting.spec import Spec
 
 
@@ -16,5 +17,5 @@ def spec_of(given: flags.Study) -> DiscoverySpec:
     spec = DiscoverySpec.like(model, given.fdr, given.weight_kind, given.related)
     spec.check()
     if given.sumstats and not given.out:
-        raise ValueError("--sumstats writes files, and so needs --out.")
+        raise InputError("--sumstats writes files, and so needs --out.")
     return replace(spec, sumstats=given.sumstats)

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from hetqr_r._cli import console, flags
+from hetqr_r._errors import InputError
 from hetqr_r._fitting.spec import Spec
 from hetqr_r._read import dataset, tables
 from hetqr_r._read.file import Options
@@ -20,7 +21,7 @@ def options_of(given: flags.Reading) -> Options:
 def read(given: flags.Reading, options: Options) -> tuple[Table, list[Table]]:
     sheets = given.phenotypes or []
     if [*given.file, *sheets].count("-") > 1:
-        raise ValueError("Only one file can come from standard input.")
+        raise InputError("Only one file can come from standard input.")
     # --sheet is meant for the phenotypes, if they are a workbook.
     books = [name for name in sheets if name.lower().endswith((".xlsx", ".xlsm"))]
     first = replace(options, sheet=None) if books else options
@@ -61,7 +62,7 @@ def load(
     text = [given.groups] if given.groups else []
     main, others = read(given, replace(options_of(given), text=text, id_required=id_required))
     if given.map and main.genotypes is not None:
-        raise ValueError("--map is for genotypes in a table. These files have their own positions.")
+        raise InputError("--map is for genotypes in a table. These files have their own positions.")
     if given.map:
         main = replace(main, frame=maps.placed(main.frame, read_map(given.map), main.notes))
     try:

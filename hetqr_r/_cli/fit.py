@@ -1,10 +1,11 @@
 from dataclasses import replace
 
 from hetqr_r import _checks
-from hetqr_r._analysis import inference
 from hetqr_r._analysis.findings import Request
+from hetqr_r._analysis.inference import spec as inference
 from hetqr_r._analysis.tally import StabilitySpec
 from hetqr_r._cli import discover, flags, study
+from hetqr_r._errors import InputError
 from hetqr_r._fitting.methods import METHODS
 from hetqr_r._fitting.spec import Spec
 
@@ -17,7 +18,7 @@ def run(given: flags.Fit) -> None:
     else:
         for name in ("fdr", "related", "sumstats"):
             if getattr(given, name) != getattr(flags.Study, name):
-                raise ValueError(f"--{name} would be ignored with --no-discover.")
+                raise InputError(f"--{name} would be ignored with --no-discover.")
     if given.stability or given.subsamples is not None:
         count = 50 if given.subsamples is None else given.subsamples
         stable = StabilitySpec(

@@ -7,6 +7,8 @@ from dataclasses import MISSING, dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar, dataclass_transform
 
+from hetqr_r._errors import InputError
+
 T = TypeVar("T")
 Text = str | None
 Texts = list[str] | None
@@ -103,8 +105,10 @@ class Fit(Seeded, Study):
     standardize: bool = _flag(True, None, "Penalise columns as if of unit variance.")
     solver: str = _flag("auto", "NAME", "auto, or paper for the literal loop.")
     max_iter: int = _flag(100, "N", "The most reweightings at one λ.")
-    infer: bool = _flag(False, None, "Add intervals and the test of equal slopes.")
-    infer_method: Text = _flag(None, "NAME", "sandwich, split, bootstrap, nid, ker, iid or rank.")
+    infer: bool = _flag(False, None, "Add intervals, tests of equal slopes, and verdicts on zeros.")
+    infer_method: Text = _flag(
+        None, "NAME", "sandwich, selective, split, bootstrap, or R's nid, ker, iid, rank or boot."
+    )
     stability: bool = _flag(False, None, "Add selection frequencies.")
     subsamples: int | None = _flag(None, "N", "If not 50; implies --stability.")
 
@@ -157,4 +161,4 @@ def numbers(text: str | None, flag: str) -> tuple[float, ...] | None:
     try:
         return None if text is None else tuple(map(float, words(text)))
     except ValueError:
-        raise ValueError(f"{flag} takes numbers separated by commas, not {text!r}.") from None
+        raise InputError(f"{flag} takes numbers separated by commas, not {text!r}.") from None

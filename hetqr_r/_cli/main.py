@@ -6,6 +6,7 @@ import io
 import os
 import signal
 import sys
+import traceback
 import warnings
 from dataclasses import MISSING, Field, fields
 from typing import Annotated, Any, NoReturn, get_args
@@ -14,7 +15,7 @@ import typer
 
 from hetqr_r import _text
 from hetqr_r._cli import console, flags
-from hetqr_r._errors import ClusterError, SetupError, SolverError
+from hetqr_r._errors import ClusterError, InputError, SetupError, SolverError
 from hetqr_r._runtime import cores, scratch
 from hetqr_r._version import __version__
 
@@ -67,7 +68,7 @@ def _merged(flag: Field[Any], values: Any) -> Any:
     if flag.metadata["metavar"] == "LIST":
         return ",".join(values)
     if len(set(values)) > 1:
-        raise ValueError(
+        raise InputError(
             f"{_spelled(flag)} takes one value, but has {_text.listed([*map(str, values)])}."
         )
     return values[0]
@@ -114,7 +115,7 @@ def main() -> None:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: console.say(f"warning: {message}")
             app(prog_name="hetqr-r")
-    except ValueError as error:
+    except InputError as error:
         _fail(error, _BAD_INPUT)
     except OSError as error:
         _fail(f"{error.filename}: {error.strerror}" if error.filename else error, _BAD_INPUT)
@@ -122,6 +123,9 @@ def main() -> None:
         _fail("Memory ran out. Use fewer covariates or rows, or fewer --jobs.", _FAILURE)
     except (ClusterError, SetupError, SolverError) as error:
         _fail(error, _FAILURE)
+    except ValueError as error:
+        traceback.print_exc()
+        _fail(f"hetqr-r did not foresee this, which is a bug: {error}", _FAILURE)
 
 
 def _fail(reason: object, code: int) -> NoReturn:

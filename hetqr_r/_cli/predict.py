@@ -7,6 +7,7 @@ import numpy as np
 from hetqr_r import _text
 from hetqr_r._cli import console, files, flags
 from hetqr_r._data import covariates
+from hetqr_r._errors import InputError
 from hetqr_r._read import dataset, joining, tables
 from hetqr_r._store import model_file, output
 
@@ -18,7 +19,7 @@ def run(given: flags.Predict) -> None:
         output.check_folder(out.parent)
         inputs = [str(model), *given.file, *(given.phenotypes or ())]
         if any(Path(source).resolve() == out.resolve() for source in inputs):
-            raise ValueError(
+            raise InputError(
                 f"--out would overwrite {out}, which is an input. Choose another name."
             )
     reading = replace(

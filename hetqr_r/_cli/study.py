@@ -12,6 +12,7 @@ from hetqr_r._analysis.cis.study import Cis
 from hetqr_r._analysis.findings import Findings, Request, study
 from hetqr_r._cli import console, files, flags
 from hetqr_r._data.genotypes import Genotypes
+from hetqr_r._errors import InputError
 from hetqr_r._fitting import recording
 from hetqr_r._read.dataset import Dataset
 from hetqr_r._report import analyses, findings, summary
@@ -20,7 +21,7 @@ from hetqr_r._store import cis_folder, output, results, trait_folder
 
 _OPTIONAL_FILES = (
     *("signals.csv", "proxies.csv", "slopes.csv", "scan.csv", "weights.tsv"),
-    *("inference.csv", "heterogeneity.csv", "stability.csv", "stability.json"),
+    *("inference.csv", "heterogeneity.csv", "zeros.csv", "stability.csv", "stability.json"),
 )
 _TRAITS_WITH_PAGES = 50
 
@@ -30,7 +31,7 @@ def run(request: Request, given: flags.Study, reach: int | None = None) -> None:
     if given.weight_kind is not None:
         _checks.require_choice("--weight-kind", given.weight_kind, ("frequency", "sampling"))
         if not (given.weights and (request.discovery or request.inference)):
-            raise ValueError("--weight-kind needs --weights, and signals or --infer to act on.")
+            raise InputError("--weight-kind needs --weights, and signals or --infer to act on.")
     if given.out:
         output.check_folder(given.out)
     data = files.load(given, given.all_targets, cis=reach is not None)
@@ -46,7 +47,7 @@ def run(request: Request, given: flags.Study, reach: int | None = None) -> None:
         )
     many = given.all_targets or (reach is not None and not given.target) or data.traits.shape[1] > 1
     if given.scheduler and not (many or request.stability):
-        raise ValueError(
+        raise InputError(
             "--scheduler spreads traits and subsamples, and one fit has neither. Use --jobs."
         )
     cis = None if reach is None else Cis.of(reach, data.places)
@@ -117,7 +118,7 @@ def _many_traits(request: Request, data: Dataset, given: flags.Study) -> None:
     found = trait_folder.run(batch, out, (lambda one: _page(one, data)) if with_pages else None)
     if not found.briefs:
         name, reason = next(iter(found.failures.items()))
-        raise ValueError(f"No trait could be fitted. {name}: {reason}")
+        raise InputError(f"No trait could be fitted. {name}: {reason}")
     if out:
         page = console.reports().of_traits(
             found, data.notes, console.command_line(), bool(request.fit)

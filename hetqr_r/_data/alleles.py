@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from hetqr_r import _text
+from hetqr_r._errors import InputError
 
 ATTRIBUTE = "hetqr_r.markers"  # in a DataFrame's attrs
 FIELDS = ["id", "counted", "other", "chromosome", "position"]
@@ -118,7 +119,7 @@ def aligned(
 
     for name in indels:
         if list(sources.values()).count(sources[name]) > 1:
-            raise ValueError(
+            raise InputError(
                 f"Marker {name!r} is not in the data, which have only the opposite insertion or "
                 "deletion at that site. Add it to the file."
             )
@@ -167,7 +168,7 @@ def _counterpart(
             crossed = (first and first == ours.other) or (second and second == ours.counted)
             if agree(first, ours.counted) and agree(second, ours.other) and not crossed:
                 return column, marker, is_turned
-    raise ValueError(
+    raise InputError(
         f"Marker {name!r} has the alleles {found[0][1]}, but the model was fitted on {ours}. It "
         "may be on the other strand (mend that with plink --flip), or be another variant."
     )

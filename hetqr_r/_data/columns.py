@@ -14,6 +14,7 @@ from pandas.api import types
 from hetqr_r import _text
 from hetqr_r._data import dates
 from hetqr_r._data.genotypes import Genotypes
+from hetqr_r._errors import InputError
 from hetqr_r._runtime import memory
 from hetqr_r._types import Floats, Mask
 
@@ -32,7 +33,7 @@ def as_frame(X: Any, name: str = "X") -> pd.DataFrame:
     if not isinstance(X, pd.DataFrame):
         array = as_array(X, name)
         if array.ndim != 2:
-            raise ValueError(
+            raise InputError(
                 f"{name} must have rows and columns, but its shape is {array.shape}. "
                 "For a single covariate, use reshape(-1, 1)."
             )
@@ -53,7 +54,7 @@ def as_array(values: Any, name: str) -> np.ndarray:
     try:
         return np.asarray(values)
     except ValueError:
-        raise ValueError(f"The rows of {name} differ in length.") from None
+        raise InputError(f"The rows of {name} differ in length.") from None
 
 
 def has_names(X: Any) -> bool:
@@ -69,7 +70,7 @@ def require_unique(names: list[str], owner: str) -> None:
     if len(set(names)) < len(names):
         index = pd.Index(names)
         repeated = index[index.duplicated()].unique()
-        raise ValueError(
+        raise InputError(
             f"{owner} has repeated column names: {_text.listed(repeated)}. Rename them."
         )
 
@@ -110,7 +111,7 @@ def categories(column: pd.Series) -> list[str] | None:
     if isinstance(column.dtype, pd.CategoricalDtype):
         return [label(level) for level in column.cat.remove_unused_categories().cat.categories]
     if not (types.is_object_dtype(column.dtype) or types.is_string_dtype(column.dtype)):
-        raise ValueError(
+        raise InputError(
             f"Column {_text.shown(column.name)} has the type {column.dtype}. "
             "Convert it to numbers or categories, or leave it out."
         )
@@ -118,7 +119,7 @@ def categories(column: pd.Series) -> list[str] | None:
     if mostly_numbers(present):
         return None  # `numbers` reports any stray word.
     if (example := unit_example(present)) is not None:
-        raise ValueError(
+        raise InputError(
             f"Column {_text.shown(column.name)} has numbers with a sign or a unit, such as "
             f"{example}. Keep only the "
             "numbers, or make it categories (--categorical)."
@@ -126,7 +127,7 @@ def categories(column: pd.Series) -> list[str] | None:
     spellings = {label(value) for value in present}
     levels = sorted(spellings - no_calls(spellings))
     if looks_like_names(len(levels), len(present)) or len(levels) > _MOST_CATEGORIES:
-        raise ValueError(
+        raise InputError(
             f"Column {_text.shown(column.name)} has {len(levels):,} different texts in "
             f"{len(present):,} rows ({_text.listed(levels, 3)}), like identifiers. Make it the "
             "index (--id), leave it out (--exclude), or make it categories (--categorical)."
@@ -168,7 +169,7 @@ def numbers(column: pd.Series, what: str | None = None) -> Floats:
     if is_number_type(column.dtype):
         return column.to_numpy(dtype=float, na_value=np.nan)
     if column.dtype.kind in "cmM":
-        raise ValueError(f"{what} has the type {column.dtype}. Convert it to real numbers.")
+        raise InputError(f"{what} has the type {column.dtype}. Convert it to real numbers.")
     parsed = _parsed(column)
     return _without_strays(column, parsed.to_numpy(dtype=float, na_value=np.nan), what, "numbers")
 
@@ -185,7 +186,7 @@ def _without_strays(column: pd.Series, values: Floats, what: str, expected: str)
     stray = np.flatnonzero(np.isnan(values) & column.notna().to_numpy())
     if len(stray):
         others = f" and in {_text.counted(len(stray) - 1, 'other row')}" if len(stray) > 1 else ""
-        raise ValueError(
+        raise InputError(
             f"{what} has text in {row_name(column.index, stray[0])} "
             f"({_text.shown(column.iloc[stray[0]])}){others}, where {expected} are expected. "
             "Correct it, or leave the cell empty if the value is missing."

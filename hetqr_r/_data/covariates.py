@@ -19,6 +19,7 @@ from hetqr_r._data import columns as cols
 from hetqr_r._data import formula as formulas
 from hetqr_r._data.encoding import Encoding, Name, terms_of
 from hetqr_r._data.genotypes import Genotypes
+from hetqr_r._errors import InputError
 from hetqr_r._method.inputs import Matrix
 from hetqr_r._types import Floats, Indices, Mask
 
@@ -40,7 +41,7 @@ def picked(encoding: Encoding, X: Any, name: str, columns: list[Name]) -> pd.Dat
     by_name = encoding.named and cols.has_names(X)
     if not (by_name or (not encoding.named and frame.shape[1] == encoding.width)):
         if frame.shape[1] != len(encoding.columns):
-            raise ValueError(
+            raise InputError(
                 f"{name} has {_text.counted(frame.shape[1], 'column')}, but the model was "
                 f"fitted on {len(encoding.columns):,}."
             )
@@ -49,7 +50,7 @@ def picked(encoding: Encoding, X: Any, name: str, columns: list[Name]) -> pd.Dat
         frame = frame.set_axis([f"x{j}" for j in range(frame.shape[1])], axis=1)
     position = {str(column): j for j, column in enumerate(frame.columns.tolist())}
     if absent := [column for column in columns if str(column) not in position]:
-        raise ValueError(
+        raise InputError(
             f"{name} lacks {_text.counted(len(absent), 'column')} that the model needs: "
             f"{_text.listed(absent)}. Columns are matched by name."
         )
@@ -170,7 +171,7 @@ def _places(column: pd.Series, levels: list[str]) -> Floats:
     labels = (cols.label(value) for value in values)
     places = np.array([known.get(text, known.get(text.removesuffix(".0"), -1)) for text in labels])
     for unseen in np.flatnonzero(places < 0)[:1]:
-        raise ValueError(
+        raise InputError(
             f"Column {_text.shown(column.name)} has the category {_text.shown(values[unseen])} in "
             f"{cols.row_name(column.index, np.argmax(codes == unseen))}, which the model has not "
             f"seen. It knows {_text.listed(levels, 8)}. Recode or remove such rows."

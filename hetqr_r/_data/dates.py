@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hetqr_r import _text
+from hetqr_r._errors import InputError
 from hetqr_r._types import Floats
 
 _TIME = r"(?:[ T:]\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]m)?(?: ?(?:Z|UTC|[+-]\d\d:?\d\d))?)?"
@@ -37,7 +38,7 @@ def day_first(column: pd.Series, default: bool | None = None) -> bool | None:
         return True if found else None
     if len(orders) == 1 or (not orders and default is not None):
         return orders.pop() if orders else default
-    raise ValueError(
+    raise InputError(
         f"Column {_text.shown(column.name)} has dates such as {found[0].string!r}, and the order "
         "of day and month cannot be told. Write them as 2024-01-31, or make them categories "
         "(--categorical)."

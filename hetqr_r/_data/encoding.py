@@ -13,6 +13,7 @@ from hetqr_r._data import alleles, dates, genotypes
 from hetqr_r._data import columns as cols
 from hetqr_r._data import formula as formulas
 from hetqr_r._data.genotypes import Genotypes
+from hetqr_r._errors import InputError
 from hetqr_r._types import Floats, Indices, Mask
 
 Name = str | int
@@ -62,7 +63,7 @@ class Encoding:
     def learn_packed(cls, X: Genotypes) -> "Encoding":
         first, markers = cls.learn(X.covariates, named=True), X.markers.index.tolist()
         for name in X.covariates.columns.intersection(X.markers.index):
-            raise ValueError(f"{name!r} names both a covariate and a marker. Rename the covariate.")
+            raise InputError(f"{name!r} names both a covariate and a marker. Rename the covariate.")
         known = genotypes.Alleles(genotypes.markers_of(X))
         return replace(
             first, columns=first.columns + markers, terms=first.terms + markers, alleles=known
@@ -135,7 +136,7 @@ class Encoding:
                 name = self.columns[name]
             meant = [str(name)] if str(name) in position else self._meant_by(str(name), columns)
             if not meant:
-                raise ValueError(
+                raise InputError(
                     f"{argument} names {_text.shown(name)}, which is not a covariate. "
                     f"{_text.suggestion(name, [*self.columns, *self.terms])}"
                 )

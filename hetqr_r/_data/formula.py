@@ -14,6 +14,7 @@ from hetqr_r import _text
 from hetqr_r._data import columns as cols
 from hetqr_r._data.formula_functions import functions
 from hetqr_r._data.formula_text import SafeText, first_line, make_safe, names_in, plain_name
+from hetqr_r._errors import InputError
 from hetqr_r._types import Floats, Indices
 
 State = dict[str, Any]  # by call: the means, knots and so on that it took from the data
@@ -54,20 +55,20 @@ def parse(text: str, available: list[str], dot: list[str] | None = None) -> Form
             safe.text, context={"__formulaic_variables_available__": others}
         )
     except Exception as error:
-        raise ValueError(f"formula {text!r} cannot be read: {first_line(error)}") from None
+        raise InputError(f"formula {text!r} cannot be read: {first_line(error)}") from None
     left, right = getattr(parsed, "lhs", None), getattr(parsed, "rhs", parsed)
     if not all(isinstance(side, formulaic.SimpleFormula) for side in (left or right, right)):
-        raise ValueError(f"formula {text!r} must have the form 'y ~ a + b'.")
+        raise InputError(f"formula {text!r} must have the form 'y ~ a + b'.")
     if not any(str(term) == "1" for term in right):
-        raise ValueError(f"formula {text!r} removes the intercept, which every model here has.")
+        raise InputError(f"formula {text!r} removes the intercept, which every model here has.")
     plain, categorical = _columns(safe, right)
     if both := [name for name in categorical if name in plain]:
-        raise ValueError(
+        raise InputError(
             f"formula {text!r} uses {both[0]!r} both as a factor and as a number. Choose one."
         )
     response = _columns(safe, left)[0] if left else []
     if both := [name for name in response if name in plain + categorical]:
-        raise ValueError(f"formula {text!r} has {both[0]!r} on both sides. Remove it on the right.")
+        raise InputError(f"formula {text!r} has {both[0]!r} on both sides. Remove it on the right.")
     used = {*plain, *categorical}
     _require_columns(sorted(used), available)
     covariates = [name for name in available if name in used]
@@ -82,7 +83,7 @@ def response(formula: Formula, frame: pd.DataFrame, learned: Learned | None = No
         state = _evaluate(formula, formula.left, typed.dropna(), None)[1]
     matrix, _ = _evaluate(formula, formula.left, _filled(typed), state)
     if matrix.shape[1] != 1:
-        raise ValueError(f"formula {formula.text!r} must have one response on its left.")
+        raise InputError(f"formula {formula.text!r} must have one response on its left.")
     values = _checked(matrix.to_numpy(), {str(formula.target): formula.response}, typed)
     return pd.Series(values[:, 0], frame.index, name=formula.target)
 
@@ -100,7 +101,7 @@ def learn(formula: Formula, typed: pd.DataFrame, frame: pd.DataFrame) -> Learned
             plain, categorical = _columns(formula.safe, [term])
             sources[_named(formula.safe, matrix.columns[j], term)] = plain + categorical
     if len(sources) != matrix.shape[1] - 1:
-        raise ValueError(f"Two terms of formula {formula.text!r} have one name. Rename a column.")
+        raise InputError(f"Two terms of formula {formula.text!r} have one name. Rename a column.")
     return Learned(formula.text, json.dumps(state, default=lambda value: value.tolist()), sources)
 
 
@@ -182,11 +183,11 @@ def _evaluate(
         with np.errstate(all="ignore"):
             matrix = spec.get_model_matrix(table, context=functions(beyond))
     except Exception as error:
-        raise ValueError(f"formula cannot be evaluated: {first_line(error)}") from None
+        raise InputError(f"formula cannot be evaluated: {first_line(error)}") from None
     after = dict(matrix.model_spec.transform_state)
     for call in after if state is not None else ():
         if after[call] and call not in (state or {}):
-            raise ValueError(f"The model did not keep what {call} learned. Fit it again.")
+            raise InputError(f"The model did not keep what {call} learned. Fit it again.")
     return matrix, after
 
 
@@ -198,7 +199,7 @@ def _response_columns(formula: Formula, frame: pd.DataFrame) -> pd.DataFrame:
 
 def _require_columns(names: list[str], available: list[str]) -> None:
     for name in sorted(set(names) - set(available)):
-        raise ValueError(
+        raise InputError(
             f"formula names {name!r}, which is not a column. {_text.suggestion(name, available)}"
         )
 
@@ -219,12 +220,12 @@ def _checked(values: Floats, sources: dict[str, list[str]], typed: pd.DataFrame)
         for row in np.flatnonzero(~np.isfinite(x[:, j]) & ~blank)[:1]:
             place = cols.row_name(typed.index, row)
             if "bs(" in term:
-                raise ValueError(
+                raise InputError(
                     f"{_text.listed(columns)} in {place} is outside the range of the spline "
                     f"{term!r}. Leave that row out, or fit with wider lower_bound and upper_bound "
                     "or with extrapolation='extend' in bs()."
                 )
-            raise ValueError(
+            raise InputError(
                 f"The formula's term {term!r} is {x[row, j]} in {place}. Correct that row or "
                 "change the term."
             )

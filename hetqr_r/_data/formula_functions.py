@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hetqr_r._data import columns as cols
+from hetqr_r._errors import InputError
 from hetqr_r._types import Floats
 
 
@@ -75,7 +76,7 @@ def natural_spline(x: Floats, knots: Floats, intercept: bool = False) -> Floats:
 
     ends = knots[[0, -1]]
     if not (ends[0] < knots[1:]).all() or not (knots[:-1] < ends[1]).all():
-        raise ValueError(
+        raise InputError(
             "the knots of ns() must lie inside the range of its column, which has too few "
             "distinct values. Lower df, or give knots."
         )
@@ -89,7 +90,7 @@ def factor(x: pd.Series, levels: Any = None, labels: Any = None) -> pd.Series:
     if levels is not None:
         levels = [*map(cols.label, levels)]
         if absent := [level for level in x.cat.categories if level not in levels]:
-            raise ValueError(f"levels lacks {absent[0]!r}. Add it, or remove those rows.")
+            raise InputError(f"levels lacks {absent[0]!r}. Add it, or remove those rows.")
         x = x.cat.reorder_categories([level for level in levels if level in x.cat.categories])
     if labels is None:
         return x
@@ -103,7 +104,7 @@ def relevel(x: pd.Series, ref: str | int) -> pd.Series:
     if isinstance(ref, int) and 1 <= ref <= len(levels):
         ref = levels[ref - 1]
     if ref not in levels:
-        raise ValueError(f"ref={ref!r} is none of the levels {levels}. Quote a level's name.")
+        raise InputError(f"ref={ref!r} is none of the levels {levels}. Quote a level's name.")
     return x.cat.reorder_categories([ref, *(level for level in levels if level != ref)])
 
 
@@ -122,7 +123,7 @@ def is_in(x: pd.Series, table: Any) -> pd.Series:
 
 def as_numeric(x: pd.Series) -> pd.Series:
     if x.dtype == "category":
-        raise ValueError("as.numeric() would number the categories. Compute that column first.")
+        raise InputError("as.numeric() would number the categories. Compute that column first.")
     return x.astype(float)
 
 

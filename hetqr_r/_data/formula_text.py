@@ -12,6 +12,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 from hetqr_r._data.formula_r import translated
+from hetqr_r._errors import InputError
 
 _STATEFUL = ("center", "scale", "poly", "bs", "ns", "cr")
 _CATEGORICAL = ("C", "factor", "relevel")
@@ -73,7 +74,7 @@ def make_safe(text: str, columns: Collection[str]) -> SafeText:
     try:
         terms = [token.token for token in tokenize(rest) if token.kind is token.Kind.PYTHON]
     except Exception as error:
-        raise ValueError(f"formula {text!r} cannot be read: {first_line(error)}") from None
+        raise InputError(f"formula {text!r} cannot be read: {first_line(error)}") from None
     done, spellings = "", {}
     for term in terms:
         spelling = re.sub(r" (\w+) ", lambda match: typed.get(match[1], match[0]), term).strip()
@@ -110,7 +111,7 @@ def _require_allowed(expression: str, spelling: str) -> None:
             raise ValueError
         list(names_in(ast.parse(expression.strip(), mode="eval").body))
     except (SyntaxError, ValueError, RecursionError, MemoryError):
-        raise ValueError(
+        raise InputError(
             f"The formula's term {spelling!r} is not allowed. A term may use arithmetic, "
             f"comparisons and {', '.join(_SHOWN)}; factor() and C() take a column. Compute "
             "anything else as a column first."

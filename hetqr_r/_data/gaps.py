@@ -9,6 +9,7 @@ import pandas as pd
 from hetqr_r import _text
 from hetqr_r._data import columns as cols
 from hetqr_r._data.encoding import Name
+from hetqr_r._errors import InputError
 from hetqr_r._method.inputs import Matrix
 from hetqr_r._types import Floats, Mask
 
@@ -39,7 +40,7 @@ def find(
         absent = np.round((1 - x.marker_moments(np.ones(len(index)))[3]) * len(index))
         calls += int(absent.sum())
         if calls and lenient is None and missing == "error":
-            raise ValueError(f"{name} has {_text.counted(calls, 'missing call')}. {_REMEDY}")
+            raise InputError(f"{name} has {_text.counted(calls, 'missing call')}. {_REMEDY}")
         if lenient is None and missing == "drop":
             gappy = dense.shape[1] + np.flatnonzero(absent)
             for part in np.array_split(gappy, 1 + len(gappy) * len(index) // 2**22):
@@ -74,7 +75,7 @@ def incomplete_rows(x: Floats, index: pd.Index, terms: list[Name], missing: str,
     if np.isfinite(x).all():
         return np.zeros(len(x), dtype=bool)
     for row, column in np.argwhere(np.isinf(x))[:1]:
-        raise ValueError(
+        raise InputError(
             f"Column {terms[column]!r} of {name} is infinite in "
             f"{cols.row_name(index, row)}. "
             "Correct the value, or mark it as missing."
@@ -84,7 +85,7 @@ def incomplete_rows(x: Floats, index: pd.Index, terms: list[Name], missing: str,
     if missing == "error":
         first = rows.argmax()
         affected = [terms[j] for j in np.flatnonzero(gaps.any(axis=0))]
-        raise ValueError(
+        raise InputError(
             f"{name} has {_text.counted(int(gaps.sum()), 'missing value')} (NaN) in "
             f"{rows.sum():,} of {_text.counted(len(rows), 'row')} and in "
             f"{_text.counted(len(affected), 'column')} ({_text.listed(affected)}); the first is "

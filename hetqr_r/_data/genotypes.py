@@ -9,6 +9,7 @@ import pandas as pd
 
 from hetqr_r import _text
 from hetqr_r._data import alleles
+from hetqr_r._errors import InputError
 from hetqr_r._packed.matrix import PackedMatrix
 from hetqr_r._runtime import memory
 from hetqr_r._types import Indices
@@ -64,7 +65,7 @@ class Genotypes:
         """The samples with these ids, in that order."""
         ids = pd.Index(ids)
         if (absent := (rows := self.index.get_indexer(ids)) < 0).any():
-            raise ValueError(
+            raise InputError(
                 f"The genotypes have no sample {_text.listed(ids[absent])}. Ids are text."
             )
         return of_rows(self, rows)
@@ -73,7 +74,7 @@ class Genotypes:
         """With more columns, matched by id. Samples that they lack get missing values."""
         joined = self.covariates.join(covariates, validate="many_to_one")
         if not self.index.isin(covariates.index).any():
-            raise ValueError(f"No id is shared: the genotypes have {_text.listed(self.index, 3)}.")
+            raise InputError(f"No id is shared: the genotypes have {_text.listed(self.index, 3)}.")
         return replace(self, covariates=joined)
 
     def to_frame(self) -> pd.DataFrame:

@@ -13,6 +13,7 @@ from hetqr_r._data import columns as cols
 from hetqr_r._data import covariates, gaps, genotypes
 from hetqr_r._data import formula as formulas
 from hetqr_r._data.encoding import Encoding
+from hetqr_r._errors import InputError
 from hetqr_r._method.inputs import Sample
 from hetqr_r._types import Floats, Indices
 
@@ -29,6 +30,7 @@ class Observations:
     id_column: str | None
     notes: list[str]  # what was left out or filled in
     markers: pd.DataFrame  # their alleles and places, by term
+    given: list[str]  # which of sample_weight and groups make a difference
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,7 @@ class Frames:
         """The rows that have the trait, whose values must be in the order of X's rows."""
         present = y.notna().to_numpy()
         if not present.any():
-            raise ValueError(f"{y.name} is missing in every row.")
+            raise InputError(f"{y.name} is missing in every row.")
         if present.all():
             return replace(self, y=y)
         packed = isinstance(self.X, genotypes.Genotypes)
@@ -67,6 +69,7 @@ def gather(
     weights = np.ones(len(values))
     if sample_weight is not None:
         weights = _weights(aligned(sample_weight, index, labelled, "sample_weight"))
+    given_too = {"sample_weight": bool((weights != 1).any()), "groups": groups is not None}
     notes = []
     if not weights.all():
         notes.append(f"Left out {_text.counted(int((weights == 0).sum()), 'row')} of weight zero.")
@@ -85,12 +88,13 @@ def gather(
             )
     notes += remarks + gaps.missing_codes(values[:, None], [target or "y"])
     if not weights.any():
-        raise ValueError(f"{where}X has no rows to use. {' '.join(notes)}".strip())
+        raise InputError(f"{where}X has no rows to use. {' '.join(notes)}".strip())
     codes = None if groups is None else _group_codes(aligned(groups, index, labelled, "groups"))
     id_column = None if index.name is None else str(index.name)
     sample = replace(Sample.of(x, values, weights), relearn=covariates.relearner(encoding, X))
     missing = missing if lenient is None else "impute"
-    return Observations(encoding, missing, sample, codes, target, id_column, notes, markers)
+    used = [name for name, is_used in given_too.items() if is_used]
+    return Observations(encoding, missing, sample, codes, target, id_column, notes, markers, used)
 
 
 def with_weight_kind(seen: Observations, kind: str | None) -> Observations:
@@ -106,7 +110,7 @@ def with_weight_kind(seen: Observations, kind: str | None) -> Observations:
     if kind is not None:
         _checks.require_choice("weight_kind", kind, ("frequency", "sampling"))
     if kind == "frequency" and not sample.has_frequencies:
-        raise ValueError("Frequency weights must be whole numbers. Use weight_kind='sampling'.")
+        raise InputError("Frequency weights must be whole numbers. Use weight_kind='sampling'.")
     return replace(seen, sample=replace(sample, sampling=kind == "sampling"))
 
 
@@ -115,7 +119,7 @@ def gather_pair(first: Observations, pair: Any, name: str) -> Sample:
     if first.encoding.formula is not None and cols.has_names(pair):
         pair = (pair, None)
     if not (isinstance(pair, tuple | list) and len(pair) == 2):
-        raise ValueError(f"{name} must be a pair, (X, y).")
+        raise InputError(f"{name} must be a pair, (X, y).")
     data = Frames(covariates.turned(first.encoding, pair[0]), pair[1])
     return gather(first.encoding, first.missing, data, where=f"{name} ").sample
 
@@ -128,7 +132,7 @@ def response(encoding: Encoding, X: Any, y: Any, index: pd.Index, name: str) -> 
     )
     if not (formula and formula.left):
         if given is None:
-            raise ValueError("y is missing. Pass it, or name it in a formula such as 'y ~ a + b'.")
+            raise InputError("y is missing. Pass it, or name it in a formula such as 'y ~ a + b'.")
         return given
     frame = cols.as_frame(X).rename(columns=str)
     if given is None:
@@ -140,7 +144,7 @@ def response(encoding: Encoding, X: Any, y: Any, index: pd.Index, name: str) -> 
         if np.allclose(left, cols.numbers(given, name), rtol=1e-12, atol=0, equal_nan=True):
             return left  # The user has transformed y already.
     if len(formula.response) != 1:
-        raise ValueError(f"The formula makes the response from columns of X. Leave out {name}.")
+        raise InputError(f"The formula makes the response from columns of X. Leave out {name}.")
     return formulas.response(formula, given.to_frame(formula.response[0]), encoding.formula)
 
 
@@ -151,12 +155,12 @@ def aligned(values: Any, index: pd.Index, labelled: bool, name: str) -> pd.Serie
     if not isinstance(values, pd.Series):
         array = cols.as_array(values, name)
         if array.ndim == 0 or array.size != len(array):
-            raise ValueError(
+            raise InputError(
                 f"{name} must have one value for each row, but its shape is {array.shape}."
             )
         values, labelled = pd.Series(array.reshape(-1)), False
     if len(values) != len(index):
-        raise ValueError(
+        raise InputError(
             f"X has {len(index):,} rows but {name} has {len(values):,}. They must match."
         )
     series: pd.Series = values
@@ -165,7 +169,7 @@ def aligned(values: Any, index: pd.Index, labelled: bool, name: str) -> pd.Serie
     absent: list[Hashable] = list(index.difference(series.index, sort=False))
     if absent or not (index.is_unique and series.index.is_unique):
         cause = f"it lacks {_text.listed(absent)}" if absent else "labels repeat, in another order"
-        raise ValueError(
+        raise InputError(
             f"The index of {name} differs from that of X: {cause}. Give both the same labels, "
             f"or pass {name} as an array to match rows by position."
         )
@@ -183,7 +187,7 @@ def _finite(series: pd.Series, what: str, gaps_allowed: bool = False) -> Floats:
     bad = np.flatnonzero(np.isinf(values) if gaps_allowed else ~np.isfinite(values))
     if len(bad):
         state = "missing (NaN)" if np.isnan(values[bad[0]]) else "infinite"
-        raise ValueError(
+        raise InputError(
             f"{what} is {state} in {cols.row_name(series.index, bad[0])} "
             f"({_text.counted(len(bad), 'such row')} in all). Correct or remove those rows."
         )
@@ -193,7 +197,7 @@ def _finite(series: pd.Series, what: str, gaps_allowed: bool = False) -> Floats:
 def _weights(series: pd.Series) -> Floats:
     weights = _finite(series, "sample_weight").copy()
     for row in np.flatnonzero(weights < 0)[:1]:
-        raise ValueError(
+        raise InputError(
             f"sample_weight is negative in {cols.row_name(series.index, row)}. "
             "Use 0 to leave a row out."
         )
@@ -203,7 +207,7 @@ def _weights(series: pd.Series) -> Floats:
 def _group_codes(series: pd.Series) -> Indices:
     codes, _ = pd.factorize(series)
     for row in np.flatnonzero(codes < 0)[:1]:
-        raise ValueError(
+        raise InputError(
             f"groups is missing in {cols.row_name(series.index, row)}. Give every row a group."
         )
     return codes

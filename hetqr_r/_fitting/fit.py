@@ -8,6 +8,7 @@ from hetqr_r import _text
 from hetqr_r._data import columns, covariates, formula, rows
 from hetqr_r._data.encoding import Encoding
 from hetqr_r._data.genotypes import Genotypes, of_markers
+from hetqr_r._errors import InputError
 from hetqr_r._fitting import recording
 from hetqr_r._fitting.job import Job
 from hetqr_r._fitting.methods import Method
@@ -36,14 +37,14 @@ def observe(spec: Spec, data: rows.Frames, fill_calls: bool = False) -> rows.Obs
     if spec.formula is not None:
         parsed = formula.parse(spec.formula, [str(name) for name in frame.columns])
         if parsed.left and data.y is not None and getattr(data.y, "name", None) != parsed.target:
-            raise ValueError("formula names the response already. Leave out y, or write '~ a + b'.")
+            raise InputError("formula names the response already. Leave out y, or write '~ a + b'.")
     if not len(frame):
-        raise ValueError("X has no rows.")
+        raise InputError("X has no rows.")
     encoding = Encoding.learn(frame, columns.has_names(data.X), parsed)
     if parsed:
         encoding = covariates.with_formula(encoding, parsed, frame)
     if not encoding.terms:
-        raise ValueError("X has no columns to use as covariates.")
+        raise InputError("X has no columns to use as covariates.")
     _require_memory(spec, len(frame), len(encoding.terms))
     return _gathered(encoding, spec, data, fill_calls)
 
@@ -125,7 +126,7 @@ def _refuse_unused(method: Method, tuning: str, given: set[str]) -> None:
         unused = dict.fromkeys(("cv", "groups"), f"tuning={tuning!r} uses no folds") | unused
     for name, reason in unused.items():
         if name in given:
-            raise ValueError(f"{name} would be ignored, since {reason}. Leave it out.")
+            raise InputError(f"{name} would be ignored, since {reason}. Leave it out.")
 
 
 def _require_memory(spec: Spec, n: int, p: int, how: str = "") -> None:

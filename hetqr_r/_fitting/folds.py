@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from hetqr_r import _checks, _text
+from hetqr_r._errors import InputError
 from hetqr_r._fitting.spec import Folds
 from hetqr_r._method.inputs import Sample
 from hetqr_r._types import Indices, Seed
@@ -23,19 +24,19 @@ def split(
         # A splitter sees every row, of which `sample` may be a part.
         training, held = (np.intersect1d(part, sample.rows) for part in (train, test))
         if len(training) < _FEWEST_TRAINING_ROWS or not len(held):
-            raise ValueError(
+            raise InputError(
                 f"There are too few rows for the folds of cv: one trains on {len(training)} "
                 f"and tests on {len(held)}. Use more rows, other folds, or tuning='bic'."
             )
         unit = np.arange(len(sample.all_y)) if groups is None else groups
         if len(np.intersect1d(unit[training], unit[held])):
             kind = "row" if groups is None else "group"
-            raise ValueError(
+            raise InputError(
                 f"cv puts a {kind} on both sides of a fold. Pass a number of folds instead."
             )
         folds.append(sample.fold(training, held))
     if not folds:
-        raise ValueError("cv gave no folds. If it is a generator, pass a list instead.")
+        raise InputError("cv gave no folds. If it is a generator, pass a list instead.")
     return folds
 
 
@@ -53,14 +54,14 @@ def _positions(
                 (everything[np.asarray(train)], everything[np.asarray(test)]) for train, test in cv
             ]
         except (IndexError, TypeError, ValueError):
-            raise ValueError("cv must list pairs of row positions: (training, held out).") from None
+            raise InputError("cv must list pairs of row positions: (training, held out).") from None
 
     _checks.require_count("cv", cv, least=2)
     rows = sample.rows
     members = rows if groups is None else groups[rows]
     units, noun = np.unique(members), "row" if groups is None else "group"
     if len(units) < cv:
-        raise ValueError(
+        raise InputError(
             f"cv={cv} folds need at least {cv} {noun}s, but the data have only "
             f"{_text.counted(len(units), noun)}. Use fewer folds, or tuning='bic'."
         )

@@ -7,6 +7,7 @@ import numpy as np
 
 from hetqr_r import _text
 from hetqr_r._data.encoding import Name
+from hetqr_r._errors import InputError
 from hetqr_r._fitting import folds
 from hetqr_r._fitting.calibration import HeldOut
 from hetqr_r._fitting.methods import Method
@@ -66,7 +67,7 @@ class Job:
     def run(self, report: Callable[[str], None] = lambda stage: None) -> Outcome:
         y = self.sample.y
         if np.ptp(y) == 0:
-            raise ValueError(
+            raise InputError(
                 f"y is constant ({y[0]:g} in every row), so there is nothing to explain."
             )
         if self.settings.solver == "paper":
@@ -79,7 +80,7 @@ class Job:
         if self.plan.replay is not None:
             return self._tune([whole], self.plan, self.settings.pilot, None, run, report)
         if len(collinear := whole.collinear(whole.free)):
-            raise ValueError(
+            raise InputError(
                 "The unpenalized covariates are collinear, so their effects cannot be told "
                 f"apart. Take out {self._named(collinear)}."
             )
@@ -91,7 +92,7 @@ class Job:
         if tunes_pilot and not tunes_lam:
             designs, plan = self._with_folds(whole)
         if self.tuning_arguments and not (tunes_lam or tunes_pilot):
-            raise ValueError(
+            raise InputError(
                 f"{' and '.join(self.tuning_arguments)} would be ignored: nothing is tuned, since "
                 "lam is fixed and the pilot needs no tuning. Leave out one or the other."
             )
@@ -171,12 +172,12 @@ class Job:
         else:
             subject, remedy = self.method.name, "Use fewer covariates, or HetQR or QRLasso."
         if n <= p + 1:
-            raise ValueError(
+            raise InputError(
                 f"{subject} needs an unpenalised fit, and so more rows than covariates (p < n), "
                 f"but there are {p:,} covariates and {n:,} rows in {where}. {remedy}"
             )
         if len(collinear := design.collinear()):
-            raise ValueError(
+            raise InputError(
                 f"{subject} needs an unpenalised fit, and so a design of full rank, but in {where} "
                 f"these are collinear with other covariates: {self._named(collinear)}. {remedy}"
             )

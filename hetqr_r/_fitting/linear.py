@@ -10,6 +10,7 @@ import pandas as pd
 from hetqr_r import _checks, _text
 from hetqr_r._data import covariates, gaps, levels, rows
 from hetqr_r._data.encoding import Encoding
+from hetqr_r._errors import InputError
 from hetqr_r._method.inputs import Sample
 from hetqr_r._method.loss import check_loss
 from hetqr_r._types import Floats, Indices
@@ -88,7 +89,7 @@ class Linear:
     def _known_shifts(self) -> Floats:
         if self.shifts is None:
             fewest = int(np.ceil(1 / min(self.taus[0], 1 - self.taus[-1]) - 1 - 1e-9))
-            raise ValueError(
+            raise InputError(
                 f"This model cannot be calibrated: that needs {fewest} or more held-out rows. A "
                 "model has none if λ was fixed or chosen by AIC or BIC, if it is QR or comes from "
                 "discover, or if it is of format 1. Fit it with tuning='cv' or a validation set; "

@@ -37,6 +37,7 @@ class Record(Linear):
     opposite: list[int] = field(default_factory=list)  # the twins that fall as their first rises
     stage_lams: list[float] | None = None  # of the pilots, and then of the fit
     accuracy: Accuracy | None = None  # on the rows held out in tuning
+    fitted_with: list[str] | None = None  # "sample_weight", "groups"; None if that was not stored
 
     @property
     def selected(self) -> list[Name]:

@@ -79,6 +79,7 @@ def record(spec: Spec, seen: Observations, job: Job, outcome: Outcome) -> Record
         rows=len(job.sample.rows),
         checksum=checksum(job.sample),
         versions=versions(outcome.versions),
+        fitted_with=seen.given,
     )
 
 

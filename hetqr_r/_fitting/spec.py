@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from hetqr_r import _checks, _text
 from hetqr_r._data.encoding import Encoding, Name
 from hetqr_r._data.gaps import MISSING
+from hetqr_r._errors import InputError
 from hetqr_r._fitting.methods import METHODS, Method
 from hetqr_r._method.inputs import Settings
 from hetqr_r._types import Floats, Seed
@@ -72,16 +73,16 @@ class Spec:
             _checks.require_choice(name, getattr(self, name), choices)
         _checks.require_count("max_iter", self.max_iter, least=1)
         if not (_checks.is_real(self.tol) and 0 <= self.tol < np.inf):
-            raise ValueError(f"tol must be a number of at least 0, not {_text.shown(self.tol)}.")
+            raise InputError(f"tol must be a number of at least 0, not {_text.shown(self.tol)}.")
         for name in ("standardize", "whole_terms"):
             if not isinstance(value := getattr(self, name), bool | np.bool_):
-                raise ValueError(f"{name} must be True or False, not {value!r}.")
+                raise InputError(f"{name} must be True or False, not {value!r}.")
         if not isinstance(self.formula, str | None):
-            raise ValueError("formula must be text, such as 'y ~ a + b'.")
+            raise InputError("formula must be text, such as 'y ~ a + b'.")
         _checks.check_jobs(self.n_jobs)
         _checks.check_seed(self.random_state)
         if self.lam is not None and self.lambdas is not None:
-            raise ValueError("lam fixes λ and lambdas is a grid to tune it over. Give only one.")
+            raise InputError("lam fixes λ and lambdas is a grid to tune it over. Give only one.")
         self.levels()
         self.fixed_lam()
         self.grid()
@@ -91,10 +92,10 @@ class Spec:
         values = _vector("taus", self.taus)
         for tau in values[(values < _EXTREME) | (values > 1 - _EXTREME)]:
             limit = f", and at least {_EXTREME:g} from both" if 0 < tau < 1 else ""
-            raise ValueError(f"taus must lie strictly between 0 and 1{limit}, but one is {tau:g}.")
+            raise InputError(f"taus must lie strictly between 0 and 1{limit}, but one is {tau:g}.")
         ascending = np.sort(values)
         for tau in ascending[1:][np.diff(ascending) < 1e-12]:
-            raise ValueError(f"taus has {tau:g} more than once. Give each level once.")
+            raise InputError(f"taus has {tau:g} more than once. Give each level once.")
         return values
 
     def fixed_lam(self) -> Floats | None:
@@ -105,7 +106,7 @@ class Spec:
         if len(lam) == 1:
             return np.repeat(lam, len(self.levels()))
         if not self.method.lam_per_level:
-            raise ValueError("lam must be one number. To tune over several, pass them as lambdas.")
+            raise InputError("lam must be one number. To tune over several, pass them as lambdas.")
         return _by_level("lam", self.lam, self.levels())
 
     def grid(self) -> Floats | None:
@@ -117,7 +118,7 @@ class Spec:
         if self.tau_weights is not None:
             tau_weights = _by_level("tau_weights", self.tau_weights, taus)
             if (tau_weights <= 0).any():
-                raise ValueError(
+                raise InputError(
                     "tau_weights must be positive. To ignore a level, take it out of taus."
                 )
         unpenalized = encoding.mask(self.unpenalized, "unpenalized")
@@ -151,14 +152,14 @@ def _vector(name: str, value: Any) -> Floats:
         or values.dtype.kind not in "iuf"
         or not np.isfinite(values).all()
     ):
-        raise ValueError(f"{name} must be one or more finite numbers, not {_text.shown(value)}.")
+        raise InputError(f"{name} must be one or more finite numbers, not {_text.shown(value)}.")
     return values.astype(float)
 
 
 def _lambdas(name: str, value: Any) -> Floats:
     values = _vector(name, value)
     if (values < 0).any():
-        raise ValueError(f"{name} must not be negative, but has {values.min():g}.")
+        raise InputError(f"{name} must not be negative, but has {values.min():g}.")
     return values
 
 
@@ -166,7 +167,7 @@ def _by_level(name: str, value: Any, taus: Floats) -> Floats:
     """One number for each τ, as `taus` orders them or by label, in ascending order of τ."""
     values = _vector(name, value)
     if len(values) != len(taus):
-        raise ValueError(f"{name} has {len(values)} values, but taus has {len(taus)}.")
+        raise InputError(f"{name} has {len(values)} values, but taus has {len(taus)}.")
     labels = _level_labels(value.index, taus) if isinstance(value, pd.Series) else taus
     return values[np.argsort(labels)]
 
@@ -177,7 +178,7 @@ def _level_labels(index: pd.Index, taus: Floats) -> Floats:
     if np.allclose(np.sort(labels), np.sort(taus), rtol=0, atol=1e-9):
         return labels
     if ((labels > 0) & (labels < 1)).all():
-        raise ValueError(
+        raise InputError(
             f"Values are labelled {_text.listed(index)}, but taus is {_text.listed(taus)}."
         )
     return taus
@@ -189,14 +190,14 @@ def _omega(table: Any, encoding: Encoding, taus: Floats) -> Floats:
     try:
         omega = np.asarray(table, dtype=float)
     except (TypeError, ValueError):
-        raise ValueError(
+        raise InputError(
             "penalty_weights must be the name of a pilot, or a table of numbers."
         ) from None
     if omega.shape == shape[:1]:  # one for each covariate, at every level
         index = table.index if isinstance(table, pd.Series) else None
         table = pd.DataFrame(omega := np.tile(omega[:, None], len(taus)), index)
     if omega.shape != shape:
-        raise ValueError(
+        raise InputError(
             f"penalty_weights must have a row for each covariate and a column for each τ, "
             f"{shape}, or one value for each covariate, but its shape is {omega.shape}."
         )
@@ -206,10 +207,10 @@ def _omega(table: Any, encoding: Encoding, taus: Floats) -> Floats:
         if not isinstance(table.index, pd.RangeIndex):
             row = {str(name): i for i, name in enumerate(table.index)}
             if absent := [term for term in encoding.terms if str(term) not in row]:
-                raise ValueError(f"penalty_weights has no row for {_text.listed(absent)}.")
+                raise InputError(f"penalty_weights has no row for {_text.listed(absent)}.")
             omega = omega[[row[str(term)] for term in encoding.terms]]
     for j, m in np.argwhere(~(omega > 0))[:1]:
-        raise ValueError(
+        raise InputError(
             f"penalty_weights must be positive, but is {omega[j, m]} for {encoding.terms[j]!r}. "
             "Use inf to hold a coefficient at zero, and unpenalized to leave a covariate free."
         )

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hetqr_r._errors import SolverError
+from hetqr_r._lp.problem import certify
 from hetqr_r._r import quantreg
 from hetqr_r._types import Floats, Indices, Mask
 
@@ -92,6 +93,20 @@ def minimise(
         fractions = list(map(_best_fraction, residual, change, lower, upper))
         residual = residual - np.array(fractions)[:, None] * change
         band = band * 3 // 2
+
+
+def prove(design: Floats, optimum: Optimum, lower: Floats, upper: Floats) -> Floats:
+    """Raise unless the duals prove that the fits with these residuals are optimal.
+
+    Returns how far each basic row's dual is from its bounds.
+    """
+    basis, dual, residual = optimum
+    cells = basis + np.arange(0, dual.size, dual.shape[1])[:, None]
+    fitted = dual.take(cells)
+    room: Floats = np.minimum(fitted - lower.take(cells), upper.take(cells) - fitted)
+    gap = np.vdot(slopes(residual > 0, lower, upper) - dual, residual)
+    certify(max(np.abs(dual @ design.T).max(), -room.min()), float(gap), design.shape[1])
+    return room
 
 
 def _median_form(

@@ -7,7 +7,7 @@ The design has the form that `rows` takes: the data's rows, then one for each va
 import numpy as np
 
 from hetqr_r._lp import newton, rows
-from hetqr_r._lp.problem import FEASIBLE, FIRST_JITTER, TIED, ZERO, Regression, Solution, certify
+from hetqr_r._lp.problem import FEASIBLE, FIRST_JITTER, TIED, ZERO, Regression, Solution
 from hetqr_r._lp.vertex import Basis
 from hetqr_r._types import Floats, Indices, Mask
 
@@ -130,11 +130,8 @@ class _WorkingLP:
         own = np.linalg.solve(design.T[basis], self._response[basis, None])[..., 0]
         own[np.abs(own) < ZERO] = 0.0
         residual = self._response - own @ design
-        cells = basis + np.arange(0, dual.size, dual.shape[1])[:, None]
-        fitted = dual.take(cells)
-        room = np.minimum(fitted - self._lower.take(cells), self._upper.take(cells) - fitted)
-        gap = np.vdot(rows.slopes(residual > 0, self._lower, self._upper) - dual, residual)
-        certify(max(np.abs(dual @ design.T).max(), -room.min()), float(gap), self._n)
+        optimum = rows.Optimum(basis, dual, residual)
+        room = rows.prove(design, optimum, self._lower, self._upper)
         coef = np.zeros((len(own), width))
         coef[:, self.variables] = own
         tied = np.minimum(room.min(axis=1), slack) <= TIED

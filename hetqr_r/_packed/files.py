@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hetqr_r._errors import require
+from hetqr_r._errors import InputError, require
 from hetqr_r._types import Floats, Indices
 
 BED_HEADER = b"\x6c\x1b\x01"
@@ -64,7 +64,7 @@ class Dosages:
         try:
             return np.asarray(np.memmap(self.path, kind, "r", offset, (self.markers, width)))
         except (FileNotFoundError, ValueError):
-            raise ValueError(
+            raise InputError(
                 f"{self.path} has gone or changed since it was opened. On a cluster, the genotypes "
                 "and TMPDIR must be on a disk that every worker sees."
             ) from None

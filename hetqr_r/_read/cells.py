@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hetqr_r._data import columns, dates
+from hetqr_r._errors import InputError
 
 MISSING = frozenset((
     "", "na", "n/a", "n.a.", "nan", "-nan", "null", "nil", "none", "missing", "<na>", "#n/a", "#na",
@@ -119,7 +120,7 @@ def _readings(
         by_point, by_comma = number(text, "."), number(text, ",")
         if mark is None and "," in text and None not in (by_point, by_comma):
             row = columns.row_name(column.index, np.argmax(codes == values.index(text)))
-            raise ValueError(
+            raise InputError(
                 f"Column {column.name!r} has {text!r} in {row}, which could be {by_point:g} or "
                 f"{by_comma:g}. Say which mark is the decimal one: --decimal . or --decimal ,"
             )

@@ -15,6 +15,7 @@ from hetqr_r._data import columns, dates
 from hetqr_r._data import formula as formulas
 from hetqr_r._data.genotypes import of_markers
 from hetqr_r._data.rows import Frames
+from hetqr_r._errors import InputError
 from hetqr_r._read import cells, plink
 from hetqr_r._read.joining import join
 from hetqr_r._read.tables import Table, find, unpacked
@@ -52,7 +53,7 @@ class Dataset:
 def with_cis_roles(roles: Roles, phenotypes: Sequence[Table]) -> tuple[Roles, pd.DataFrame]:
     """A BED file's rows are the traits, and the other files' columns the adjustments."""
     if not (beds := [table.places for table in phenotypes if table.places is not None]):
-        raise ValueError(
+        raise InputError(
             "--cis needs the traits in a BED file, given with --phenotypes: a header that starts "
             "#chr, start, end and an id, and then a column for each sample."
         )
@@ -76,7 +77,7 @@ def assemble(main: Table, phenotypes: Sequence[Table], roles: Roles) -> Dataset:
         pd.Index([], dtype=str) if main.genotypes is None else main.genotypes.markers.index
     )
     for name in frame.columns.intersection(markers):
-        raise ValueError(f"{name!r} names both a marker and another column. Rename that column.")
+        raise InputError(f"{name!r} names both a marker and another column. Rename that column.")
     ordinary: list[str] = frame.columns.tolist()
     names = ordinary + markers.tolist()
     targets = _resolve(roles.targets, names, "--target")
@@ -94,14 +95,14 @@ def assemble(main: Table, phenotypes: Sequence[Table], roles: Roles) -> Dataset:
         ("--weights", [weights]),
     ):
         if both := [name for name in targets if name in others]:
-            raise ValueError(f"{both[0]!r} is named by both --target and {flag}. Choose one.")
+            raise InputError(f"{both[0]!r} is named by both --target and {flag}. Choose one.")
     if both := [name for name in adjust if name in excluded]:
-        raise ValueError(f"{both[0]!r} is named by both --adjust and --exclude. Choose one.")
+        raise InputError(f"{both[0]!r} is named by both --adjust and --exclude. Choose one.")
 
     taken = {*excluded, groups, weights, *(n for t in (main, *phenotypes) for n in t.pedigree)}
     if roles.all_targets:
         if targets or not (phenotypes or listed):
-            raise ValueError(
+            raise InputError(
                 "--all-targets replaces --target, and needs --phenotypes or --covariates to tell "
                 "traits from covariates."
             )
@@ -136,21 +137,21 @@ def assemble(main: Table, phenotypes: Sequence[Table], roles: Roles) -> Dataset:
     if roles.formula is not None:
         formula = formulas.parse(roles.formula, names, dot=chosen)
         if bool(formula.left) == bool(targets):
-            raise ValueError(
+            raise InputError(
                 "Name the trait once: on the left of --formula, or with --target and --formula '~ "
                 "a + b'."
             )
         traits = formulas.response(formula, frame).to_frame() if formula.left else traits
         chosen = [*formula.covariates, *formula.response]
     elif not targets:
-        raise ValueError(f"Name the trait with --target. {_text.suggestion('', names)}")
+        raise InputError(f"Name the trait with --target. {_text.suggestion('', names)}")
     else:
         chosen = list(dict.fromkeys([*adjust, *chosen]))
     weight, group = (frame[name] if name else None for name in (weights, groups))
     places = markers.get_indexer(pd.Index(chosen))
     chosen = [chosen[j] for j in np.flatnonzero(places < 0)]
     for name in sorted(set(categorical) - set(chosen)):
-        raise ValueError(f"--categorical names {name!r}, which is not in use. Add it to --adjust.")
+        raise InputError(f"--categorical names {name!r}, which is not in use. Add it to --adjust.")
     X: Any = (
         frame[chosen].astype(dict.fromkeys(categorical, "category"))
         if categorical
@@ -204,7 +205,7 @@ def _resolve(
             name = find(part, names)
             matches = [name] if name else [n for n in names if fnmatch.fnmatchcase(n, part.strip())]
             if strict and not matches:
-                raise ValueError(
+                raise InputError(
                     f"{flag} names {part!r}, but there is no such column. "
                     f"{_text.suggestion(part, names)}"
                 )
@@ -215,7 +216,7 @@ def _resolve(
 def _one(request: str | None, names: list[str], flag: str) -> str | None:
     found = _resolve([] if request is None else [request], names, flag)
     if len(found) > 1:
-        raise ValueError(f"{flag} takes one column, not {_text.listed(found)}.")
+        raise InputError(f"{flag} takes one column, not {_text.listed(found)}.")
     return found[0] if found else None
 
 
@@ -227,7 +228,7 @@ def _traits(frame: pd.DataFrame, candidates: list[str], notes: list[str]) -> lis
             f"Not taken as traits, since they hold text or identifiers: {_text.listed(others, 20)}."
         )
     if not traits:
-        raise ValueError("--all-targets found no numeric column to use as a trait.")
+        raise InputError("--all-targets found no numeric column to use as a trait.")
     return traits
 
 

@@ -6,6 +6,8 @@ from itertools import islice
 
 import charset_normalizer
 
+from hetqr_r._errors import InputError
+
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -20,16 +22,16 @@ _FOREIGN_CELL = re.compile(rb"[ -+.-:<-~]{0,20}[\x80-\xff][^,;\t\r\n]*")
 def decode(content: bytes, name: str, encoding: str | None, notes: list[str]) -> str:
     encoding = encoding or _unicode_form(content)
     if not encoding and b"\0" in content.rstrip(b"\0"):
-        raise ValueError(f"{name} is not a table: it holds binary data. Save it as CSV or xlsx.")
+        raise InputError(f"{name} is not a table: it holds binary data. Save it as CSV or xlsx.")
     try:
         text = content.decode(encoding or "utf-8")
     except LookupError:
-        raise ValueError(
+        raise InputError(
             f"There is no encoding {encoding!r}. Try utf-8, cp1252 or utf-16."
         ) from None
     except UnicodeError:
         if encoding:
-            raise ValueError(
+            raise InputError(
                 f"{name} is not valid {encoding}. Name its encoding with --encoding."
             ) from None
         text = _legacy(content, name, notes)
@@ -55,7 +57,7 @@ def _legacy(content: bytes, name: str, notes: list[str]) -> str:
     ):
         escaped = content.decode(errors="surrogateescape")
         line = re.split("[\udc80-\udcff]", escaped, maxsplit=1)[0].count("\n") + 1
-        raise ValueError(
+        raise InputError(
             f"Line {line} of {name} is not valid UTF-8, though other lines are. Retype any "
             "accented letters in it, or name the file's encoding with --encoding."
         )
@@ -63,7 +65,7 @@ def _legacy(content: bytes, name: str, notes: list[str]) -> str:
     if re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", words):
         likely = [match.encoding for match in charset_normalizer.from_bytes(words)][:3]
         hint = f": perhaps {' or '.join(likely)}" if likely else ""
-        raise ValueError(
+        raise InputError(
             f"{name} is not UTF-8, and its encoding cannot be told for sure. Save it as UTF-8, or "
             f"name the encoding with --encoding{hint}."
         )

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from hetqr_r import _text
+from hetqr_r._errors import InputError
 from hetqr_r._read import cells, header, limits, plink
 from hetqr_r._read.file import File, Raw
 
@@ -30,7 +31,7 @@ def parse(text: str, file: File, has_header: bool | None = None) -> Raw:
     if declared := lines and re.fullmatch(r'"?sep=(.)"?', lines[0]):  # Excel's hint
         separator, lines, numbers = declared[1], lines[1:], numbers[1:]
     if not lines:
-        raise ValueError(f"{name} is empty.")
+        raise InputError(f"{name} is empty.")
 
     sample = _sample(lines, name)
     separator = separator or _separator(sample)
@@ -72,7 +73,7 @@ def parse(text: str, file: File, has_header: bool | None = None) -> Raw:
             low_memory=False,
         )
     except pd.errors.ParserError as error:
-        raise ValueError(
+        raise InputError(
             f"{name} cannot be parsed: {error}. Look for a stray quotation mark."
         ) from None
     return Raw(names, body, decimal, not supplied)
@@ -110,9 +111,9 @@ def _filled_lines(text: str, name: str) -> tuple[list[str], list[int]]:
 
 def _check_ends(lines: list[str], numbers: list[int], name: str) -> None:
     if not lines:
-        raise ValueError(f"{name} has a header but no rows.")
+        raise InputError(f"{name} has a header but no rows.")
     if len(lines) > 1 and _SUMMARY.match(lines[-1]) and not _SUMMARY.match(lines[-2]):
-        raise ValueError(
+        raise InputError(
             f"Line {numbers[-1]} of {name} is a summary of the rows above it. Remove it."
         )
 
@@ -147,7 +148,7 @@ def _split(lines: list[str], separator: str, name: str) -> Iterator[tuple[list[s
         for row in reader:
             yield row, reader.line_num
     except csv.Error as error:
-        raise ValueError(
+        raise InputError(
             f"{name} cannot be parsed: {error}. Look for a stray quotation mark."
         ) from None
 
@@ -226,7 +227,7 @@ def _fitted_header(
         names = names[:width]
     for count, index in widths:
         if count != len(names):
-            raise ValueError(
+            raise InputError(
                 f"Line {numbers[index]} of {name} has {_text.counted(count, 'cell')}, but the "
                 f"header has {len(names):,}. Complete or remove that line, and quote any text "
                 "that holds the separator."

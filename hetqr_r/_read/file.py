@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from hetqr_r._data.alleles import Marker
-from hetqr_r._errors import RefusedError
+from hetqr_r._errors import InputError, RefusedError
 from hetqr_r._read import decoding
 
 
@@ -94,6 +94,6 @@ def reading(name: str, kind: str) -> Iterator[None]:
     except (RefusedError, MemoryError):
         raise
     except Exception as error:
-        raise ValueError(
+        raise InputError(
             f"{name} cannot be read as {kind} ({error}). Save it again, or as CSV."
         ) from None

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hetqr_r import _text
+from hetqr_r._errors import InputError
 from hetqr_r._read import people
 from hetqr_r._read.tables import Table
 from hetqr_r._types import Indices
@@ -19,7 +20,7 @@ def join(main: Table, others: Sequence[Table]) -> tuple[pd.DataFrame, list[str]]
         return main.frame, notes
     for table in tables:
         if not table.has_ids:
-            raise ValueError(
+            raise InputError(
                 f"Files are joined by id, never by position, and {table.name} has none. Name the "
                 "column with --id, or pass --transpose if its samples are in columns."
             )
@@ -28,7 +29,7 @@ def join(main: Table, others: Sequence[Table]) -> tuple[pd.DataFrame, list[str]]
     )
     places = places[:, (places >= 0).all(axis=0)]
     if not places.size:
-        raise ValueError(f"No id is in all of {_text.listed([table.name for table in tables])}.")
+        raise InputError(f"No id is in all of {_text.listed([table.name for table in tables])}.")
     notes.append(f"Matched {_text.counted(places.shape[1], 'row')} by id.")
     for table, rows in zip(tables, places, strict=True):
         if len(alone := table.frame.index.delete(rows)):
@@ -54,7 +55,7 @@ def join(main: Table, others: Sequence[Table]) -> tuple[pd.DataFrame, list[str]]
         both = frame.columns.intersection(new.columns).difference(["FID"])
         for name in both.difference(list(replaceable)):
             if not frame[name].astype(object).equals(new[name].astype(object)):
-                raise ValueError(
+                raise InputError(
                     f"{table.name} and an earlier --phenotypes file both have {name!r}, with "
                     "different values. Rename or remove one."
                 )
@@ -84,11 +85,11 @@ def _places(main: Table, other: Table, notes: list[str]) -> Indices:
             )
         return found[np.argmax(counts)]
     if any(left.isin(right).any() for left, right in pairs):
-        raise ValueError(
+        raise InputError(
             f"IID repeats between families, so {main.name} and {other.name} can be joined only "
             "by FID with IID. Give both files those two columns, with the same values."
         )
-    raise ValueError(
+    raise InputError(
         f"No id is in both files: {main.name} has {_text.listed(main.frame.index, 3)}, and "
         f"{other.name} has {_text.listed(other.frame.index, 3)}. Ids must be spelled alike."
     )

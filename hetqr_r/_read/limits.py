@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import IO, Any
 
 from hetqr_r import _text
-from hetqr_r._errors import TooLargeError
+from hetqr_r._errors import InputError, TooLargeError
 from hetqr_r._runtime import memory
 
 MAX_BYTES = 2 * 2**30  # unpacked
@@ -72,7 +72,7 @@ def _unpacked(packed: bytes, unpack: Callable[..., Any], name: str) -> bytes:
             stream.seek(0)
             content: bytes = stream.read(total)
     except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
-        raise ValueError(f"{name} is damaged or cut short ({error}). Copy it again.") from None
+        raise InputError(f"{name} is damaged or cut short ({error}). Copy it again.") from None
     if content.startswith(tuple(_PACKED)):
-        raise ValueError(f"{name} is compressed twice. Unpack it once first.")
+        raise InputError(f"{name} is compressed twice. Unpack it once first.")
     return content

@@ -13,6 +13,7 @@ import pandas as pd
 from hetqr_r import _text
 from hetqr_r._data import alleles, columns, genotypes
 from hetqr_r._data.genotypes import Genotypes
+from hetqr_r._errors import InputError
 from hetqr_r._read import cells, delimited, limits, people, plink
 from hetqr_r._read.file import File, Options, Raw
 from hetqr_r._read.formats import (
@@ -55,7 +56,7 @@ def read(source: Source, options: Options) -> Table:
     if isinstance(source, str | os.PathLike) and cohort.format_of(Path(source).expanduser()):
         return read_genotypes([source], options)
     if options.decimal not in (None, ".", ","):
-        raise ValueError(f"decimal must be '.' or ',', not {options.decimal!r}.")
+        raise InputError(f"decimal must be '.' or ',', not {options.decimal!r}.")
     notes: list[str] = []
     return _table(*_open(source, options, notes), options, notes)
 
@@ -64,7 +65,7 @@ def read_genotypes(sources: Sequence[str | os.PathLike[str]], options: Options) 
     paths, notes = [Path(source).expanduser() for source in sources], list[str]()
     for path in paths:
         if not path.is_file():
-            raise ValueError(_no_such_file(path))
+            raise InputError(_no_such_file(path))
     samples, packed = cohort.read(paths, notes)
     table = _table(os.fspath(sources[0]), samples, replace(options, transpose=False), notes)
     return replace(table, genotypes=replace(packed, covariates=table.frame[[]]))
@@ -149,7 +150,7 @@ def find(wanted: str, names: Iterable[str]) -> str | None:
         return wanted
     alike = list(dict.fromkeys(name for name in names if name.casefold() == wanted.casefold()))
     if len(alike) > 1:
-        raise ValueError(
+        raise InputError(
             f"{wanted!r} could be {_text.listed(alike)}. Match the letter case of one."
         )
     return alike[0] if alike else None
@@ -161,7 +162,7 @@ def _open(source: Source, options: Options, notes: list[str]) -> tuple[str, Raw]
     elif isinstance(source, str | os.PathLike):
         name, path = os.fspath(source), Path(source).expanduser()
         if path.is_dir() or not path.exists():
-            raise ValueError(_no_such_file(path))
+            raise InputError(_no_such_file(path))
         with path.open("rb") as stream:
             content = limits.read(stream, name)
     else:
@@ -192,7 +193,7 @@ def _without_blank_columns(raw: Raw, name: str) -> Raw:
     kept = [j for j in range(len(names)) if j not in blank]
     for j in kept[1:]:
         if not names[j]:
-            raise ValueError(
+            raise InputError(
                 f"Column {j + 1} of {name} has values but no name. Give it one in the header."
             )
     body = raw.body.iloc[:, kept] if blank else raw.body
@@ -214,7 +215,7 @@ def _id_position(raw: Raw, options: Options, name: str) -> int | None:
             return 0
     if options.id is not None and options.id_required:
         lack = "" if raw.has_header else "no header, and so "
-        raise ValueError(
+        raise InputError(
             f"{name} has {lack}no id column {options.id!r}. {_text.suggestion(options.id, names)}"
         )
     return None
@@ -223,12 +224,12 @@ def _id_position(raw: Raw, options: Options, name: str) -> int | None:
 def _ids(column: pd.Series, label: str | None, name: str) -> pd.Index:
     ids: pd.Index = pd.Index(cells.spelled(column).tolist(), name=label)
     if "" in ids:
-        raise ValueError(
+        raise InputError(
             f"Row {np.argmax(ids == '') + 1} of {name} has no id. Give it one, or remove the row."
         )
     if not ids.is_unique:
         repeated = ids[ids.duplicated()].unique()
-        raise ValueError(
+        raise InputError(
             f"{name} has repeated ids: {_text.listed(repeated)}. An id names one row. If rows "
             "belong together, name that column with --groups instead."
         )

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hetqr_r import _text
+from hetqr_r._errors import InputError
 from hetqr_r._read import cells
 from hetqr_r._read.file import Raw
 
@@ -23,7 +24,7 @@ _WELL = re.compile(r"[a-h]\d\d?")  # A1 and A2 are alleles, unless B1 and so on 
 def transposed(raw: Raw, name: str, notes: list[str]) -> Raw:
     variables = cells.spelled(raw.body.iloc[:, raw.label])
     if not variables.all():
-        raise ValueError(
+        raise InputError(
             f"The rows of {name} become columns, so each needs a name, and row "
             f"{np.argmin(variables != '') + 1} has none, or only NA. Name it, or remove it."
         )

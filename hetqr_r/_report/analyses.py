@@ -8,9 +8,10 @@ import pandas as pd
 from hetqr_r import _text
 from hetqr_r._analysis.cis.study import Study
 from hetqr_r._analysis.comparison import Comparison
-from hetqr_r._analysis.inference import Inference
+from hetqr_r._analysis.inference.result import Inference
 from hetqr_r._analysis.tally import Tally
 from hetqr_r._analysis.traits import Traits
+from hetqr_r._report import words
 from hetqr_r._report.summary import aligned, formatted, level_label, number, p_value
 
 Titled = tuple[str, pd.DataFrame]
@@ -23,20 +24,35 @@ def html(tables: Iterable[Titled], notes: Iterable[str] = ()) -> str:
     return "".join([*parts, *(f"<p>{escape(note)}</p>" for note in notes)])
 
 
-def inference_tables(inference: Inference) -> list[Titled]:
+def intervals_table(inference: Inference) -> Titled:
     title = f"Unpenalised refit with {100 * inference.level:g}% intervals ({inference.method})"
-    tables = [(title, inference.table.set_index("term"))]
-    if len(inference.heterogeneity):
-        tests = inference.heterogeneity
-        tests = pd.concat([tests, inference.joint]) if len(tests) > 1 else tests.copy()
-        tests.insert(2, "F", tests["statistic"] / tests["df"])
-        tables.append(("Is the slope equal at all τ?", tests))
-    return [(title, formatted(table.rename_axis(None))) for title, table in tables]
+    return title, formatted(inference.table.set_index("term").rename_axis(None))
+
+
+def equal_slopes_table(inference: Inference) -> Titled:
+    tests = inference.heterogeneity
+    tests = pd.concat([tests, inference.joint]) if len(tests) > 1 else tests.copy()
+    tests.insert(2, "F", tests["statistic"] / tests["df"])
+    return "Is the slope equal at all τ?", formatted(tests.rename_axis(None))
+
+
+def zeros_table(inference: Inference) -> Titled:
+    table = inference.zeros.set_index("term").rename_axis(None)
+    return "Do the data support the fit's zeros?", formatted(table)
+
+
+def inference_tables(inference: Inference) -> list[Titled]:
+    tables = intervals_table(inference), equal_slopes_table(inference), zeros_table(inference)
+    return [(title, table) for title, table in tables if len(table)]
+
+
+def inference_notes(inference: Inference) -> list[str]:
+    return [*words.verdicts(inference), *inference.notes]
 
 
 def inference_text(inference: Inference) -> str:
     blocks = [f"{title}\n{aligned(table)}" for title, table in inference_tables(inference)]
-    return "\n\n".join([*blocks, _text.lines(inference.notes)])
+    return "\n\n".join([*blocks, _text.lines(inference_notes(inference))])
 
 
 def stability_table(tally: Tally) -> Titled:

@@ -8,7 +8,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from hetqr_r import _text
-from hetqr_r._analysis.inference import Inference
+from hetqr_r._analysis.inference.result import Inference
+from hetqr_r._errors import InputError
 from hetqr_r._fitting.linear import Linear
 from hetqr_r._fitting.record import INTERCEPT, Record
 from hetqr_r._method.inputs import Sample
@@ -33,7 +34,7 @@ def slopes(
     )
     for term in chosen:
         if term not in ranked:
-            raise ValueError(
+            raise InputError(
                 f"{term!r} is not a selected covariate. {_text.suggestion(term, ranked)}"
             )
     ax = style.axes(ax)
@@ -43,7 +44,9 @@ def slopes(
     taus = np.unique(table["tau"])
     nudge = 0.3 * np.diff(taus).min(initial=0.25) / len(chosen)
     ax.axhline(0, color=style.GREY, linewidth=0.7)
-    handles = []
+    handles, ends = [], ["conf_low", "conf_high"]
+    table = table[table["term"].isin(chosen)].copy()
+    table[ends] = style.within_view(ax, table[ends].to_numpy(), table["estimate"].to_numpy())
     for index, term in enumerate(chosen):
         own = table[table["term"] == term].set_index("tau").reindex(taus)
         x, look = taus + nudge * (index - (len(chosen) - 1) / 2), style.series(index)
@@ -74,7 +77,7 @@ def ranked_terms(inference: Inference) -> list[Any]:
 def path(record: Record, tau: float | None = None, ax: Axes | None = None) -> Axes:
     tau = record.taus[len(record.taus) // 2] if tau is None else tau
     if tau not in record.levels:
-        raise ValueError(f"tau must be one of the model's levels, {_text.listed(record.levels)}.")
+        raise InputError(f"tau must be one of the model's levels, {_text.listed(record.levels)}.")
     tau = float(record.taus[record.levels.get_loc(tau)])
     ax = style.axes(ax)
     grid = record.path[record.path["tau"] == tau] if "tau" in record.path else record.path

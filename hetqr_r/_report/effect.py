@@ -20,7 +20,7 @@ class Effect:
     y: Floats  # of each row, with the other covariates moved to where the curves hold them
     grid: Floats  # ascending
     fitted: Floats  # grid × levels
-    margin: Floats | None = None  # half of each band's height
+    bands: Floats | None = None  # their low and high ends, as 2 × grid × levels
     names: list[str] | None = None  # of the grid's values, if it has only those of the rows
     ordered: bool = True
 
@@ -34,14 +34,15 @@ def draw(effect: Effect, ax: Axes, most: int) -> int:
     size, alpha = (5, 0.6) if len(shown) <= 600 else (3, 0.35)
     dots: dict[str, Any] = {"markersize": size, "alpha": alpha, "markeredgewidth": 0}
     ax.plot(effect.x[shown] + nudge, effect.y[shown], ".", color="#707070", **dots)
+    bands = None if effect.bands is None else style.within_view(ax, effect.bands, effect.fitted)
     for m, tau in enumerate(effect.taus):
         look, fitted = style.series(m), effect.fitted[:, m]
-        x = grid + 0.3 * gap * ((m + 0.5) / len(effect.taus) - 0.5) * (effect.margin is not None)
+        x = grid + 0.3 * gap * ((m + 0.5) / len(effect.taus) - 0.5) * (effect.bands is not None)
         look |= {"markevery": None if strips else [0, -1], "markersize": 6 if strips else 4.5}
         look["linestyle"] = "-" if effect.ordered else "none"
         ax.plot(x, fitted, label=level_label(tau), linewidth=1.4, **look)
-        if effect.margin is not None:
-            ends = x, fitted - effect.margin[:, m], fitted + effect.margin[:, m]
+        if bands is not None:
+            ends = x, bands[0, :, m], bands[1, :, m]
             if strips:
                 ax.vlines(*ends, color=look["color"], linewidth=1.6, zorder=3)
             else:

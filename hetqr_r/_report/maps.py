@@ -8,6 +8,7 @@ from matplotlib.collections import QuadMesh
 from matplotlib.patches import Rectangle
 
 from hetqr_r._analysis.tally import Tally
+from hetqr_r._errors import InputError
 from hetqr_r._fitting.record import Record
 from hetqr_r._report import style, summary
 from hetqr_r._types import Floats
@@ -23,7 +24,7 @@ def coefficients(
     records: Sequence[Record], names: Sequence[str] = (), most: int = 60, ax: Axes | None = None
 ) -> Axes:
     if not records or any(record.encoding.terms != records[0].encoding.terms for record in records):
-        raise ValueError("models must be one or more fits with the same covariates.")
+        raise InputError("models must be one or more fits with the same covariates.")
     slopes = np.hstack([record.slopes for record in records])
     effects = np.hstack([record.slopes * record.scales[:, None] for record in records])
     limit = np.abs(effects).max()

@@ -8,6 +8,7 @@ from matplotlib import pyplot as plt
 from matplotlib.axes import Axes
 
 from hetqr_r import _text
+from hetqr_r._types import Floats
 
 # Okabe and Ito's colours, each with a marker of its own, so that neither is needed alone.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -69,3 +70,15 @@ def strongest(strength: np.ndarray, most: int) -> np.ndarray:
     """The positions of the largest positive values, largest first."""
     order = np.argsort(-strength, kind="stable")[:most]
     return order[strength[order] > 0]
+
+
+def within_view(ax: Axes, ends: Floats, estimates: Floats) -> Floats:
+    """An interval with no end runs off the axes. Matplotlib would not draw it at all."""
+    if not np.isinf(ends).any():
+        return ends
+    finite = np.concatenate([ends.ravel(), estimates.ravel(), ax.dataLim.intervaly])
+    finite = finite[np.isfinite(finite)]
+    height = np.ptp(finite) or 1.0
+    low, high = finite.min() - 0.15 * height, finite.max() + 0.15 * height
+    ax.set_ylim(low, high)
+    return np.asarray(ends.clip(low, high))

@@ -17,7 +17,7 @@ _RULES = {
     "aic": "AIC",
     "bic": "BIC",
 }
-WORDY = ("effect", "standing", "place")  # columns of words, which are set flush left
+WORDY = ("effect", "standing", "place", "test", "verdict")  # columns of words, set flush left
 _MOST_NAMED = 60
 
 
@@ -33,11 +33,13 @@ def p_value(p: float) -> str:
 
 
 def formatted(table: pd.DataFrame, digits: int = 3) -> pd.DataFrame:
-    """A table of numbers as text: counts and levels exactly, the rest rounded, gaps blank."""
+    """A table as text: words, counts and levels exactly, the rest rounded, gaps blank."""
 
     def cell(value: Any, exact: bool) -> str:
         if pd.isna(value):
             return ""
+        if isinstance(value, str):
+            return value
         return f"{value:.10g}" if exact else number(value, digits) or "0"
 
     return pd.DataFrame(

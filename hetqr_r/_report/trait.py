@@ -7,7 +7,7 @@ from typing import Any
 from hetqr_r import _text
 from hetqr_r._analysis.discovery.found import Discoveries
 from hetqr_r._analysis.findings import Findings
-from hetqr_r._analysis.inference import Inference
+from hetqr_r._analysis.inference.result import Inference
 from hetqr_r._fitting.record import Record
 from hetqr_r._report import (
     analyses,
@@ -62,9 +62,7 @@ def _answer(found: Discoveries, fit: Record | None) -> list[str]:
         sentences.append("No signal's slope was shown to differ between quantiles.")
     if not len(found.signals):
         sentences.append("That is not proof of no effect: a weak one needs more rows to show.")
-    sentences += [
-        note for note in found.notes if note.startswith(("The scan", "Relatives", "The search"))
-    ]
+    sentences += [note.text for note in found.remarks if note.kind == "scan"]
     if fit and (doubtful := sum(found.standing(term) == "unconfirmed" for term in fit.selected)):
         sentences.append(
             f"The {fit.spec.method.name} fit below also has "
@@ -158,18 +156,20 @@ def _tuning(fit: Record) -> Section:
 
 
 def _inference(inference: Inference) -> list[Section]:
-    (title, intervals), *tests = analyses.inference_tables(inference)
+    title, intervals = analyses.intervals_table(inference)
     caption = (
-        "Slopes across levels, the clearest differences first. A hollow mark was not selected."
+        "Slopes across levels, the clearest differences first. A hollow mark was not selected, "
+        "which does not show that the effect is absent there."
     )
     picture = Picture(partial(_slope_panels, inference), caption)
-    return [
-        Section("Intervals", inference.notes, [intervals], [picture], title),
-        *(
-            Section(question, ["A small p-value says that it is not."], [table])
-            for question, table in tests
-        ),
-    ]
+    sections = [Section("Intervals", inference.notes, [intervals], [picture], title)]
+    if len(inference.heterogeneity):
+        question, table = analyses.equal_slopes_table(inference)
+        sections.append(Section(question, ["A small p-value says that it is not."], [table]))
+    if len(inference.zeros):
+        question, table = analyses.zeros_table(inference)
+        sections.append(Section(question, words.verdicts(inference), [table]))
+    return sections
 
 
 def _slope_panels(inference: Inference) -> Any:

@@ -5,11 +5,17 @@ from collections.abc import Iterable
 import numpy as np
 
 from hetqr_r import _text
-from hetqr_r._analysis.inference import Inference
+from hetqr_r._analysis.inference.result import Inference
 from hetqr_r._analysis.tally import Tally
 from hetqr_r._fitting.record import Record
 
 _NAMED = 12
+_VERDICTS = {
+    "smaller": "The slope is smaller than at the levels where it was kept, though it need not be "
+    "zero",
+    "contradicted": "The fit has a zero, but the data show an effect",
+    "undecided": "The data cannot tell the slope from zero, nor from the slopes that were kept",
+}
 
 
 def enumeration(names: Iterable[object], most: int = _NAMED, joint: str = "and") -> str:
@@ -67,6 +73,21 @@ def heterogeneity(inference: Inference) -> list[str]:
         f"Of {tested} {basis}, the slope differs between levels for {enumeration(differing)}. "
         "These p-values are not corrected for the number of tests."
     ]
+
+
+def verdicts(inference: Inference) -> list[str]:
+    """What the data say of the fit's zeros."""
+    zeros, sentences = inference.zeros, []
+    for verdict, meaning in _VERDICTS.items():
+        by_term = zeros[zeros["verdict"] == verdict].groupby("term", sort=False)["tau"]
+        places = [f"{term} (τ = {', '.join(f'{t:g}' for t in taus)})" for term, taus in by_term]
+        if places:
+            sentences.append(f'{meaning} ("{verdict}"): {enumeration(places)}.')
+    if sentences:
+        sentences.insert(
+            0, "A zero in the fit does not show that an effect is absent at that level."
+        )
+    return sentences
 
 
 def stability(tally: Tally) -> list[str]:

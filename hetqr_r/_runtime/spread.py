@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any, TypeVar
 
-from hetqr_r._errors import ClusterError
+from hetqr_r._errors import ClusterError, InputError
 from hetqr_r._runtime import cores, progress
 from hetqr_r._runtime.parallel import pool
 
@@ -70,11 +70,11 @@ def cluster(address: str | None) -> Iterator[None]:
     try:
         from distributed import Client
     except ImportError:
-        raise ValueError("--scheduler needs Dask. Run: pip install 'dask[distributed]'") from None
+        raise InputError("--scheduler needs Dask. Run: pip install 'dask[distributed]'") from None
     try:
         client = Client(address, timeout=10)
     except (OSError, ValueError) as error:
-        raise ValueError(
+        raise InputError(
             f"No Dask scheduler answers at {address} ({error}). Start one with `dask scheduler`, "
             "and pass the address that it prints."
         ) from None

@@ -1,15 +1,14 @@
 """model.json. docs/files.md gives the format.
 
-Every version of it must open in every later release. To change it, raise FORMAT_VERSION,
-upgrade older documents in `_restore`, and add a file to tests/stored/. What versions 2 and 3
-added has defaults in the records, so older ones need no more than that.
+Every version of it must open in every later release. To change it, raise FORMAT_VERSION, list the
+new keys in `schema`, upgrade older documents in `_restore`, and add a file to tests/stored/. What
+versions 2 to 4 added has defaults in the records, so older ones need no more than that.
 """
 
 import hashlib
 import json
 import os
 from collections.abc import Callable, Iterable
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -20,14 +19,15 @@ from hetqr_r._analysis.tally import StabilitySpec, Tally
 from hetqr_r._data.encoding import Encoding
 from hetqr_r._data.formula import Learned
 from hetqr_r._data.genotypes import Alleles
+from hetqr_r._errors import InputError
 from hetqr_r._fitting.calibration import Accuracy
 from hetqr_r._fitting.methods import METHODS
 from hetqr_r._fitting.record import Record
 from hetqr_r._fitting.spec import Spec
-from hetqr_r._store import output
+from hetqr_r._store import output, schema
 
 FORMAT = "hetqr-r model"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _STABILITY = "stability"
 
 Model = Record | Tally
@@ -35,14 +35,14 @@ Document = dict[str, Any]
 
 
 def dumps(model: Model) -> str:
-    fitted = {name: plain(value) for name, value in vars(model).items() if name != "spec"}
+    keys = schema.FIT if isinstance(model, Record) else schema.STABILITY_FIT
     document = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
         **describe(model.spec),
-        "versions": fitted.pop("versions"),
-        "data_checksum": fitted.pop("checksum"),
-        "fit": fitted,
+        "versions": model.versions,
+        "data_checksum": model.checksum,
+        "fit": plain(schema.values_of(model, keys)),
     }
     document["file_checksum"] = _checksum(document)
     lines = (
@@ -52,7 +52,7 @@ def dumps(model: Model) -> str:
 
 
 def load(path: str | os.PathLike[str]) -> Model:
-    damaged = ValueError(
+    damaged = InputError(
         f"{path} is damaged, edited, or not a hetqr-r model. Restore it from a copy, or fit again."
     )
     try:
@@ -62,7 +62,7 @@ def load(path: str | os.PathLike[str]) -> Model:
     except (ValueError, KeyError, TypeError, RecursionError):
         raise damaged from None
     if newer:
-        raise ValueError(
+        raise InputError(
             f"{path} has format version {version}, from a newer hetqr-r; this one reads up to "
             f"version {FORMAT_VERSION}. Upgrade hetqr-r."
         )
@@ -78,7 +78,8 @@ def describe(spec: Spec | StabilitySpec) -> Document:
     """A method and its arguments."""
     if isinstance(spec, Spec):
         return {"method": spec.method.key, "arguments": plain(spec.arguments())}
-    return {"method": _STABILITY, "arguments": plain(dict(sorted(vars(spec).items())))}
+    arguments = schema.values_of(spec, schema.STABILITY_ARGUMENTS)
+    return {"method": _STABILITY, "arguments": plain(arguments)}
 
 
 def _checksum(document: Document) -> str:
@@ -101,11 +102,11 @@ def plain(value: Any) -> Any:
         case Spec():
             return describe(value)
         case Accuracy():
-            return asdict(value)
+            return schema.values_of(value, schema.ACCURACY)
         case Encoding():
             labels = {k: v for k, v in value.labels.items() if _label(plain(v)) == v}
-            return vars(value) | {
-                "formula": value.formula and asdict(value.formula),
+            return schema.values_of(value, schema.ENCODING) | {
+                "formula": value.formula and schema.values_of(value.formula, schema.FORMULA),
                 "labels": plain(labels),
                 "alleles": value.alleles.as_dict()
                 if isinstance(value.alleles, Alleles)

@@ -11,6 +11,8 @@ from typing import Any
 
 import pandas as pd
 
+from hetqr_r._errors import InputError
+
 _FORMULA = re.compile(r"[\t\r]|\s*[=+\-@](?![\d.]*$)")  # what a spreadsheet would run
 
 
@@ -18,13 +20,13 @@ def check_folder(folder: Path) -> None:
     """Make sure that `folder` can be written, before the work whose results go there."""
     existing = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
     if not existing.is_dir():
-        raise ValueError(
+        raise InputError(
             f"Cannot write to {folder}: {existing} is not a folder. Choose another --out."
         )
     try:
         tempfile.TemporaryFile(dir=existing).close()
     except OSError as error:
-        raise ValueError(
+        raise InputError(
             f"Cannot write to {folder}: {error.strerror}. Choose another --out, or change the "
             'permissions. In Docker, mount a folder of yours and add --user "$(id -u):$(id -g)".'
         ) from None
@@ -41,7 +43,7 @@ def write_all(folder: Path, files: Mapping[str, str | bytes]) -> None:
     try:
         for (temporary, final), text in zip(staged.items(), files.values(), strict=True):
             if final.is_dir():
-                raise ValueError(
+                raise InputError(
                     f"Cannot write {final}: it is a folder. Move it, or choose another name."
                 )
             final.parent.mkdir(exist_ok=True)

@@ -24,6 +24,7 @@ def of_findings(found: Findings) -> dict[str, str | bytes]:
     if found.inference:
         files["inference.csv"] = csv(found.inference.table)
         files["heterogeneity.csv"] = csv(found.inference.heterogeneity, index=True)
+        files["zeros.csv"] = csv(found.inference.zeros)
     if found.tally:
         files["stability.csv"] = csv(found.tally.by_term(found.tally.frequency), index=True)
         files["stability.json"] = model_file.dumps(found.tally)

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from hetqr_r import _text
+from hetqr_r._errors import InputError
 from hetqr_r._store import output
 
 FORMAT_VERSION = 1
@@ -30,19 +31,19 @@ def check(folder: Path, kind: str, settings: dict[str, Any]) -> None:
         found, newer = dict(manifest["settings"]), manifest["format_version"] > FORMAT_VERSION
         other_kind = manifest["format"] != kind
     except (ValueError, KeyError, TypeError):
-        raise ValueError(
+        raise InputError(
             f"{path} is damaged, so that run cannot be resumed. Choose another --out."
         ) from None
     if newer:
-        raise ValueError(
+        raise InputError(
             f"{folder} was written by a newer hetqr-r. Upgrade, or choose another --out."
         )
     if other_kind:
-        raise ValueError(f"{folder} holds the results of another command. Choose another --out.")
+        raise InputError(f"{folder} holds the results of another command. Choose another --out.")
     # A setting that a later release adds is absent from older folders, and must not close them.
     for name, value in found.items():
         if settings.get(name) != value:
-            raise ValueError(
+            raise InputError(
                 f"{folder} holds a run with other settings: {name} was {_text.shown(value)} and is "
                 f"now {_text.shown(settings.get(name))}. Use the same settings, or another --out."
             )

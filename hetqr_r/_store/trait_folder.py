@@ -19,8 +19,9 @@ import pandas as pd
 
 from hetqr_r._analysis.findings import Findings, Request
 from hetqr_r._analysis.traits import Batch, Brief, Traits, study_all
+from hetqr_r._errors import InputError
 from hetqr_r._fitting.record import Record
-from hetqr_r._store import checksums, model_file, output, results, resumable
+from hetqr_r._store import checksums, model_file, output, results, resumable, schema
 
 _EARLIER = (
     "Its signals are those of an earlier release, kept as they were, with no posterior. To find "
@@ -70,7 +71,7 @@ class _Folder:
             except (FileNotFoundError, ValueError):
                 continue
             if {key: mark.get(key) for key in self._marks[name]} != self._marks[name]:
-                raise ValueError(
+                raise InputError(
                     f"{path} holds a fit of other values of {name}. Remove that folder to fit it "
                     "again, or choose another --out."
                 )
@@ -124,10 +125,10 @@ def _table(stored: dict[str, Any]) -> pd.DataFrame:
 def _parts(request: Request) -> dict[str, Any]:
     """The settings of what is done besides the fit. They may change between runs in one folder."""
     parts = {}
-    for name in ("discovery", "inference", "stability"):
-        if spec := getattr(request, name):
-            ignored = ("model", "estimator", "n_jobs", "verbose")
-            parts[name] = {key: value for key, value in vars(spec).items() if key not in ignored}
+    for name, keys in schema.PARTS.items():
+        spec = getattr(request, name)
+        if spec is not None:
+            parts[name] = schema.values_of(spec, keys)
     if request.discovery:
         if not request.discovery.sumstats:  # as in the folders from before it
             del parts["discovery"]["sumstats"]

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from hetqr_r._errors import InputError
 from hetqr_r._types import Floats
 
 TAUS = (0.25, 0.5, 0.75)
@@ -41,10 +42,10 @@ class Design:
 
     def __post_init__(self) -> None:
         if self.table not in PANELS:
-            raise ValueError(f"table must be 1, 2, 3, 4 or 5, not {self.table!r}.")
+            raise InputError(f"table must be 1, 2, 3, 4 or 5, not {self.table!r}.")
         if self.panel not in PANELS[self.table]:
             first, second = PANELS[self.table]
-            raise ValueError(
+            raise InputError(
                 f"Table {self.table} has the panels {first!r} and {second!r}, not {self.panel!r}."
             )
 

@@ -3,6 +3,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hetqr_r._errors import InputError
 from hetqr_r._method.loss import check_loss
 from hetqr_r.paper._designs import TAUS, Design
 
@@ -39,7 +40,7 @@ def metrics(design: Design, coef: Any, intercept: Any, X: Any, y: Any) -> pd.Ser
     }
     for name, (array, shape) in expected.items():
         if array.shape != shape:
-            raise ValueError(
+            raise InputError(
                 f"{name} must have the shape {shape} for this design, not {array.shape}."
             )
 

@@ -14,6 +14,7 @@ import pandas as pd
 
 from hetqr_r import _checks
 from hetqr_r._data.rows import Frames, gather_pair
+from hetqr_r._errors import InputError
 from hetqr_r._fitting import fit, recording
 from hetqr_r._fitting.methods import METHODS
 from hetqr_r._fitting.spec import Spec
@@ -116,12 +117,12 @@ def _chosen(**filters: Iterable[Any] | None) -> pd.DataFrame:
         known = everything[column].unique().tolist()
         for value in asked:
             if value not in known:
-                raise ValueError(
+                raise InputError(
                     f"There is no {column} {value!r}. Choose from {', '.join(map(str, known))}."
                 )
         figures = figures[figures[column].isin(asked)]
     if figures.empty:
-        raise ValueError(
+        raise InputError(
             "The paper has no such rows. Table 1 has the panels p6 and p100, the others ar and cs, "
             "and Table 5 has only qr-lasso, qr-alasso and het-qr."
         )

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from hetqr_r import _text
-from hetqr_r._analysis.inference import Inference
+from hetqr_r._analysis.inference.result import Inference
 from hetqr_r._data import covariates, rows
 from hetqr_r._data.encoding import Name
+from hetqr_r._errors import InputError
 from hetqr_r._fitting.linear import Linear
 from hetqr_r._report.effect import Effect, value_names
 from hetqr_r._types import Floats
@@ -23,7 +24,7 @@ def column_named(model: Linear, name: Any) -> Name:
     for column in columns:
         if str(column) == str(name):
             return column
-    raise ValueError(
+    raise InputError(
         f"{_text.shown(name)} is not a column of the model. {_text.suggestion(name, columns)}"
     )
 
@@ -39,7 +40,7 @@ def of_column(model: Linear, data: Any, y: Any, column: Name, tested: Inference 
     values = covariates.coded(encoding, table, columns)
     trait = rows.response(encoding, data, y, table.index, "y").to_numpy(dtype=float)
     if not (known := ~np.isnan(values).any(axis=1) & ~np.isnan(trait)).any():
-        raise ValueError(f"No row has the trait and all of {_text.listed(columns)}.")
+        raise InputError(f"No row has the trait and all of {_text.listed(columns)}.")
     values, trait, place = values[known], trait[known], columns.index(column)
     typical = [
         np.bincount(x.astype(int)).argmax()
@@ -63,9 +64,7 @@ def of_column(model: Linear, data: Any, y: Any, column: Name, tested: Inference 
         names, grid = None, np.linspace(grid[0], grid[-1], _GRID)
     slopes, at_grid = model.slopes[used], terms_at(grid)
     moved = (terms_at(x) - terms_of(values)) @ slopes[:, np.abs(model.taus - 0.5).argmin()]
-    fitted, margin = (
-        model.intercept + at_grid @ slopes,
-        tested.margins(terms, at_grid) if tested else None,
-    )
+    fitted = model.intercept + at_grid @ slopes
+    bands = tested.bands(terms, at_grid) if tested else None
     ordered = not (levels or any("[T." in str(encoding.terms[j]) for j in own))  # or a factor()
-    return Effect(model.taus, x, trait + moved, grid, fitted, margin, names, ordered)
+    return Effect(model.taus, x, trait + moved, grid, fitted, bands, names, ordered)

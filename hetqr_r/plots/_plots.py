@@ -9,6 +9,7 @@ from hetqr_r._api.inference import Inference
 from hetqr_r._api.prediction import LinearQuantiles, record_of
 from hetqr_r._api.stability import StabilitySelection
 from hetqr_r._data.rows import Frames
+from hetqr_r._errors import InputError
 from hetqr_r._fitting.linear import Linear
 from hetqr_r._fitting.record import Record
 from hetqr_r._report import curves, maps, style
@@ -54,12 +55,12 @@ def effect(
     if tested is None and not (
         isinstance(model, LinearQuantiles) and model.__sklearn_is_fitted__()
     ):
-        raise ValueError("This plot needs a fitted model, or the result of its infer().")
+        raise InputError("This plot needs a fitted model, or the result of its infer().")
     record: Linear = tested.refit if tested else record_of(model)
     formula, target = record.encoding.formula, getattr(tested or record, "target", None)
     if y is None and not (formula and formula.text.partition("~")[0].strip()):
         if target not in getattr(data, "columns", ()):
-            raise ValueError(f"data has no column {target or 'with the trait'!r}. Pass y too.")
+            raise InputError(f"data has no column {target or 'with the trait'!r}. Pass y too.")
         y = data[target]
     column = _effect.column_named(record, column)
     picture, ax = _effect.of_column(record, data, y, column, tested), style.axes(ax)
@@ -81,7 +82,7 @@ def effect(
 def frequencies(stability: StabilitySelection, *, most: int = 30, ax: Axes | None = None) -> Axes:
     """How often the `most` frequent covariates were selected. Stable ones are in bold."""
     if not isinstance(stability, StabilitySelection):
-        raise ValueError(
+        raise InputError(
             f"This plot needs a fitted StabilitySelection, not a {type(stability).__name__}."
         )
     _checks.require_count("most", most, least=1)
@@ -116,14 +117,14 @@ def calibration(model: Any, X: Any, y: Any = None, *, ax: Axes | None = None) ->
     Use rows that the model has not seen: on its own rows, a fit is calibrated by construction.
     """
     if not (isinstance(model, LinearQuantiles) and model.__sklearn_is_fitted__()):
-        raise ValueError("This plot needs a fitted model.")
+        raise InputError("This plot needs a fitted model.")
     record = record_of(model)
     return curves.calibration(record, record.observe(Frames(X, y)).sample, ax)
 
 
 def _record(model: Any) -> Record:
     if not isinstance(model, QuantileEstimator):
-        raise ValueError(
+        raise InputError(
             f"This plot needs a fitted estimator such as HetQR, not a {type(model).__name__}."
         )
     return record_of(model)

@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 from hetqr_r import QR, discover
-from hetqr_r._analysis.discovery import bayes, search, tails
+from hetqr_r._analysis.discovery import bayes, search
+from hetqr_r._qr import tails
 
 
 @given(st.integers(0, 999), st.floats(0, 1))

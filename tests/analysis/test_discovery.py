@@ -13,8 +13,9 @@ from sklearn.model_selection import RepeatedKFold
 
 import hetqr_r
 from hetqr_r import HetQR, discover, paper
-from hetqr_r._analysis.discovery import search, tails
-from hetqr_r._analysis.discovery.scores import rank_scores
+from hetqr_r._analysis.discovery import search
+from hetqr_r._qr import tails
+from hetqr_r._qr.scores import rank_scores
 
 Z = ["z_0.25", "z_0.5", "z_0.75"]
 

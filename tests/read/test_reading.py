@@ -16,6 +16,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hetqr_r import read_table
+from hetqr_r._errors import InputError
 from hetqr_r._read import limits
 
 CLEAN = """\
@@ -277,7 +278,7 @@ def test_no_text_crashes_the_reader(text):
     try:
         table = read(text)
     except ValueError as error:
-        assert type(error) is ValueError  # noqa: PT017
+        assert type(error) is InputError  # noqa: PT017
     else:
         assert table.columns.is_unique
 

@@ -17,11 +17,11 @@ from hetqr_r._analysis.cis import shuffles
 from hetqr_r._analysis.cis.windows import Stretch
 from hetqr_r._analysis.discovery import bayes, description, loci
 from hetqr_r._analysis.discovery.candidates import Candidates
-from hetqr_r._analysis.discovery.ranktest import Rows
 from hetqr_r._analysis.discovery.requirements import FEWEST_ROWS
 from hetqr_r._analysis.discovery.search import Search, listed
 from hetqr_r._method.inputs import Matrix, Sample, columns_of
 from hetqr_r._method.standardising import Standardised, standardise
+from hetqr_r._qr.rows import Rows
 from hetqr_r._runtime import parallel
 from hetqr_r._types import Floats, Indices
 

@@ -9,13 +9,14 @@ import pandas as pd
 
 from hetqr_r import _checks, _text
 from hetqr_r._analysis.cis import genes, windows
-from hetqr_r._analysis.discovery import tails
 from hetqr_r._analysis.discovery.found import DiscoverySpec
 from hetqr_r._analysis.traits import Batch
 from hetqr_r._data import columns, genotypes
 from hetqr_r._data.rows import Frames
+from hetqr_r._errors import InputError
 from hetqr_r._fitting import fit
 from hetqr_r._method.inputs import columns_of
+from hetqr_r._qr import tails
 from hetqr_r._runtime import progress, spread
 
 _CELLS = 8e6  # of a stretch
@@ -34,19 +35,19 @@ class Cis:
     def of(cls, reach: Any, trait_map: Any) -> "Cis":
         _checks.require_count("cis", reach, least=0)
         if not isinstance(trait_map, pd.DataFrame):
-            raise ValueError("cis needs trait_map, a table of each trait's chromosome and start.")
+            raise InputError("cis needs trait_map, a table of each trait's chromosome and start.")
         return cls(int(reach), windows.starts(trait_map))
 
     def around(self, X: Any, trait: str, keep: list[Any]) -> Any:
         """X with only the markers near one trait, and those to `keep`."""
         if trait not in self.starts.index:
-            raise ValueError(
+            raise InputError(
                 f"{trait!r} has no place. {_text.suggestion(trait, self.starts.index)}"
             )
         markers = genotypes.markers_of(X)
         own = markers.index[windows.near(markers, self.starts.loc[[trait]], self.reach)[trait]]
         if own.empty:
-            raise ValueError(f"No variant lies within {self.reach:,} bases of {trait}.")
+            raise InputError(f"No variant lies within {self.reach:,} bases of {trait}.")
         if isinstance(X, genotypes.Genotypes):
             return genotypes.of_markers(X, np.flatnonzero(X.markers.index.isin(own)))
         return X.drop(columns=markers.index.difference([*own, *keep]))
@@ -70,7 +71,7 @@ def study(batch: Batch, cis: Cis, kept: Kept) -> Study:
     names = pd.Index(list(batch.responses), name="trait")
     starts = cis.starts.loc[names.intersection(cis.starts.index)]
     if starts.empty:
-        raise ValueError(f"No trait has a place: {_text.listed(cis.starts.index, 3)} do.")
+        raise InputError(f"No trait has a place: {_text.listed(cis.starts.index, 3)} do.")
     near = {k: own for k, own in windows.near(markers, starts, cis.reach).items() if len(own)}
     runs = windows.stretches(near, starts, int(_CELLS / len(cohort.rows)))
 
@@ -120,7 +121,7 @@ def _cohort(spec: DiscoverySpec, data: Frames) -> tuple[genes.Cohort, pd.DataFra
     options = {"related": spec.related, "sumstats": spec.sumstats, "formula": spec.model.formula}
     options |= {"groups": data.groups is not None, "weights": data.weights is not None}
     for name in (name for name, given in options.items() if given):
-        raise ValueError(
+        raise InputError(
             f"cis cannot be used with {name} for many traits at once, since its shuffles take the "
             "rows to be alike and it keeps no scan. Leave that out, or name one trait (--target)."
         )

@@ -8,6 +8,7 @@ import pandas as pd
 
 from hetqr_r import _text
 from hetqr_r._data import alleles, columns
+from hetqr_r._errors import InputError
 from hetqr_r._types import Indices
 
 _HEADINGS = {
@@ -36,14 +37,14 @@ def starts(table: pd.DataFrame) -> pd.DataFrame:
     plain = {re.sub(r"[\W_]", "", str(name)).lower(): name for name in reversed(table.columns)}
     role = {r: plain[p] for p in plain for r, rule in _HEADINGS.items() if re.fullmatch(rule, p)}
     if "chromosome" not in role or not ("position" in role or {"start", "end"} <= role.keys()):
-        raise ValueError(
+        raise InputError(
             "trait_map needs the columns chromosome and position, or a BED file's chr, start and "
             f"end, but has {_text.listed(table.columns)}."
         )
     if isinstance(table.index, pd.RangeIndex) and "id" in role:
         table = table.set_index(role["id"])
     if (repeated := table.index.duplicated()).any():
-        raise ValueError(f"{_text.listed(table.index[repeated])} is placed twice. Keep one row.")
+        raise InputError(f"{_text.listed(table.index[repeated])} is placed twice. Keep one row.")
     minus = table[role["strand"]].astype(str).isin(["-", "-1"]) if "strand" in role else False
     if "position" in role:
         position = columns.numbers(table[role["position"]])
@@ -59,7 +60,7 @@ def near(markers: pd.DataFrame, traits: pd.DataFrame, reach: int) -> dict[str, I
     """For each trait, the markers within `reach` bases of its start, in order of position."""
     theirs, ours = (alleles.chromosomes(table["chromosome"]) for table in (markers, traits))
     if not ours.isin(theirs.unique()).any():
-        raise ValueError(
+        raise InputError(
             "No chromosome's name matches: the traits lie on "
             f"{_text.listed(traits['chromosome'].unique())}, and the markers on "
             f"{_text.listed(markers['chromosome'].unique()) or 'none (give them --map)'}."

@@ -5,14 +5,18 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from hetqr_r._analysis.discovery import bayes, ranktest
+from hetqr_r._analysis.discovery import bayes
 from hetqr_r._analysis.discovery.evidence import Evidence, Probes
-from hetqr_r._analysis.discovery.ranktest import RankTest, Rows
 from hetqr_r._data.encoding import Encoding, Name, whole_name
 from hetqr_r._lp.levels import LevelsSolver
 from hetqr_r._lp.problem import Regression
 from hetqr_r._lp.vertex import Basis
+from hetqr_r._method.inputs import Sample
 from hetqr_r._method.standardising import Standardised, View
+from hetqr_r._qr import screening
+from hetqr_r._qr.fit import Refit
+from hetqr_r._qr.rows import Rows
+from hetqr_r._qr.screening import RankTest
 from hetqr_r._types import Floats, Indices, Mask
 
 _STRETCH = 2**17
@@ -69,7 +73,7 @@ class Candidates:
         probes = Probes(terms.columns, np.append(-1, unit), np.append(0.0, terms.reach))
         data, scale = Regression(terms.columns, y, rows.weights), np.append(0.0, terms.scale)
         own, curves = 1 + np.flatnonzero(unit >= 0), np.empty((0, len(y)))
-        return cls(data, rows, names, probes, scale, own, curves, taus, ranktest.contrasts(taus))
+        return cls(data, rows, names, probes, scale, own, curves, taus, screening.contrasts(taus))
 
     def within(self, units: Indices, y: Floats) -> "Candidates":
         """Only these units, for another trait."""
@@ -146,14 +150,13 @@ class Candidates:
         """The intercept, the adjustments, their curves, and these units' columns."""
         return self._columns(self._fitted(units))
 
-    def refit(self, columns: Floats, y: Floats, taus: Floats) -> tuple[RankTest, Floats]:
-        """The test given any columns, for any trait, and the coefficients, columns × levels."""
-        order = self.rows.in_order(y, columns)
-        data = Regression(columns[:, order], y[order], self.data.weights[order])
-        fit = LevelsSolver(data, taus).solve(np.zeros((len(taus), len(columns))))
-        residual = fit.residual[:, np.argsort(order)]
-        test = RankTest(self.rows, taus, columns, residual, ranktest.contrasts(taus))
-        return test, fit.coef.T
+    def refit(self, columns: Floats, y: Floats) -> Refit:
+        """Of any trait on any columns, of which the first is the intercept."""
+        order = self.rows.in_order(y, columns)  # With ties, it could choose among equal fits.
+        rows = self.rows.reordered(order)
+        sample = Sample.of(columns[1:, order].T, y[order], rows.copies * rows.lever)
+        sample = replace(sample, sampling=rows.groups is not None or bool((rows.lever != 1).any()))
+        return Refit(sample, np.arange(len(columns) - 1), rows)
 
     def _fitted(self, units: Iterable[int]) -> Indices:
         curves = len(self.scale) + np.arange(len(self.curves))

@@ -8,10 +8,10 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from hetqr_r._analysis.discovery import tails
 from hetqr_r._analysis.discovery.candidates import Candidates
-from hetqr_r._analysis.discovery.ranktest import RankTest
 from hetqr_r._data.formula_functions import natural_spline
+from hetqr_r._qr import tails
+from hetqr_r._qr.screening import RankTest
 from hetqr_r._types import Floats
 
 _LEVEL, _FEWEST_TESTS = 0.05, 5  # Bonferroni's, so that no spline is tested at more than 1%

@@ -1,20 +1,21 @@
 """What each signal does: its p-value, its slopes, and the kind of its effect."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from hetqr_r._analysis import covariance
-from hetqr_r._analysis.discovery import bayes, effects, tails
+from hetqr_r._analysis.discovery import bayes, effects
 from hetqr_r._analysis.discovery.candidates import Candidates
 from hetqr_r._analysis.discovery.evidence import Evidence
-from hetqr_r._analysis.discovery.ranktest import RankTest
 from hetqr_r._analysis.discovery.search import Signal
-from hetqr_r._analysis.intervals import Refitter
-from hetqr_r._method.inputs import Sample
+from hetqr_r._qr import tails
+from hetqr_r._qr.covariance import Sandwich
+from hetqr_r._qr.model import Model, Procedure
+from hetqr_r._qr.rank import Rank
 from hetqr_r._types import Floats, Indices, Mask
 
 _BENT = np.log(0.001)  # the log p at which an effect is said not to be a straight line
@@ -81,6 +82,12 @@ def examined(
     return [*map(one, signals)]
 
 
+class _Fitted(NamedTuple):
+    # Corrected over a genome, p must hold far into the tail, where the Wald test's does not.
+    tests: Rank
+    rises: Floats  # of each slope, from the lowest level to the highest
+
+
 class _Shapes:
     """Tests of equal slopes that a bend cannot mislead, on the trait's scale and on others.
 
@@ -105,65 +112,50 @@ class _Shapes:
         self.bent = set(owner[alone][spreads > 1e-4][tails.normal(z) < _BENT].tolist())
         self._y = effects.unrounded(y := candidates.data.y, candidates.rows.in_order(y, columns))
         self._own = self._fit(self._y, candidates.taus)
-        self._others: list[tuple[RankTest, Floats]] = []
+        self._others: list[_Fitted] = []
 
     def differing(self, places: Indices) -> tuple[float, bool]:
         """The p-value for some columns, and whether a slope has one trend on every scale."""
-        full, slopes = self._own
-        tests = np.array([effects.equal_slopes(full, k, slopes[k]) for k in places])
+        tests = np.array([self._own.tests.equal_slopes(k).p_value for k in places])
         p_equal = float(np.fmin.reduce(tests) * len(tests))
         if not p_equal <= effects.LEVEL:
             return p_equal, False
         if not self._others:
             scales = effects.other_scales(self._y, self._candidates.rows.weights)
             scales += [np.log(self._y - self._zero)] if self._y.min() > self._zero else []
-            self._others = [self._fit(y / y.std(), full.taus[[0, -1]]) for y in scales]
+            ends = self._candidates.taus[[0, -1]]
+            self._others = [self._fit(y / y.std(), ends) for y in scales]
         k = places[np.nanargmin(tests)]
         return p_equal, all(
-            (slopes[k, -1] - slopes[k, 0]) * (other[k, -1] - other[k, 0]) > 0
-            and effects.equal_slopes(test, k, other[k]) <= effects.LEVEL
-            for test, other in self._others
+            self._own.rises[k] * other.rises[k] > 0
+            and other.tests.equal_slopes(k).p_value <= effects.LEVEL
+            for other in self._others
         )
 
-    def _fit(self, y: Floats, taus: Floats) -> tuple[RankTest, Floats]:
+    def _fit(self, y: Floats, taus: Floats) -> _Fitted:
         if len(self._bends) and len(taus) > 1:
-            both = np.vstack([self._columns, self._bends])
-            bends = self._candidates.refit(both, y, taus)[1][len(self._columns) :]
-            y = y - bends.mean(axis=1) @ self._bends
-        return self._candidates.refit(self._columns, y, taus)
+            both = self._candidates.refit(np.vstack([self._columns, self._bends]), y)
+            bends = np.nan_to_num(both.parameters(taus)[:, len(self._columns) :])
+            y = y - bends.mean(axis=0) @ self._bends
+        fit = self._candidates.refit(self._columns, y)
+        slopes = fit.parameters(taus)
+        return _Fitted(Rank(fit, taus), slopes[-1] - slopes[0])
 
 
-def slopes_of(
-    candidates: Candidates, units: Collection[int], taus: Floats, resamples: int = 100
-) -> Floats:
+def slopes_of(candidates: Candidates, units: Collection[int], taus: Floats) -> Floats:
     """Estimates and standard errors, each as the units' standardised columns × levels.
 
-    They are those of `infer`, except that where it would invert the rank test, the error is the
-    one that this interval implies. Groups are resampled from a fixed stream, or have no errors.
+    The error is the one that the 95% interval of `infer` implies. With groups it is the rank
+    test's interval alone, so that nothing is resampled.
     """
-    rows, y, columns = candidates.rows, candidates.data.y, candidates.columns(units)
+    columns = candidates.columns(units)
     first = len(columns) - len(candidates.variables(units))
-    # With ties, the order of the rows could choose among equal fits.
-    order = rows.in_order(y, columns)
-    weights = (rows.copies * rows.lever)[order]
-    sample = Sample.of(columns[1:, order].T, y[order], weights)
-    sample = replace(sample, sampling=rows.groups is not None or bool((rows.lever != 1).any()))
-    groups, drawn, rng = None, [], np.random.RandomState(0)
-    if rows.groups is not None:
-        groups = pd.factorize(rows.groups[order])[0]
-        drawn = [covariance.resampled(sample, groups, rng) for _ in range(resamples)]
-    refitter = Refitter(sample, groups, taus, "nid", drawn)
-    supports = [np.arange(len(columns) - 1)] * len(taus)
-    found = refitter.estimates(supports)
-    weak = found.weak & (found.position >= first)
-    table = refitter.table(supports, found, 0.95, weak, iid=False)
-    implied = (table["conf_high"] - table["conf_low"]) / (2 * special.stdtrit(found.df, 0.975))
-    errors = implied.where(np.isfinite(implied) & (implied > 0) & (groups is None or bool(drawn)))
-    return (
-        np.array([table["estimate"], errors])
-        .reshape(2, len(taus), -1)
-        .transpose(0, 2, 1)[:, first:]
-    )
+    model = Model(candidates.refit(columns, candidates.data.y), taus, Procedure(Sandwich()))
+    found = model.intervals(np.eye(len(columns))[first:], 0.95, with_p=False)
+    cutoff = special.stdtrit(candidates.rows.count - len(columns), 0.975)
+    implied = (found.high - found.low) / (2 * cutoff)
+    has_width = np.isfinite(implied) & (implied > 1e-9)
+    return np.array([found.estimate, np.where(has_width, implied, np.nan)])
 
 
 def table(

@@ -8,17 +8,18 @@ import pandas as pd
 from hetqr_r import _text
 from hetqr_r._analysis.discovery import curves, description, loci, requirements, sumstats
 from hetqr_r._analysis.discovery.candidates import Candidates, units_of
-from hetqr_r._analysis.discovery.found import Discoveries, DiscoverySpec
+from hetqr_r._analysis.discovery.found import Discoveries, DiscoverySpec, Note
 from hetqr_r._analysis.discovery.loco import Chromosomes
 from hetqr_r._analysis.discovery.scan import scanned
-from hetqr_r._analysis.refit import narrowed
 from hetqr_r._data.encoding import Name
 from hetqr_r._data.rows import Observations, with_weight_kind
+from hetqr_r._errors import InputError
 from hetqr_r._fitting import fit
 from hetqr_r._fitting.record import Record
 from hetqr_r._method.design import location_and_spread
 from hetqr_r._method.inputs import Sample
 from hetqr_r._method.standardising import standardise
+from hetqr_r._qr.fit import narrowed
 from hetqr_r._runtime import parallel, progress
 from hetqr_r._types import Floats, Indices, Mask
 
@@ -27,9 +28,10 @@ def discover(spec: DiscoverySpec, seen: Observations) -> Discoveries:
     seen = with_weight_kind(seen, spec.weight_kind)
     settings, terms = spec.model.settings(seen.encoding), seen.encoding.terms
     notes, taus = list(seen.notes), settings.taus
+    on_scan: list[str] = []
     names, unit = units_of(seen.encoding, settings.unpenalized)
     if not names:
-        raise ValueError("Every covariate is an adjustment, so there is nothing to discover.")
+        raise InputError("Every covariate is an adjustment, so there is nothing to discover.")
     rows = requirements.rows_of(seen, int(settings.unpenalized.sum()))
     usable = requirements.usable_levels(seen.sample, taus, notes)
     levels, index = requirements.scored_levels(seen.sample, taus), pd.Index(names, name="term")
@@ -41,7 +43,7 @@ def discover(spec: DiscoverySpec, seen: Observations) -> Discoveries:
         y = (seen.sample.y - centre) / spread
         plain = Candidates.of(standard, y, rows, taus[usable], names, unit)
         candidates, curved = curves.adjusted(plain)
-        parts = Chromosomes(candidates, facts, report, notes) if spec.related else None
+        parts = Chromosomes(candidates, facts, report, on_scan) if spec.related else None
         searched = scanned(candidates, parts, levels, spec.fdr, report)
         found = [
             replace(one, slopes=one.slopes * spread, errors=one.errors * spread)
@@ -65,7 +67,7 @@ def discover(spec: DiscoverySpec, seen: Observations) -> Discoveries:
     tested = ~np.isnan(searched.log_p)
     notes += _remarks(index, tested, [terms[j] for j in curved], found)
     if searched.limit:
-        notes.append(
+        on_scan.append(
             f"The search stopped at its limit of {searched.limit} signals, and there are probably "
             "more. Search a part of the covariates at a time."
         )
@@ -83,7 +85,7 @@ def discover(spec: DiscoverySpec, seen: Observations) -> Discoveries:
     wholes = {
         t: names[u] for t, u in zip(terms, unit.tolist(), strict=True) if u >= 0 and t != names[u]
     }
-    inflation = loci.inflation(searched.z, facts, spec.related, notes)
+    inflation = loci.inflation(searched.z, facts, spec.related, on_scan)
     table, proxies = loci.with_places(table, [one.signal for one in found], facts)
     if len(close := scan["pip"][scan["pip"] >= 0.5].drop(proxies["term"], errors="ignore")):
         pips = [f"{term} (PIP {pip:.2f})" for term, pip in close.nlargest(5).items()]
@@ -96,7 +98,7 @@ def discover(spec: DiscoverySpec, seen: Observations) -> Discoveries:
         slopes=_slopes(found, terms, taus),
         sumstats=statistics,
         model=model,
-        notes=notes,
+        remarks=[Note("detail", text) for text in notes] + [Note("scan", text) for text in on_scan],
         units=wholes,
         sample=sample,
         inflation=inflation,

@@ -1,17 +1,12 @@
-"""What a signal does: whether its slope differs between levels, and that in words."""
+"""What a signal does: the scales on which its slopes are compared, and the answer in words."""
 
 import numpy as np
-from scipy import special
 
-from hetqr_r._analysis.discovery.ranktest import RankTest
-from hetqr_r._analysis.discovery.scores import ON_FIT
 from hetqr_r._types import Floats, Indices
 
 LEVEL = 0.05  # for the whole family of signals
 _VISIBLE = 0.15  # of the largest slope: no direction is named for a smaller difference
-_TRIALS = 17
 _GOLDEN = (5**0.5 - 1) / 2
-_FEWEST_BEYOND = 2.0  # informing rows beyond the outermost quantile
 
 
 def unrounded(y: Floats, order: Indices) -> Floats:
@@ -25,31 +20,6 @@ def unrounded(y: Floats, order: Indices) -> Floats:
     offsets = np.empty(len(y))
     offsets[order] = np.arange(len(y)) * _GOLDEN % 1 - 0.5
     return np.asarray(y + width[place] * offsets)
-
-
-def equal_slopes(full: RankTest, k: int, slopes: Floats) -> float:
-    """The p-value of the common slope that the rank scores object to least; NaN if too rare.
-
-    `slopes` are those of column k in the `full` fit. Like the rank test, this needs no density.
-    """
-    rows, taus = full.rows, full.taus
-    x = full.inverse[k] @ full.fitted / full.inverse[k, k]  # the column, less its fit on the rest
-    shares = np.square(x * rows.lever)
-    informing = (rows.copies @ shares) ** 2 / max(rows.copies @ shares**2, 1e-300)
-    if len(taus) < 2 or informing * min(taus[0], 1 - taus[-1]) < _FEWEST_BEYOND:
-        return np.nan
-    precision = np.linalg.pinv(full.covariance(x[None])[0], hermitian=True)
-    levers = x * rows.lever * rows.copies
-
-    def objection(common: float) -> float:
-        residual = full.residual + np.outer(slopes - common, x)
-        scores = np.where(np.abs(residual) < ON_FIT, full.scores, taus[:, None] - (residual < 0))
-        return float((sums := scores @ levers) @ precision @ sums)
-
-    best = slopes[0]
-    for reach in np.ptp(slopes) / 4.0 ** np.arange(3):  # One level's score can be very steep.
-        best = min((*(best + reach * np.linspace(-1, 1, _TRIALS)), *slopes), key=objection)
-    return float(special.chdtrc(len(taus) - 1, objection(best)))
 
 
 def holm(p_values: Floats) -> Floats:

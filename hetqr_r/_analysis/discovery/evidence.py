@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from hetqr_r._analysis.discovery import bayes, tails
-from hetqr_r._analysis.discovery.ranktest import RankTest, Statistics
+from hetqr_r._analysis.discovery import bayes
 from hetqr_r._lp.problem import Columns
+from hetqr_r._qr import tails
+from hetqr_r._qr.screening import RankTest, Statistics
 from hetqr_r._types import Floats, Indices, Mask
 
 # A smaller z, or a kind so far behind the best, adds too little for its exact tail to matter.

@@ -1,6 +1,7 @@
 """What `discover` is asked, and what it finds."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -36,6 +37,14 @@ class DiscoverySpec:
         _checks.require_share("fdr", self.fdr)
 
 
+@dataclass(frozen=True)
+class Note:
+    """A note on the `scan` bears on every signal, so a report opens with it."""
+
+    kind: Literal["scan", "detail"]
+    text: str
+
+
 @dataclass(frozen=True, eq=False)
 class Discoveries:
     fdr: float
@@ -45,11 +54,15 @@ class Discoveries:
     slopes: pd.DataFrame
     sumstats: pd.DataFrame | None
     model: Record
-    notes: list[str]
+    remarks: list[Note]
     units: dict[Name, Name]  # for each term of a category or a spline, what it is tested with
     sample: Sample  # the model's rows, for pictures
     inflation: float | None  # of a genome scan
     heritability: float | None  # if relatives were allowed for
+
+    @property
+    def notes(self) -> list[str]:
+        return [note.text for note in self.remarks]
 
     @property
     def p_value(self) -> float:

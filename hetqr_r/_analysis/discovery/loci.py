@@ -7,6 +7,7 @@ from hetqr_r import _text
 from hetqr_r._analysis.discovery.search import Signal
 from hetqr_r._data import alleles
 from hetqr_r._data.rows import Observations
+from hetqr_r._errors import InputError
 from hetqr_r._types import Floats
 
 _MEDIAN_CHI_SQUARED = 0.454936
@@ -87,7 +88,7 @@ def inflation(z: Floats, table: pd.DataFrame, related: bool, notes: list[str]) -
 
 def require_map(facts: pd.DataFrame) -> None:
     if not {"position", "allele", "other_allele"} <= set(facts):
-        raise ValueError(
+        raise InputError(
             "Summary statistics need each marker's place and both its alleles. Pass genotype "
             "files, or a map that has them (--map)."
         )

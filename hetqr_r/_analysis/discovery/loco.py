@@ -8,6 +8,7 @@ import pandas as pd
 from hetqr_r._analysis.discovery import relatives
 from hetqr_r._analysis.discovery.candidates import Candidates
 from hetqr_r._data import alleles
+from hetqr_r._errors import InputError
 from hetqr_r._types import Floats
 
 _SAME_LOCUS = 0.5  # |r|
@@ -30,7 +31,7 @@ class Chromosomes:
             placed["chromosome"] = alleles.chromosomes(placed["chromosome"])
             placed = placed[placed["chromosome"] != "0"]  # PLINK's code for "unknown"
         if not len(placed) or placed["chromosome"].nunique() < 2:
-            raise ValueError(
+            raise InputError(
                 "related leaves out one chromosome at a time, and so needs markers on two or more. "
                 "Pass all the genotype files, or give a table's positions with --map (map=)."
             )

@@ -14,6 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hetqr_r._errors import InputError
 from hetqr_r._lp.problem import Columns, uniform
 from hetqr_r._types import Floats, Indices
 
@@ -43,7 +44,7 @@ def polygenic(
     wanted = np.clip(_MOST_BYTES / n, _FEWEST_MARKERS, _MOST_MARKERS)
     stride = int(np.ceil(sum(map(len, common)) / wanted))
     if not stride:
-        raise ValueError("related needs common markers to tell relatives by, and there are none.")
+        raise InputError("related needs common markers to tell relatives by, and there are none.")
     blocks = [
         (c, np.rint(_UNIT * columns[part]).astype(np.int8))
         for c, own in enumerate(common)

@@ -3,32 +3,29 @@
 import numpy as np
 
 from hetqr_r._analysis.discovery import bayes
-from hetqr_r._analysis.discovery.ranktest import Rows
 from hetqr_r._data.rows import Observations
+from hetqr_r._errors import InputError
 from hetqr_r._method.inputs import Sample
+from hetqr_r._qr.rows import Rows
 from hetqr_r._types import Floats, Mask
 
 FEWEST_ROWS, _FEWEST_GROUPS, _FEWEST_BEYOND = 20, 10, 3
 
 
 def rows_of(seen: Observations, adjustments: int) -> Rows:
-    sample, ones = seen.sample, np.ones(len(seen.sample.rows))
-    weights, groups = sample.weights / sample.weights.mean(), None
-    if (spare := len(ones) - adjustments) < FEWEST_ROWS:
-        raise ValueError(
+    rows = Rows.of(seen.sample, seen.groups)
+    spare = len(seen.sample.rows) - adjustments
+    if spare < FEWEST_ROWS:
+        raise InputError(
             f"There are too few rows for a p-value: {spare} beyond the adjustments, where "
             f"{FEWEST_ROWS} are needed. Use more rows, or fewer adjustments."
         )
-    if seen.groups is not None:
-        labels, groups = np.unique(seen.groups[sample.rows], return_inverse=True)
-        if len(labels) < _FEWEST_GROUPS:
-            raise ValueError(
-                f"There are too few groups for a p-value: {len(labels)}, where {_FEWEST_GROUPS} "
-                "are needed. Adjust for them as categories instead."
-            )
-    if sample.has_frequencies and groups is None:
-        return Rows(weights, ones, sample.weights, None)
-    return Rows(weights, weights, ones, groups)
+    if rows.groups is not None and rows.units < _FEWEST_GROUPS:
+        raise InputError(
+            f"There are too few groups for a p-value: {rows.units:.0f}, where {_FEWEST_GROUPS} "
+            "are needed. Adjust for them as categories instead."
+        )
+    return rows
 
 
 def usable_levels(sample: Sample, taus: Floats, notes: list[str]) -> Mask:
@@ -47,7 +44,7 @@ def usable_levels(sample: Sample, taus: Floats, notes: list[str]) -> Mask:
         usable[m] = False
         reasons.append(f"τ = {tau:g} cannot be tested: {reason}.")
     if not usable.any():
-        raise ValueError(f"{' '.join(reasons)} Choose other taus, or a trait with more values.")
+        raise InputError(f"{' '.join(reasons)} Choose other taus, or a trait with more values.")
     notes += reasons
     return usable
 
@@ -57,5 +54,5 @@ def scored_levels(sample: Sample, taus: Floats) -> Floats:
     levels = bayes.levels(taus)
     try:
         return levels[usable_levels(sample, levels, [])]
-    except ValueError:
+    except InputError:
         return taus[usable_levels(sample, taus, [])]

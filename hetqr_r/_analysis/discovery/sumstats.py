@@ -12,11 +12,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hetqr_r._analysis import covariance
 from hetqr_r._analysis.discovery import description
 from hetqr_r._analysis.discovery.candidates import Candidates
-from hetqr_r._analysis.discovery.ranktest import RankTest
-from hetqr_r._analysis.discovery.scores import ON_FIT
+from hetqr_r._qr import density
 from hetqr_r._types import Floats
 
 # The step's error, in standard errors, grows as z times the share of rows that the effect moves
@@ -28,20 +26,26 @@ def of(candidates: Candidates, report: Callable[[str], None]) -> Floats:
     """Slope, standard error and log p, each as units × levels, for y of unit spread."""
     taus, levels = candidates.taus, slice(len(candidates.taus))
     found = np.full((3, len(candidates.names), len(taus)), np.nan)
-    density = _density(candidates.given(()))
+    null = candidates.given(())
+    densities = np.array(
+        [
+            density.overall(residual, null.rows, tau, len(null.fitted))
+            for residual, tau in zip(null.residual, taus, strict=True)
+        ]
+    )
     for evidence in candidates.evidence(frozenset()):
         report("Summary statistics")
         (own,) = (evidence.probes.unit >= 0).nonzero()
         unit, z = evidence.probes.unit[own], evidence.statistics.z[own, levels]
         information = np.where(np.isnan(z), np.nan, evidence.statistics.information[own, levels])
-        error = np.sqrt(taus * (1 - taus) / information) / density
+        error = np.sqrt(taus * (1 - taus) / information) / densities
         slope = z * error
-        moved = np.abs(slope) * density * evidence.probes.reach[own, None]
+        moved = np.abs(slope) * densities * evidence.probes.reach[own, None]
         for j in np.flatnonzero(
             ((np.abs(z) * moved > _LARGE) & (np.abs(z) > _LEAST_Z)).any(axis=1)
         ):
             report("Refitting large effects")
-            exact = description.slopes_of(candidates, [int(unit[j])], taus, resamples=0)[:, -1]
+            exact = description.slopes_of(candidates, [int(unit[j])], taus)[:, -1]
             slope[j], error[j] = exact[0], np.where(np.isnan(exact[1]), error[j], exact[1])
         variable = candidates.own[np.searchsorted(candidates.all.unit[candidates.own], unit)]
         scale = np.where(candidates.scale[variable] > 0, candidates.scale[variable], np.nan)[
@@ -49,18 +53,3 @@ def of(candidates: Candidates, report: Callable[[str], None]) -> Floats:
         ]
         found[:, unit] = slope / scale, error / scale, evidence.contrasts(own)[:, levels]
     return found
-
-
-def _density(test: RankTest) -> Floats:
-    """Siddiqui's quotient at each level, 2h / (Q(τ + h) − Q(τ − h)); NaN where ties leave none."""
-    densities = []
-    for tau, residual in zip(test.taus, test.residual, strict=True):
-        # A fit passes through as many rows as it has columns, which would count as density.
-        kept = np.argsort(np.abs(residual))[len(test.fitted) :]
-        h = covariance.bandwidth(tau, test.rows.copies.sum())
-        weights = test.rows.weights[kept]
-        ends = np.quantile(
-            residual[kept], [tau - h, tau + h], weights=weights, method="inverted_cdf"
-        )
-        densities.append(2 * h / np.ptp(ends) if np.ptp(ends) > ON_FIT else np.nan)
-    return np.array(densities)

@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 
+from hetqr_r._errors import InputError
 from hetqr_r._read import cells, delimited
 from hetqr_r._read.file import File, Raw
 
@@ -12,7 +13,7 @@ def read(file: File) -> Raw | None:
         return None
     raw = delimited.parse(file.text, file, has_header=True)
     if len(raw.names) < 5:
-        raise ValueError(f"{file.name} has places but no samples. They follow the fourth column.")
+        raise InputError(f"{file.name} has places but no samples. They follow the fourth column.")
     places = raw.body.iloc[:, :3].set_axis(["chr", "start", "end"], axis=1)
     # QTLtools has a group and a strand before the samples.
     if stranded := len(raw.names) > 6 and set(cells.spelled(raw.body[5])) <= {"+", "-", "."}:

@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 
+from hetqr_r._errors import InputError
 from hetqr_r._read import delimited
 from hetqr_r._read.file import File, Raw
 
@@ -20,7 +21,7 @@ def read(file: File) -> Raw | None:
     )
     raw = delimited.parse(f"sep=\t\n{file.text[top.end() :]}", file, has_header=True)
     if raw.body.shape != (sample_notes + genes, 1 + gene_notes + samples):
-        raise ValueError(
+        raise InputError(
             f"{file.name} says that it has {genes:,} genes and {samples:,} samples, but its table "
             "has another size. It may be cut short: copy it again, or correct its second line."
         )

@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 
+from hetqr_r._errors import InputError
 from hetqr_r._read import delimited
 from hetqr_r._read.file import File, Raw
 
@@ -14,9 +15,9 @@ def read(file: File) -> Raw | None:
         r"!series_matrix_table_begin.(.*)!series_matrix_table_end", file.text, re.DOTALL
     )
     if not table:
-        raise ValueError(f"{file.name} is a GEO series matrix that is cut short. Copy it again.")
+        raise InputError(f"{file.name} is a GEO series matrix that is cut short. Copy it again.")
     if len(table[1].strip().splitlines()) < 2:
-        raise ValueError(
+        raise InputError(
             f"{file.name} is a GEO series matrix with no values, as is usual for sequencing. Use "
             "the table among the series' supplementary files."
         )

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hetqr_r._errors import InputError
 from hetqr_r._read.file import File, Raw, reading
 
 _MAGIC = (b"X\n\0\0\0", b"B\n\2\0\0", b"B\n\3\0\0", b"A\n2\n", b"A\n3\n")
@@ -31,7 +32,7 @@ def read(file: File) -> Raw | None:
     if getattr(found, "ndim", 0) == 2 and hasattr(found, "to_pandas"):
         found = found.to_pandas().rename_axis(None)  # a matrix with dimnames
     if not isinstance(found, pd.DataFrame) or isinstance(found.columns, pd.RangeIndex):
-        raise ValueError(
+        raise InputError(
             f"{file.name} holds neither a data frame nor a matrix with column names. "
             "Save one with saveRDS."
         )
@@ -76,7 +77,7 @@ def _data_frame(columns: dict[str, Any], attributes: dict[str, Any]) -> pd.DataF
     flat = {}
     for name, values in columns.items():
         if isinstance(values, list | dict):
-            raise ValueError(f"its column {name.rpartition(chr(1))[2]!r} is a list")
+            raise InputError(f"its column {name.rpartition(chr(1))[2]!r} is a list")
         if getattr(values, "ndim", 1) == 1:
             flat[name] = values
             continue

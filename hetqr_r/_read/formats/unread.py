@@ -2,6 +2,7 @@
 
 import re
 
+from hetqr_r._errors import InputError
 from hetqr_r._read.file import File
 
 _KNOWN = {
@@ -31,8 +32,8 @@ _KNOWN = {
 def read(file: File) -> None:
     for magic, what in _KNOWN.items():
         if re.match(magic, file.content, re.DOTALL):
-            raise ValueError(f"{file.name} is {what}.")
+            raise InputError(f"{file.name} is {what}.")
     if file.suffix == ".ped":
-        raise ValueError(
+        raise InputError(
             f"{file.name} is a PLINK .ped. Convert it with: plink --file STEM --make-bed"
         )

@@ -7,7 +7,7 @@ from typing import Any
 
 from hetqr_r import _text
 from hetqr_r._data.columns import label
-from hetqr_r._errors import TooLargeError
+from hetqr_r._errors import InputError, TooLargeError
 from hetqr_r._read import delimited, limits
 from hetqr_r._read.file import File, Raw, reading
 
@@ -18,7 +18,7 @@ def read(file: File) -> Raw | None:
     if file.content.startswith(b"PK\3\4"):
         return delimited.parse(_as_text(file), file)
     if file.options.sheet is not None:
-        raise ValueError(f"A sheet was named, but {file.name} is not an xlsx workbook.")
+        raise InputError(f"A sheet was named, but {file.name} is not an xlsx workbook.")
     return None
 
 
@@ -34,7 +34,7 @@ def _as_text(file: File) -> str:
         titles = [page.title for page in book.worksheets if page.sheet_state == "visible"]
         tables = [title for title in titles if _holds_table(book[title])] or titles
     if sheet is not None and sheet not in book.sheetnames:
-        raise ValueError(
+        raise InputError(
             f"{name} has no sheet {sheet!r}. {_text.suggestion(sheet, book.sheetnames)}"
         )
     if sheet is None and len(tables) > 1:
@@ -62,7 +62,7 @@ def _as_text(file: File) -> str:
                 )
         unsaved = _unsaved_formula(content, page.title, rows, doubtful) if doubtful else None
     if unsaved:
-        raise ValueError(
+        raise InputError(
             f"Cell {unsaved} of {name} has a formula with no saved value. Open the file in a "
             "spreadsheet program, recalculate, and save it again."
         )

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from hetqr_r._errors import InputError
 from hetqr_r._packed import files
 from hetqr_r._read.genotypes import companions
 from hetqr_r._read.genotypes.part import Part
@@ -19,9 +20,9 @@ def read(path: Path) -> Part:
     size, expected = path.stat().st_size, 3 + len(bim) * -(-len(fam) // 4)
     with path.open("rb") as stream:
         if stream.read(3) != files.BED_HEADER:
-            raise ValueError(f"{path} has samples in rows. Rewrite it with: plink --make-bed")
+            raise InputError(f"{path} has samples in rows. Rewrite it with: plink --make-bed")
     if size != expected:
-        raise ValueError(
+        raise InputError(
             f"{path} has {size:,} bytes, but the {len(bim):,} markers of its .bim and the "
             f"{len(fam):,} samples of its .fam need {expected:,}. It is cut short, or the three "
             "files do not belong together: copy them again."
@@ -29,7 +30,7 @@ def read(path: Path) -> Part:
     calls = files.Calls(path.resolve(), len(bim), len(fam))
     # A .fam that lacks a line or two can leave the size right, but not the unused bits zero.
     if len(fam) % 4 and (calls.content()[:2000, -1] >> 2 * (len(fam) % 4)).any():
-        raise ValueError(
+        raise InputError(
             f"{path} has more samples than its .fam. Use the .fam that was written with it."
         )
     return Part(samples, bim, (calls,), np.arange(len(bim)))

@@ -12,6 +12,7 @@ import pandas as pd
 from hetqr_r import _text
 from hetqr_r._data import alleles, columns
 from hetqr_r._data.genotypes import Genotypes
+from hetqr_r._errors import InputError
 from hetqr_r._packed.matrix import PackedMatrix
 from hetqr_r._read.file import Raw
 from hetqr_r._read.genotypes import bed, pgen, traw, vcf
@@ -34,12 +35,12 @@ def read(paths: Sequence[Path], notes: list[str]) -> tuple[Raw, Genotypes]:
     parts: list[Part] = []
     for path in paths:
         if (kind := format_of(path)) is None:
-            raise ValueError(
+            raise InputError(
                 f"{path} is not a .bed, .pgen, VCF, BCF or .traw file, and only those are read as "
                 "genotypes or several at a time. Pass a table of traits with --phenotypes."
             )
         if any(path.samefile(other) for other in paths[: len(parts)]):
-            raise ValueError(f"{path} is named twice. Name each file once.")
+            raise InputError(f"{path} is named twice. Name each file once.")
         parts.append(kind.read(path))
         _require_same_samples(paths[0], parts[0], path, parts[-1])
     markers = pd.concat([part.markers for part in parts], ignore_index=True)
@@ -77,7 +78,7 @@ def _require_same_samples(first: Path, ours: Part, path: Path, theirs: Part) -> 
         if len(absent)
     ]
     how = ", and ".join(lacks) or "they come in another order"
-    raise ValueError(
+    raise InputError(
         f"{first} and {path} differ in their samples: {how}. Give them the same ones in the same "
         "order, as with plink2 --keep FILE --indiv-sort natural."
     )
@@ -87,7 +88,7 @@ def _positions(markers: pd.DataFrame, path: Path, notes: list[str]) -> Mask:
     """Make them numbers. Returns which markers PLINK would keep."""
     position = pd.to_numeric(markers["position"], errors="coerce")
     if position.isna().any():
-        raise ValueError(
+        raise InputError(
             f"Marker {markers['id'][position.isna()].iloc[0]!r} of {path} has no position."
         )
     markers["position"] = position.astype(np.int64)
@@ -102,7 +103,7 @@ def _positions(markers: pd.DataFrame, path: Path, notes: list[str]) -> Mask:
 def _named(markers: pd.DataFrame, path: Path, notes: list[str]) -> pd.DataFrame:
     """By id; "." takes the place, and a repeated id takes its alleles too, in a fixed order."""
     if markers.empty:
-        raise ValueError(f"{path} has no markers.")
+        raise InputError(f"{path} has no markers.")
     for name in ("counted", "other"):  # Their case is the file's, which PLINK's --score needs.
         markers[name] = markers[name].replace(["0", "."], "")
     if (unnamed := markers["id"] == ".").any():

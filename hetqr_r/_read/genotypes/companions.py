@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from hetqr_r._data import alleles
+from hetqr_r._errors import InputError
 from hetqr_r._read import plink
 from hetqr_r._read.file import Raw, reading
 
@@ -17,19 +18,19 @@ def markers(path: Path, suffixes: tuple[str, str]) -> pd.DataFrame:
     other, names, table = _beside(path, suffixes, _PVAR)
     if names:
         if absent := [name for name in _PVAR if name not in names]:
-            raise ValueError(f"{other} has no column {absent[0]}. Rewrite it with PLINK 2.")
+            raise InputError(f"{other} has no column {absent[0]}. Rewrite it with PLINK 2.")
         table = table.iloc[:, [names.index(name) for name in _PVAR]]
     elif table.shape[1] in (5, 6):
         table = table.iloc[:, [1, -2, -1, 0, -3]]
     else:
-        raise ValueError(f"{other} has no header, and so must have the six columns of a .bim.")
+        raise InputError(f"{other} has no header, and so must have the six columns of a .bim.")
     return table.set_axis(alleles.FIELDS, axis=1)
 
 
 def samples(path: Path, suffixes: tuple[str, str]) -> Raw:
     other, names, table = _beside(path, suffixes, [])
     if not names and table.shape[1] < len(plink.PEDIGREE):
-        raise ValueError(f"{other} has no header, and so must have the six columns of a .fam.")
+        raise InputError(f"{other} has no header, and so must have the six columns of a .fam.")
     names = names or [*plink.PEDIGREE[:5], *plink.trait_names(table.shape[1] - 5)]
     names = ["#IID" if name == "IID" and "FID" not in names else name for name in names]
     return Raw(names, table, aside=names)
@@ -42,7 +43,7 @@ def _beside(
     if (other := next(filter(Path.is_file, map(path.with_suffix, suffixes)), None)) is None:
         other = path.with_suffix(suffixes[0])
         unpack = f" Unpack {other.name}.zst with zstd -d." * Path(f"{other}.zst").exists()
-        raise ValueError(f"{path} needs {other.name} beside it.{unpack}")
+        raise InputError(f"{path} needs {other.name} beside it.{unpack}")
     with reading(str(other), f"PLINK's {other.suffix}"), other.open("rb") as stream:
         names, start = [], 0
         while (line := stream.readline()).startswith(b"#"):
@@ -62,5 +63,5 @@ def _beside(
             usecols=range(width) if width else None,
         )
     if (short := table.iloc[:, -1] == "").any() or table.shape[1] < (width or len(names)):
-        raise ValueError(f"Row {short.argmax() + 1} of {other} is cut short. Copy the file again.")
+        raise InputError(f"Row {short.argmax() + 1} of {other} is cut short. Copy the file again.")
     return other, names, table

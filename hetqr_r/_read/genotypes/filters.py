@@ -9,6 +9,7 @@ import pandas as pd
 from hetqr_r import _checks, _text
 from hetqr_r._data import alleles, columns, genotypes
 from hetqr_r._data.genotypes import Genotypes
+from hetqr_r._errors import InputError
 
 _ROUNDING = 1e-9
 
@@ -23,7 +24,7 @@ class Filters:
         for name, most in (("maf", 0.5), ("mac", np.inf), ("geno", 1)):
             value = getattr(self, name)
             if value is not None and not (_checks.is_real(value) and 0 <= value <= most):
-                raise ValueError(f"{name} must be a number from 0 to {most}, not {value!r}.")
+                raise InputError(f"{name} must be a number from 0 to {most}, not {value!r}.")
 
     def applied(self, X: Any, kept: list[str], notes: list[str], sex: pd.Series | None) -> Any:
         """Less the markers that fail, over all of X's rows. Those in `kept` are not judged."""
@@ -37,7 +38,7 @@ class Filters:
         else:
             markers = genotypes.markers_of(X).drop(kept, errors="ignore")
             if markers.empty:
-                raise ValueError("--maf, --mac and --geno are for genotypes, and there are none.")
+                raise InputError("--maf, --mac and --geno are for genotypes, and there are none.")
             counts = pd.DataFrame({name: columns.numbers(X[name]) for name in markers.index})
             mean, called = counts.mean().fillna(0).to_numpy(), counts.notna().mean().to_numpy()
         missing = 1 - called
@@ -72,7 +73,7 @@ class Filters:
                 )
                 passing &= ~failing
         if not passing.any():
-            raise ValueError(f"No marker is left. {' '.join(notes[earlier:])} Relax the filters.")
+            raise InputError(f"No marker is left. {' '.join(notes[earlier:])} Relax the filters.")
         return passing
 
 

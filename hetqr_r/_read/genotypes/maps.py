@@ -8,6 +8,7 @@ import pandas as pd
 from hetqr_r import _text
 from hetqr_r._data import alleles, columns
 from hetqr_r._data.alleles import Marker
+from hetqr_r._errors import InputError
 
 _HEADINGS = {
     "id": r"(snp|marker|variant|rs)(id|name)?|id|name|term",
@@ -35,12 +36,12 @@ def placed(frame: pd.DataFrame, table: pd.DataFrame, notes: list[str]) -> pd.Dat
         if own and (own.counted in pair or not any(pair)):
             pair = [own.counted, own.other or pair[pair[0] == own.counted]]
         elif own and name in known:
-            raise ValueError(f"{name} counts {own.counted}, but the map gives it {'/'.join(pair)}.")
+            raise InputError(f"{name} counts {own.counted}, but the map gives it {'/'.join(pair)}.")
         else:
             own, assumed = None, assumed or any(pair)
         found[name] = Marker.of(own.id if own else name, *pair, row["chromosome"], row["position"])
     if not found:
-        raise ValueError(
+        raise InputError(
             f"The map names none of the columns: it has {_text.listed(list(rows), 3)}."
         )
     if assumed:
@@ -92,7 +93,7 @@ def _tidy(table: pd.DataFrame) -> pd.DataFrame:
     if not roles and table.shape[1] in _HEADERLESS:
         roles = dict(zip(_HEADERLESS[table.shape[1]], table.columns, strict=True))
     if not ({"id", "chromosome"} <= roles.keys() and {"position", "megabases"} & roles.keys()):
-        raise ValueError(
+        raise InputError(
             "A map needs columns such as id, chromosome and position (or mbp), but has "
             f"{_text.listed(table.columns)}. A PLINK .bim or .map does too."
         )
@@ -117,7 +118,7 @@ def _tidy(table: pd.DataFrame) -> pd.DataFrame:
         }
     ).drop_duplicates()
     if (repeated := tidy["id"].duplicated() & (tidy["id"] != ".")).any():
-        raise ValueError(
+        raise InputError(
             f"The map places {_text.listed(tidy['id'][repeated])} twice. Keep one row for each."
         )
     return tidy

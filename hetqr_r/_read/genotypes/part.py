@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from hetqr_r._errors import InputError
 from hetqr_r._packed import files
 from hetqr_r._read.file import Raw
 from hetqr_r._runtime.scratch import Scratch
@@ -35,7 +36,7 @@ def stored(
         calls.write(files.BED_HEADER)
         for block in blocks:
             if (wrong := (block < 0) | (block > 2.001)).any():
-                raise ValueError(
+                raise InputError(
                     f"{name} has the dosage {block[wrong][0]:g}, outside 0 to 2. "
                     "Only haploid and diploid genotypes are read."
                 )

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from hetqr_r._data import alleles
+from hetqr_r._errors import InputError
 from hetqr_r._read import people
 from hetqr_r._read.file import reading
 from hetqr_r._read.genotypes.part import BLOCK, Part, stored
@@ -36,7 +37,7 @@ def read(path: Path) -> Part:
                         [row[6].replace("NA", "nan") for row in rows], np.float32, ndmin=2
                     )
                     if block.shape[1] != len(ids):
-                        raise ValueError(f"{rows[0][1]} has {block.shape[1]} of {len(ids)} samples")
+                        raise InputError(f"{rows[0][1]} has {block.shape[1]} of {len(ids)} samples")
                     yield block
 
         kept = stored(blocks(), len(ids), str(path))

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from hetqr_r._data import alleles
-from hetqr_r._errors import require
+from hetqr_r._errors import InputError, require
 from hetqr_r._read import people
 from hetqr_r._read.file import reading
 from hetqr_r._read.genotypes.calls import SiteCounter
@@ -38,7 +38,7 @@ def read(path: Path) -> Part:
     pieces = _pieces(path)
     first = opened(next(pieces))
     if not (ids := list(first.samples)):
-        raise ValueError(f"{path} lists sites but has no samples. Use the file with genotypes.")
+        raise InputError(f"{path} lists sites but has no samples. Use the file with genotypes.")
     markers: list[tuple[Any, ...]] = []
     counter = SiteCounter(str(path), len(ids), "ID=DS,Number=R" in first.raw_header)
 
@@ -90,7 +90,7 @@ def _checked(stream: IO[bytes]) -> Iterator[bytes]:
         if columns:
             if line[:1] == b"#" or (found := line.count(b"\t")) != columns.count(b"\t"):
                 what = "is another header" if line[:1] == b"#" else f"has {found + 1} columns"
-                raise ValueError(f"line {number:,} {what}, unlike the #CHROM line")
+                raise InputError(f"line {number:,} {what}, unlike the #CHROM line")
             # VCF 4.4 may mark the phase before the first allele too.
             yield line.replace(b"\t|", b"\t").replace(b"\t/", b"\t") + b"\n"
         elif line.startswith(b"##"):
@@ -101,7 +101,7 @@ def _checked(stream: IO[bytes]) -> Iterator[bytes]:
             columns = line
             yield b"\n".join([*header, *(entry % key for key in _DOSAGES), line, b""])
     if not columns:
-        raise ValueError("it has no #CHROM line")
+        raise InputError("it has no #CHROM line")
 
 
 def _check_end(path: Path) -> None:
@@ -112,4 +112,4 @@ def _check_end(path: Path) -> None:
         end = stream.read()
     in_blocks = start[:4] == _BGZF_END[:4] and start[12:14] == b"BC"
     if (in_blocks and end != _BGZF_END) or (start.startswith(b"##") and not end.endswith(b"\n")):
-        raise ValueError(f"{path} is cut short. Copy it again.")
+        raise InputError(f"{path} is cut short. Copy it again.")

@@ -11,37 +11,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hetqr_r._analysis.discovery import tails
-from hetqr_r._analysis.discovery.scores import rank_scores
 from hetqr_r._lp.problem import Columns
+from hetqr_r._qr import tails
+from hetqr_r._qr.null import ScoreLaw
+from hetqr_r._qr.rows import Rows
+from hetqr_r._qr.scores import rank_scores
 from hetqr_r._types import Floats, Indices, Mask
 
 _SPANNED = 1e-9  # A column with no more than this share of its variance left cannot be tested.
 _BLOCK = 2**21  # cells
-
-
-@dataclass(frozen=True)
-class Rows:
-    """How the rows count. A weight is `copies` of a row, or else its `lever`."""
-
-    weights: Floats  # of mean 1
-    lever: Floats
-    copies: Floats
-    groups: Indices | None  # numbered from 0
-    absorbed: int = 0  # adjustments that were taken from the trait and the columns beforehand
-
-    def group_sums(self, values: Floats) -> Floats:
-        assert self.groups is not None
-        order = np.argsort(self.groups, kind="stable")
-        starts = np.flatnonzero(np.diff(self.groups[order], prepend=-1))
-        return np.add.reduceat(values[:, order], starts, axis=1)
-
-    def in_order(self, y: Floats, columns: Floats) -> Indices:
-        """An order that owes nothing to that of the data's rows or columns, for breaking ties."""
-        keys = [self.weights, *np.sort(np.abs(columns), axis=0)]
-        if self.groups is not None:
-            keys.insert(0, np.bincount(self.groups, np.pi * y + sum(keys))[self.groups])
-        return np.lexsort(np.round([*keys, y], 7))
 
 
 @dataclass(frozen=True)
@@ -74,21 +52,11 @@ class RankTest:
                 for r, tau in zip(residual, taus, strict=True)
             ]
         )
-        self._within, self._between = self._score_covariance()
+        self._law = ScoreLaw.asymptotic(rows, taus, fitted, self.scores)
 
     def unexplained(self, columns: Floats) -> Floats:
         """Columns less their least-squares fit on the fitted set."""
         return columns - ((columns * self._share) @ self.fitted.T) @ self.inverse @ self.fitted
-
-    def covariance(self, x: Floats) -> Floats:
-        """Of each unexplained column's sums with the scores: columns × levels × levels."""
-        x = x * self.rows.lever
-        covariance = (np.square(x) @ self.rows.copies)[:, None, None] * self._within
-        if self.rows.groups is not None:
-            covariance += (
-                np.square(self.rows.group_sums(x)).sum(axis=1)[:, None, None] * self._between
-            )
-        return np.asarray(covariance)
 
     def statistics(self, columns: Columns, known: Sequence[np.ndarray | None] = ()) -> Statistics:
         """`columns` have mean 0, and variance 1 or 0. Parts of the overlap may be `known`."""
@@ -104,15 +72,15 @@ class RankTest:
             overlap[:, k] = known[k]
         left = 1 - np.einsum("jk,jk->j", overlap @ self.inverse[1:, 1:], overlap)
         if rows.groups is None and (rows.lever == 1).all():
-            variance = np.outer(left * rows.copies.sum(), np.diag(c @ self._within @ c.T))
+            variance = np.outer(left * rows.copies.sum(), np.diag(c @ self._law.within @ c.T))
         else:
             blocks = self._blocks(columns, np.arange(len(columns)))
             variance = np.vstack(
-                [np.einsum("cm,jmk,ck->jc", c, self.covariance(x), c) for _, x in blocks]
+                [np.einsum("cm,jmk,ck->jc", c, self._law.each(x), c) for _, x in blocks]
             )
         testable = (left > _SPANNED)[:, None] & (variance > 0)
         variance = np.where(testable, variance, np.nan) / (1 - rows.absorbed / rows.copies.sum())
-        whole = np.diag(c @ (self._within + self._between) @ c.T)
+        whole = np.diag(c @ (self._law.within + self._law.between) @ c.T)
         information = np.nan_to_num(np.square(left * rows.copies.sum())[:, None] * whole / variance)
         z = (sums if early else sums @ c.T) / np.sqrt(variance)
         return Statistics(z, information, left, overlap)
@@ -159,24 +127,3 @@ class RankTest:
         for start in range(0, len(which), step):
             part = slice(start, start + step)
             yield part, self.unexplained(columns[which[part]])
-
-    def _score_covariance(self) -> tuple[Floats, Floats]:
-        """What a row's scores have on their own, and what they share with their group's."""
-        taus, scores, groups = self.taus[:, None], self.scores, self.rows.groups
-        n, k = len(self._share), len(self.fitted)
-        whole = np.minimum(taus, taus.T) - taus * taus.T
-        between = (scores > taus - 1 + 1e-6) & (scores < taus - 1e-6)
-        if (between @ self.rows.copies).max() > k:  # Ties leave the scores less variance.
-            whole = (scores * self._share) @ scores.T / (1 - k / self.rows.copies.sum())
-        if groups is None or len(sizes := np.bincount(groups)) == n:
-            return whole, 0 * whole
-        sums = self.rows.group_sums(scores)
-        shared = (sums @ sums.T - scores @ scores.T) / (sizes @ (sizes - 1))
-        # Fitting takes up some of the variance between groups, and none may be negative.
-        shared *= len(sizes) / max(len(sizes) - k, len(sizes) / 2)
-        return _positive(whole - shared), _positive(shared)
-
-
-def _positive(matrix: Floats) -> Floats:
-    sizes, vectors = np.linalg.eigh(matrix)
-    return np.asarray((vectors * np.maximum(sizes, 0)) @ vectors.T)

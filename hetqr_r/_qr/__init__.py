@@ -1,0 +1,1 @@
+"""Unpenalised quantile regression: the fit, its covariance, and its Wald and rank tests."""

@@ -1,0 +1,43 @@
+"""The keys of every stored format, so that a change to a class cannot change a file unnoticed.
+
+A key is never renamed or removed. docs/files.md says what each one means.
+"""
+
+from collections.abc import Iterable
+from typing import Any
+
+# model.json, under "fit". The comments give the format version that added a key.
+_LINEAR = (
+    *("encoding", "missing", "taus", "tau_weights", "intercept", "slopes", "means"),
+    "shifts",  # 2
+)
+FIT = (
+    *_LINEAR,
+    *("scales", "unpenalized", "lam", "pilot", "tuned_by", "path", "path_slopes", "objective"),
+    *("converged", "constant", "twins", "notes", "target", "id_column", "rows"),
+    *("opposite", "stage_lams", "accuracy"),  # 2
+    "fitted_with",  # 4
+)
+STABILITY_FIT = (*_LINEAR, "frequency", "id_column")
+ENCODING = (
+    *("columns", "categories", "terms", "named", "formula"),
+    *("dates", "alleles", "labels", "width"),  # 2
+)
+FORMULA = ("text", "state", "sources")
+ACCURACY = ("rows", "loss", "below", "null_loss", "null_below")
+
+# model.json, under "arguments". Those of the six estimators are their public arguments.
+STABILITY_ARGUMENTS = (
+    *("estimator", "fraction", "n_jobs", "n_subsamples", "random_state", "threshold", "verbose"),
+)
+
+# trait.json, under "parts": what was done besides the fit.
+PARTS = {
+    "discovery": ("fdr", "weight_kind", "related", "sumstats"),
+    "inference": ("method", "level", "n_resamples", "random_state", "weight_kind"),
+    "stability": ("n_subsamples", "fraction", "threshold", "random_state"),
+}
+
+
+def values_of(record: object, keys: Iterable[str]) -> dict[str, Any]:
+    return {key: getattr(record, key) for key in keys}
