@@ -52,6 +52,14 @@ def cached(folder: Path, work: Callable[..., Any], tasks: Iterable[tuple[Any, ..
     return list(joblib.Parallel(-1)(map(joblib.delayed(one), tasks)))
 
 
+def pooled(results: list[dict[str, list[float]]], key: str) -> pd.Series:
+    return pd.Series([value for result in results for value in result.get(key, [])], dtype=float)
+
+
+def share(flags: pd.Series) -> str:
+    return f"{flags.mean():.1%} of {len(flags):,}"
+
+
 def verdict(met: bool) -> str:
     return "met" if met else "MISSED"
 

@@ -4,16 +4,13 @@ python benchmarks/discoveries.py DATA_FOLDER CACHE [--only PART] [--replicates N
 """
 
 import argparse
-import functools
-import json
 import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-import joblib
 import numpy as np
 import pandas as pd
-from common import real, table
+from common import cached, real, table
 from planting import NOISES, covariates, planted
 
 from hetqr_r import HetQR, discover, paper
@@ -145,20 +142,15 @@ PARTS: dict[str, tuple[Callable[..., dict[str, float]], list[object]]] = {
 }
 
 
-def kept(cache: Path, part: str, folder: Path, case: object, seed: int) -> pd.Series:
-    path = cache / f"{part}-{case}-{seed}.json"
-    if not path.exists():
-        with warnings.catch_warnings(action="ignore"):
-            result = pd.Series(PARTS[part][0](folder, case, seed), dtype=float)
-        result.to_json(path.with_suffix(".part"))
-        path.with_suffix(".part").replace(path)
-    return pd.Series(json.loads(path.read_text()), dtype=float)
+def replicate(part: str, folder: Path, case: object, seed: int) -> dict[str, float]:
+    with warnings.catch_warnings(action="ignore"):
+        return pd.Series(PARTS[part][0](folder, case, seed), dtype=float).to_dict()
 
 
 def rows(part: str, given: argparse.Namespace) -> Iterator[pd.Series]:
-    one = joblib.delayed(functools.partial(kept, given.cache, part, given.folder))
     for case in PARTS[part][1]:
-        results = pd.DataFrame(joblib.Parallel(-1)(one(case, k) for k in range(given.replicates)))
+        tasks = [(part, given.folder, case, seed) for seed in range(given.replicates)]
+        results = pd.DataFrame(cached(given.cache, replicate, tasks))
         yield results.apply(lambda v: f"{v.mean():.3f} ({v.sem():.3f})").rename(case)
 
 
@@ -169,7 +161,6 @@ if __name__ == "__main__":
     parser.add_argument("--only", action="append", choices=PARTS)
     parser.add_argument("--replicates", type=int, default=200)
     given = parser.parse_args()
-    given.cache.mkdir(exist_ok=True)
     for part in given.only or PARTS:
         lines = list(rows(part, given))
         table([part, *lines[0].index], ([line.name, *line] for line in lines))

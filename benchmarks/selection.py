@@ -13,13 +13,13 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import cached, real, table
+from common import cached, pooled, real, share, table
 
 from hetqr_r import HetQR, paper
 
 COVARIATES = ("Boston", "Table 2", "glioblastoma", "eye", "riboflavin")
 METHODS = ("sandwich", "split", "selective")
-_PLANTED, _STRENGTH = 5, (3, 8)  # in standard errors of a lone covariate's mean effect
+_PLANTED = 5
 
 
 def covariates(folder: Path, name: str) -> pd.DataFrame:
@@ -34,12 +34,19 @@ def covariates(folder: Path, name: str) -> pd.DataFrame:
     return (X - X.mean()) / X.std()
 
 
-def planted(folder: Path, name: str, number: int) -> dict[str, list[float]]:
+def _with_slopes(
+    folder: Path, name: str, number: int, strength: tuple[float, float]
+) -> tuple[pd.DataFrame, pd.Series, pd.Series]:
+    """`strength` is in standard errors of a lone covariate's mean effect."""
     X, rng = covariates(folder, name), np.random.default_rng([COVARIATES.index(name), number])
     truth = pd.Series(0.0, X.columns)
-    sizes = rng.uniform(*_STRENGTH, _PLANTED) * rng.choice([-1, 1], _PLANTED) / np.sqrt(len(X))
+    sizes = rng.uniform(*strength, _PLANTED) * rng.choice([-1, 1], _PLANTED) / np.sqrt(len(X))
     truth.iloc[rng.choice(len(truth), _PLANTED, replace=False)] = sizes
-    y = X @ truth + rng.standard_normal(len(X))
+    return X, X @ truth + rng.standard_normal(len(X)), truth
+
+
+def planted(folder: Path, name: str, number: int) -> dict[str, list[float]]:
+    X, y, truth = _with_slopes(folder, name, number, strength=(3, 8))
     model, found = HetQR(random_state=number).fit(X, y), {}
     for method in METHODS:
         try:
@@ -53,12 +60,16 @@ def planted(folder: Path, name: str, number: int) -> dict[str, list[float]]:
         found[f"{method} missed"] = (~covered).astype(float).tolist()
         found[f"{method} width"] = (slopes["conf_high"] - slopes["conf_low"]).dropna().tolist()
         found[f"{method} differs"] = (inference.heterogeneity["p_value"] < 0.05).tolist()
-        if method == "sandwich":
-            is_real = truth[inference.zeros["term"]].to_numpy() != 0
-            verdicts = inference.zeros["verdict"]
-            found["chance"] = (verdicts[is_real] == "smaller").tolist()
-            found["noise"] = (verdicts[~is_real] == "smaller").tolist()
     return found
+
+
+def chance_zeros(folder: Path, name: str, number: int) -> dict[str, list[float]]:
+    """Weaker slopes make more zeros. Every other replicate has five levels."""
+    X, y, truth = _with_slopes(folder, name, number, strength=(2, 5))
+    taus = (0.1, 0.25, 0.5, 0.75, 0.9) if number % 2 else (0.25, 0.5, 0.75)
+    zeros = HetQR(taus, random_state=number).fit(X, y).infer(X, y, method="sandwich").zeros
+    is_real, is_smaller = truth[zeros["term"]].to_numpy() != 0, zeros["verdict"] == "smaller"
+    return {"constant": is_smaller[is_real].tolist(), "none": is_smaller[~is_real].tolist()}
 
 
 def true_zero(panel: str, number: int) -> dict[str, list[float]]:
@@ -68,18 +79,12 @@ def true_zero(panel: str, number: int) -> dict[str, list[float]]:
     return {"Z8": (zeros.query("term == 'Z8' and tau == 0.25")["verdict"] == "smaller").tolist()}
 
 
-def pooled(results: list[dict[str, list[float]]], key: str) -> pd.Series:
-    return pd.Series([value for result in results for value in result.get(key, [])], dtype=float)
-
-
-def share(flags: pd.Series) -> str:
-    return f"{flags.mean():.1%} of {len(flags):,}"
-
-
 def intervals(results: dict[str, list[dict[str, list[float]]]]) -> Iterator[list[object]]:
     for name, runs in results.items():
         for method in METHODS:
-            width = pooled(runs, f"{method} width").median() / pooled(runs, "sandwich width").median()
+            width = (
+                pooled(runs, f"{method} width").median() / pooled(runs, "sandwich width").median()
+            )
             missed, differs = pooled(runs, f"{method} missed"), pooled(runs, f"{method} differs")
             refused = len(pooled(runs, f"{method} refused"))
             yield [name, method, share(missed), f"{width:.1f}×", share(differs), refused]
@@ -92,10 +97,10 @@ def main(folder: Path, cache_folder: Path, replicates: int) -> None:
     }
     header = ["covariates", "method", "intervals miss", "median width", "slopes differ", "refused"]
     table(header, intervals(results))
-    rows = [
-        [name, share(pooled(runs, "chance")), share(pooled(runs, "noise"))]
-        for name, runs in results.items()
-    ]
+    rows = []
+    for name in COVARIATES[:3]:
+        runs = cached(cache_folder, chance_zeros, [(folder, name, r) for r in range(replicates)])
+        rows.append([name, share(pooled(runs, "constant")), share(pooled(runs, "none"))])
     table(["zeros called smaller", "of a constant slope", "of a covariate with no effect"], rows)
     for panel in ("ar", "cs"):
         runs = cached(cache_folder, true_zero, [(panel, r) for r in range(replicates)])

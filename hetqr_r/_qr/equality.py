@@ -38,7 +38,9 @@ def equal_slopes(fit: Refit, law: ScoreLaw, taus: Floats, parameter: int, sums: 
     form = np.eye(len(fit.estimable))[parameter]
     test = RankInversion(fit, form, density.relative(fit, without=column))
     # Its rows give the weighted sums unit covariance.
-    whitened = np.asarray(np.linalg.solve(np.linalg.cholesky(law.each(test.x[None])[0]), sums), float)
+    whitened = np.asarray(
+        np.linalg.solve(np.linalg.cholesky(law.each(test.x[None])[0]), sums), float
+    )
     statistic = min(_along_curves(test, taus, whitened), _at_ties(fit, test, taus, whitened))
     return law.reference(test.x[None], fitted=1).tested(statistic)
 

@@ -39,7 +39,9 @@ class Refit:
         independent = np.append(True, ~np.isin(self.design.kept, self.design.collinear()))
         self._variables = np.flatnonzero(independent)
         data = self.design.data.keep(self._variables)
-        self.data = replace(data, columns=data.matrix)
+        self._offset, self._y_scale = _close_fit(data.matrix, data.y)
+        y = (data.y - self._offset @ data.matrix) / self._y_scale
+        self.data = replace(data, columns=data.matrix, y=y)
         self._used = self.design.kept[independent[1:]]
         self.estimable: Mask = np.append(True, np.isin(np.arange(len(covariates)), self._used))
         self._solved: dict[float, Floats] = {}
@@ -80,8 +82,7 @@ class Refit:
 
     def parameters(self, taus: Iterable[float]) -> Floats:
         """Levels × parameters, NaN where not estimable."""
-        estimates = self.solve(taus) @ self.unscaling.T
-        estimates[:, 0] += self.design.y_centre
+        estimates = self.origin + self.solve(taus) @ self.unscaling.T
         return np.where(self.estimable, estimates, np.nan)
 
     def estimates(self, forms: Floats, taus: Floats) -> Floats:
@@ -92,18 +93,25 @@ class Refit:
     def coefficients(self, tau: float) -> Coefficients:
         """For predicting other rows."""
         coef = np.zeros((1, len(self.design.free)))
-        coef[:, self._variables] = self.solve([tau])
+        coef[:, self._variables] = self._offset + self._y_scale * self.solve([tau])
         fit = self.design.coefficients(coef)
         return replace(fit, support=self.covariates[fit.support])
 
     @cached_property
+    def origin(self) -> Floats:
+        """The parameters where the coefficients are zero."""
+        origin = self.unscaling @ self._offset / self._y_scale
+        origin[0] += self.design.y_centre
+        return np.asarray(origin)
+
+    @cached_property
     def unscaling(self) -> Floats:
-        """The linear map from the coefficients to the parameters, but for y's centre."""
+        """The linear map from the coefficients to the parameters, less their `origin`."""
         design, used = self.design, self._used
         matrix = np.zeros((len(self.estimable), len(used) + 1))
         matrix[used + 1, np.arange(1, len(used) + 1)] = 1 / design.scale[used]
         matrix[0] = np.append(1.0, -design.centre[used] / design.scale[used])
-        return design.y_scale * matrix
+        return design.y_scale * self._y_scale * matrix
 
     @cached_property
     def leverage(self) -> Floats:
@@ -126,3 +134,14 @@ class Refit:
     def unexplained(self, forms: Floats, densities: Floats | float = 1.0) -> Floats:
         """x̃ for each form. For a slope, it is the covariate less its fit on the others."""
         return self.directions(forms, densities) @ self.columns
+
+
+def _close_fit(columns: Floats, y: Floats) -> tuple[Floats, float]:
+    """Coefficients to take from y, and the spread of what is left; mostly zeros and 1.
+
+    The solver's tolerances are absolute, so tiny residuals would pass for ties. If least squares
+    leaves such residuals, and they are more than rounding, they stand in for y.
+    """
+    coef = np.linalg.solve(columns @ columns.T, columns @ y)
+    spread = float(np.abs(y - coef @ columns).mean())
+    return (coef, spread) if 1e-9 < spread < 1e-3 else (np.zeros(len(columns)), 1.0)

@@ -33,7 +33,7 @@ class RankInversion:
         x = direction @ fit.columns
         self._size = np.sqrt(np.average(np.square(x), weights=weights))
         self._form, self._direction = of_coefficients * self._size, direction / self._size
-        self._origin = form[0] * fit.design.y_centre
+        self._origin = form @ fit.origin
         self._mean_weight = fit.rows.count / fit.data.n  # The LP's weights have mean 1.
         self.x: Floats = x / self._size
 

@@ -19,6 +19,8 @@ from hetqr_r._types import Floats
 # A score has two values, so the sum of a few lies on a lattice. Its tails are then too heavy for
 # the normal law even at the median, where the excess kurtosis is −2.
 _LEAST_KURTOSIS = 2.0
+# If each group has its own intercept, this blanks the tests between groups, and not those within.
+_NO_DF = 0.25
 
 
 @dataclass(frozen=True)
@@ -88,7 +90,7 @@ class ScoreLaw:
             sizes = np.bincount(rows.groups)
             of_groups = group_leverage @ (correlation + (1 - correlation) / sizes) / len(x)
             of_groups = min(of_groups, 1.0)
-            noise = (1 - of_groups) ** 2 * noise + of_groups**2 / max(self.group_df, 1e-9)
+            noise = (1 - of_groups) ** 2 * noise + of_groups**2 / max(self.group_df, _NO_DF)
 
         lengths = np.einsum("li,li->i", self.scores, precision @ self.scores)
         kurtosis = np.average(lengths**2, weights=rows.weights) - levels * (levels + 2)
@@ -115,6 +117,8 @@ class ScoreMoments:
             self._between, self._group_df = 0 * self._within, np.inf
         else:
             self._within, self._between, self._group_df = _components(fit, scores)
+        if rows.units < 2:
+            self._row_df = 0.0
 
     def law(self, sums: Floats) -> ScoreLaw:
         """Of some weighted sums of the levels.

@@ -1,6 +1,5 @@
 """From a fitted model and its rows to intervals, tests of equal slopes, and verdicts on zeros."""
 
-
 import numpy as np
 import pandas as pd
 

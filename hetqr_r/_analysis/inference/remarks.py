@@ -51,15 +51,15 @@ def on_slopes(table: pd.DataFrame, method: str, seen: Observations) -> Iterator[
         )
     doubtful = ~table["wald_holds"] & (table["test"] != "")
     if doubtful.any():
-        cause = f"For {terms(doubtful)}, few {units} inform some estimates, or the trait is tied."
+        cause = (
+            f"Some standard errors of {terms(doubtful)} are rough: few {units} inform them, the "
+            "trait is tied, or nearby quantiles almost cross."
+        )
         if method in AS_IN_R:
             yield f"{cause} R's intervals can then be too short; the default method's hold."
         else:
             both = "" if seen.groups is None else ", widened to hold the bootstrap's t intervals"
-            yield (
-                f"{cause} Those standard errors are rough, so the intervals and p-values come "
-                f"from inverting the rank test{both}."
-            )
+            yield f"{cause} There, intervals and p-values come from inverting the rank test{both}."
     unbounded = (table["conf_high"] - table["conf_low"]) == float("inf")
     if unbounded.any():
         yield (
