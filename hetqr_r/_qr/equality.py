@@ -66,7 +66,7 @@ def _at_ties(fit: Refit, test: RankInversion, taus: Floats, whitened: Floats) ->
 
     There S jumps, and every value within the jump belongs to some way of breaking the ties.
     """
-    on_fit = (np.abs(fit.residuals(taus)) < ON_FIT).sum(axis=1)
+    on_fit = (np.abs(fit.residuals(taus)) < ON_FIT) @ fit.rows.copies
     if on_fit.max() <= len(fit.columns) + 1:
         return np.inf
     from scipy.optimize import lsq_linear  # Slow to import, and seldom needed.

@@ -6,22 +6,22 @@ A key is never renamed or removed. docs/files.md says what each one means.
 from collections.abc import Iterable
 from typing import Any
 
-# model.json, under "fit". The comments give the format version that added a key.
+# model.json, under "fit". An older file lacks the keys that are marked with a later version.
 _LINEAR = (
     *("encoding", "missing", "taus", "tau_weights", "intercept", "slopes", "means"),
-    "shifts",  # 2
+    "shifts",  # 2 and 3
 )
 FIT = (
     *_LINEAR,
     *("scales", "unpenalized", "lam", "pilot", "tuned_by", "path", "path_slopes", "objective"),
     *("converged", "constant", "twins", "notes", "target", "id_column", "rows"),
-    *("opposite", "stage_lams", "accuracy"),  # 2
+    *("opposite", "stage_lams", "accuracy"),  # 2 and 3
     "fitted_with",  # 4
 )
 STABILITY_FIT = (*_LINEAR, "frequency", "id_column")
 ENCODING = (
     *("columns", "categories", "terms", "named", "formula"),
-    *("dates", "alleles", "labels", "width"),  # 2
+    *("dates", "alleles", "labels", "width"),  # 2 and 3
 )
 FORMULA = ("text", "state", "sources")
 ACCURACY = ("rows", "loss", "below", "null_loss", "null_below")

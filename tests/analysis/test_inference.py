@@ -19,11 +19,11 @@ def in_r(tmp_path, table, code):
     )
 
 
-def test_the_sandwich_matches_summary_rq_and_anova_rq(tmp_path):
+def test_nid_matches_summary_rq_and_anova_rq(tmp_path):
     X, y = simulate(n=401)
     model = HetQR(lam=0.03).fit(X, y)
     assert (model.coef_ != 0).sum().tolist() == [1, 2, 2]
-    inference = model.infer(X, y, level=0.9)
+    inference = model.infer(X, y, level=0.9, method="nid")
     table = inference.tidy()
     fits = "list(rq(y ~ g0, .25, d), rq(y ~ g0 + g1, .5, d), rq(y ~ g0 + g1, .75, d))"
     expected = in_r(
@@ -50,27 +50,29 @@ def test_the_sandwich_matches_summary_rq_and_anova_rq(tmp_path):
         inference.heterogeneity["p_value"], tests["pvalue"], rtol=1e-3, atol=1e-12
     )
     assert "assume that the selection was right" in inference.summary()
+    pd.testing.assert_frame_equal(model.infer(X, y).covariance, inference.covariance)
 
 
-def test_sampling_weights_match_summary_rq(tmp_path):
+@pytest.mark.parametrize("method", [None, "ker", "iid"])
+def test_sampling_weights_match_summary_rq(tmp_path, method):
     X, y = simulate(n=300, p=2)
-    weights = np.random.RandomState(0).uniform(0.5, 2, 300)
-    ours = QR(0.5).fit(X, y, weights).infer(X, y, weights).tidy()
+    weights = np.random.RandomState(0).uniform(0.2, 4, 300)
+    ours = QR(0.5).fit(X, y, weights).infer(X, y, method=method).tidy()
     expected = in_r(
         tmp_path,
         X.assign(y=y, w=weights),
-        "coef(summary(rq(y ~ g0 + g1, .5, d, weights = w), se = 'nid'))",
+        f"coef(summary(rq(y ~ g0 + g1, .5, d, weights = w), se = '{method or 'nid'}'))",
     )
     np.testing.assert_allclose(ours[["estimate", "std_error"]], expected.iloc[:, :2], rtol=1e-4)
 
 
 def test_frequency_weights_equal_repeated_rows(model, data):
     X, y = data
-    counts = np.arange(len(y)) % 3
+    counts = (1 + np.arange(len(y))) % 3  # Their sum is odd, so that the median is unique.
     rows = np.repeat(np.arange(len(y)), counts)
-    pd.testing.assert_frame_equal(
-        model.infer(X, y, counts).tidy(), model.infer(X.iloc[rows], y.iloc[rows]).tidy()
-    )
+    weighted, repeated = model.infer(X, y, counts), model.infer(X.iloc[rows], y.iloc[rows])
+    pd.testing.assert_frame_equal(weighted.tidy(), repeated.tidy())
+    pd.testing.assert_frame_equal(weighted.heterogeneity, repeated.heterogeneity)
 
 
 def test_inference_follows_the_units(data):
@@ -123,14 +125,16 @@ def test_an_empty_model_has_intercepts_and_no_tests(data):
 
 
 @pytest.mark.parametrize("options", [{}, {"method": "bootstrap", "n_resamples": 20}])
-def test_a_trait_with_no_density_gets_blanks_and_a_reason(data, options):
+def test_a_trait_with_no_density_has_no_errors_but_has_rank_tests(data, options):
     X, y = data
     tied = (y > y.quantile(0.9)) * y
     inference = (
         QR((0.2, 0.3), random_state=0).fit(X[["g2"]], tied).infer(X[["g2"]], tied, **options)
     )
-    assert inference.tidy()["p_value"].isna().all()
-    assert inference.heterogeneity["p_value"].isna().all()
+    assert inference.tidy()["std_error"].isna().all()
+    # Both quantiles are zero in every row, beyond doubt.
+    assert (inference.tidy()[["conf_low", "conf_high", "p_value"]] == [0, 0, 1]).all(axis=None)
+    assert inference.heterogeneity["p_value"].tolist() == [1]
     assert "too heavily tied" in inference.summary()
 
 

@@ -72,7 +72,10 @@ def test_the_joint_test_is_that_of_anova_rq(from_r, name):
 
 
 def test_nested_models_are_tested_as_by_anova_rq(from_r):
-    ours, expected = inferred(from_r, "Boston").test(["rm", "crim"]).loc[0.51], from_r("F").iloc[0]
+    ours, expected = (
+        inferred(from_r, "Boston", method="nid").test(["rm", "crim"]).loc[0.51],
+        from_r("F").iloc[0],
+    )
     assert ours["statistic"] / ours["df"] == pytest.approx(expected["Tn"], rel=1e-3)
 
 

@@ -269,3 +269,9 @@ def test_the_demo_fits_barros_data_and_saves_it(cli):
     # Poorer countries grow faster, other things equal: Barro's conditional convergence.
     assert (hetqr_r.load("demo/model.json").coef_.loc["lgdp2"] < 0).all()
     assert cli("fit", "demo/barro.csv", "--target", "y.net").out == result.out
+
+
+def test_a_bug_is_not_shown_as_the_users_fault(cli, table, monkeypatch):
+    monkeypatch.setattr("hetqr_r._fitting.recording.record", lambda *_: int("x"))
+    done = cli("fit", table, "--target", "trait", "--lam", 0.02)
+    assert (done.code, "which is a bug" in done.err, "Traceback" in done.err) == (1, True, True)

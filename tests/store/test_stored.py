@@ -3,6 +3,7 @@
 fits.json was made on R 4.2.2 with quantreg 5.94. The image runs these tests on R 4.5.0 with 6.1.
 """
 
+import dataclasses
 import json
 import shutil
 from pathlib import Path
@@ -16,7 +17,13 @@ from sklearn.model_selection import KFold
 
 import hetqr_r
 from hetqr_r import FAL, FAS, QR, HetQR, QRAdaptiveLasso, QRLasso, StabilitySelection, paper
+from hetqr_r._analysis.discovery.found import DiscoverySpec
+from hetqr_r._analysis.inference.spec import InferenceSpec
+from hetqr_r._analysis.tally import StabilitySpec, Tally
+from hetqr_r._data.encoding import Encoding
+from hetqr_r._fitting.record import Record
 from hetqr_r._r import quantreg
+from hetqr_r._store import schema
 
 STORED = Path(__file__).parents[1] / "stored"
 
@@ -168,3 +175,18 @@ def test_a_reformatted_model_still_opens(tmp_path):
     assert (
         hetqr_r.load(tmp_path / "model.json").coef_.to_numpy().tolist() == document["fit"]["slopes"]
     )
+
+
+@pytest.mark.parametrize(
+    ("kind", "keys"),
+    [
+        (Record, [*schema.FIT, "spec", "versions", "checksum"]),
+        (Tally, [*schema.STABILITY_FIT, "spec", "versions", "checksum"]),
+        (Encoding, schema.ENCODING),
+        (StabilitySpec, schema.STABILITY_ARGUMENTS),
+        (InferenceSpec, schema.PARTS["inference"]),
+        (DiscoverySpec, [*schema.PARTS["discovery"], "model"]),
+    ],
+)
+def test_the_schema_leaves_nothing_of_a_record_out(kind, keys):
+    assert {field.name for field in dataclasses.fields(kind)} == set(keys)
