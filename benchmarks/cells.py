@@ -96,6 +96,8 @@ class Cell:
         if k:
             X["z0"] = rng.gamma(2, 0.7, n)
         X["x"], X["a"] = self._covariate(groups, rng), self._covariate(groups, rng)
+        while abs(X["x"].corr(X["a"])) > 0.999:  # With few groups they can be one covariate.
+            X["a"] = self._covariate(groups, rng)
         X["b"] = 1.0 * (rng.uniform(size=n) < 0.4)
         if k and self.covariate in ("normal", "skewed") and self.noise != "Poisson trait":
             X["x"] *= 0.5 + X["z0"] / 3  # It is confounded, and not in a straight line only.

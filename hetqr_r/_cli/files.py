@@ -51,6 +51,7 @@ def load(
         targets=given.target or (),
         all_targets=all_targets,
         formula=given.formula,
+        missing=given.missing,
         adjust=given.adjust or (),
         covariates=given.covariates or (),
         exclude=given.exclude or (),

@@ -89,6 +89,16 @@ def is_number_type(dtype: Any) -> bool:
     return bool(dtype.kind in "biuf")
 
 
+def is_logical(column: pd.Series) -> bool:
+    """Whether R would hold it as TRUE and FALSE."""
+    if is_number_type(column.dtype):
+        return bool(column.dtype.kind == "b")
+    present = column.dropna()
+    if present.empty or str(present.iloc[0]).upper() not in ("TRUE", "FALSE"):
+        return False
+    return {str(value).upper() for value in present.unique()} <= {"TRUE", "FALSE"}
+
+
 def numeric(frame: pd.DataFrame) -> Mask:
     return np.array([is_number_type(dtype) for dtype in frame.dtypes], dtype=bool)
 

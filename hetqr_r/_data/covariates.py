@@ -4,7 +4,6 @@
 Before them, `turned` makes new data count the model's alleles.
 """
 
-import json
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -16,8 +15,11 @@ import pandas as pd
 from hetqr_r import _text
 from hetqr_r._data import alleles, genotypes
 from hetqr_r._data import columns as cols
-from hetqr_r._data import formula as formulas
 from hetqr_r._data.encoding import Encoding, Name, terms_of
+from hetqr_r._data.formula import learning
+from hetqr_r._data.formula.evaluation import Table
+from hetqr_r._data.formula.reading import Parsed
+from hetqr_r._data.formula.recipe import Recipe
 from hetqr_r._data.genotypes import Genotypes
 from hetqr_r._errors import InputError
 from hetqr_r._method.inputs import Matrix
@@ -25,14 +27,14 @@ from hetqr_r._types import Floats, Indices, Mask
 
 
 def of(
-    encoding: Encoding, X: Any, name: str, used: Indices | None = None
+    encoding: Encoding, X: Any, name: str, missing: str, used: Indices | None = None
 ) -> tuple[Floats, pd.Index]:
     """The covariates, NaN where missing, and the rows' labels. `used` asks for some only."""
     terms = encoding.terms if used is None else [encoding.terms[j] for j in used]
     columns = encoding.columns if used is None else encoding.columns_of(terms)
     frame = picked(encoding, X, name, columns)
     values = coded(encoding, frame, columns)
-    return expanded(encoding, values, columns, terms, frame.index), frame.index
+    return expanded(encoding, values, columns, terms, frame.index, missing), frame.index
 
 
 def picked(encoding: Encoding, X: Any, name: str, columns: list[Name]) -> pd.DataFrame:
@@ -79,12 +81,17 @@ def coded(encoding: Encoding, frame: pd.DataFrame, columns: list[Name]) -> Float
 
 
 def expanded(
-    encoding: Encoding, values: Floats, columns: list[Name], terms: list[Name], index: pd.Index
+    encoding: Encoding,
+    values: Floats,
+    columns: list[Name],
+    terms: list[Name],
+    index: pd.Index,
+    missing: str,
 ) -> Floats:
     """The formula's terms; or else the numbers, with an indicator for each later category."""
     if encoding.formula is not None:
-        table = encoding.for_formula(values, columns, index)
-        return formulas.apply(encoding.formula, table, [*map(str, terms)])
+        table = encoding.table(values, columns, index)
+        return encoding.formula.terms(table, [*map(str, terms)], gaps_allowed=missing == "drop")
     if not encoding.categories:
         return values
     spelled = [terms_of(column, encoding.categories) for column in columns]
@@ -98,12 +105,43 @@ def expanded(
     )
 
 
-def matrix(encoding: Encoding, X: Any, name: str) -> tuple[Matrix, pd.Index]:
+def offset(encoding: Encoding, X: Any, name: str, missing: str) -> Floats | float:
+    """What a formula adds to every quantile of each row; NaN where that row is to be dropped."""
+    if not (isinstance(encoding.formula, Recipe) and encoding.formula.offsets):
+        return 0.0
+    table = _table(encoding, X, name, encoding.offset_columns)
+    total = encoding.formula.offset(table, gaps_allowed=missing == "drop")
+    if missing != "drop" and np.isnan(total).any():
+        raise InputError(
+            f"The offset is missing in {cols.row_name(table.index, np.isnan(total).argmax())} of "
+            f"{name}. Fill it in, or use missing='drop' (--missing drop) to leave such rows out."
+        )
+    return total
+
+
+def gaps_in_removed(encoding: Encoding, X: Any, missing: str) -> tuple[Mask | bool, list[str]]:
+    """R leaves out a row that lacks x even in `y ~ . - x`. Returns such rows, and a note."""
+    recipe = encoding.formula
+    if not (isinstance(recipe, Recipe) and (recipe.removed_columns or recipe.removed_calls)):
+        return False, []
+    table = _table(encoding, X, "X", encoding.columns if recipe.removed_calls else [])
+    gaps = recipe.gaps_in_removed(table, cols.as_frame(X).rename(columns=str))
+    if not gaps:
+        return False, []
+    note = f"Some rows lack {_text.listed(gaps)}, which the formula removes. "
+    if missing == "drop":
+        note += "As in R, they are left out. To keep them, list the terms that you want instead."
+    else:
+        note += "They are kept here, though R would leave them out."
+    return np.logical_or.reduce(list(gaps.values())), [note]
+
+
+def matrix(encoding: Encoding, X: Any, name: str, missing: str) -> tuple[Matrix, pd.Index]:
     """All the covariates: still packed, if X is and has the model's markers in its order."""
     if not _matches_packed(encoding, X):
-        return of(encoding, X, name)
+        return of(encoding, X, name, missing)
     first = np.arange(len(encoding.terms) - len(X.markers))
-    return genotypes.matrix(X, of(encoding, X.covariates, name, first)[0]), X.index
+    return genotypes.matrix(X, of(encoding, X.covariates, name, missing, first)[0]), X.index
 
 
 def turned(encoding: Encoding, X: Any, used: Indices | None = None) -> Any:
@@ -131,25 +169,36 @@ def may_be(encoding: Encoding, names: list[str], markers: pd.DataFrame) -> Mask:
     return np.asarray(markers.index.isin(names) | markers["id"].isin(ids))
 
 
-def with_formula(encoding: Encoding, formula: formulas.Formula, frame: pd.DataFrame) -> Encoding:
-    """With the formula's terms, whose knots and centres come from this table."""
-    table = _for_formula(replace(encoding, named=True), frame)
-    return encoding.with_terms(formulas.learn(formula, table, frame))
+def encoding_for(
+    parsed: Parsed, frame: pd.DataFrame, named: bool, kept: Mask, missing: str
+) -> Encoding:
+    """Of a formula's columns and terms. Only the `kept` rows of the table will be fitted."""
+    own = frame.rename(columns=str)[parsed.covariates]
+    kinds = {name: "logical" for name in parsed.covariates if cols.is_logical(own[name])}
+    categorical = [name for name in parsed.categorical if name in own]
+    for name in categorical:
+        if cols.is_number_type(own[name].dtype):
+            kinds.setdefault(name, "number")
+    own = own.astype(dict.fromkeys(categorical, "category")) if categorical else own
+    own.attrs = frame.attrs
+    encoding = Encoding.learn(own, named=True)
+    table = _table(encoding, own, "X", encoding.columns)
+    recipe = learning.learn(parsed, table, kinds, frame, kept, drops=missing == "drop")
+    width = None if named else frame.shape[1]
+    return replace(encoding, terms=list(recipe.products), named=named, formula=recipe, width=width)
 
 
 def relearner(encoding: Encoding, X: Any) -> Callable[[Indices], Floats] | None:
     """From some training rows to all the covariates, if a formula learns from the data."""
-    if encoding.formula is None or not any(json.loads(encoding.formula.state).values()):
+    if not (isinstance(encoding.formula, Recipe) and encoding.formula.has_curves):
         return None
-    terms = [*map(str, encoding.terms)]
-    return partial(formulas.relearned, encoding.formula, terms, _for_formula(encoding, X))
+    table = _table(encoding, X, "X", encoding.columns)
+    return partial(encoding.formula.relearnt, table, [*map(str, encoding.terms)])
 
 
-def _for_formula(encoding: Encoding, X: Any) -> pd.DataFrame:
-    frame = picked(encoding, X, "X", encoding.columns)
-    return encoding.for_formula(
-        coded(encoding, frame, encoding.columns), encoding.columns, frame.index
-    )
+def _table(encoding: Encoding, X: Any, name: str, columns: list[Name]) -> Table:
+    frame = picked(encoding, X, name, columns)
+    return encoding.table(coded(encoding, frame, columns), columns, frame.index)
 
 
 def _matches_packed(encoding: Encoding, X: Any) -> bool:

@@ -11,7 +11,9 @@ import pandas as pd
 from hetqr_r import _text
 from hetqr_r._data import alleles, dates, genotypes
 from hetqr_r._data import columns as cols
-from hetqr_r._data import formula as formulas
+from hetqr_r._data.formula.earlier.reader import Earlier
+from hetqr_r._data.formula.evaluation import Table
+from hetqr_r._data.formula.recipe import Recipe
 from hetqr_r._data.genotypes import Genotypes
 from hetqr_r._errors import InputError
 from hetqr_r._types import Floats, Indices, Mask
@@ -25,21 +27,15 @@ class Encoding:
     categories: dict[str, list[str]]  # by column; the first is the reference
     terms: list[Name]  # the covariates
     named: bool  # False if the columns came without names
-    formula: formulas.Learned | None = None
+    formula: Recipe | Earlier | None = None
     dates: dict[str, bool | None] = field(default_factory=dict)  # whether the day came first
     alleles: Mapping[str, list[str]] = field(default_factory=dict)  # id, counted and other allele
     labels: dict[str, Any] = field(default_factory=dict)  # those neither text nor whole numbers
     width: int | None = None  # of the table that these columns were picked from
 
     @classmethod
-    def learn(
-        cls, frame: pd.DataFrame, named: bool, formula: formulas.Formula | None = None
-    ) -> "Encoding":
-        """With a `formula`, only its columns. `covariates.with_formula` then gives it its terms."""
+    def learn(cls, frame: pd.DataFrame, named: bool) -> "Encoding":
         markers = alleles.of(frame)
-        if formula is not None:
-            frame = frame.rename(columns=str)[formula.covariates]
-            frame = frame.astype(dict.fromkeys(formula.categorical, "category"))
         given = frame.columns.tolist()
         names: list[Name] = [name if isinstance(name, int) else str(name) for name in given]
         categories, days = {}, {}
@@ -55,8 +51,7 @@ class Encoding:
             if name in markers and any(markers[name][1:3])
         }
         labels = {str(label): label for label in given if not isinstance(label, str | int)}
-        if formula is None:
-            cols.require_unique([*map(str, terms)], "With its categories spelled out, X")
+        cols.require_unique([*map(str, terms)], "With its categories spelled out, X")
         return cls(names, categories, terms, named, None, days, counted, labels)
 
     @classmethod
@@ -69,19 +64,13 @@ class Encoding:
             first, columns=first.columns + markers, terms=first.terms + markers, alleles=known
         )
 
-    def with_terms(self, formula: formulas.Learned) -> "Encoding":
-        return replace(self, terms=list(formula.sources), formula=formula)
+    def table(self, values: Floats, columns: list[Name], index: pd.Index) -> Table:
+        """Coded columns, for a formula."""
+        return Table(dict(zip(map(str, columns), values.T, strict=True)), self.categories, index)
 
-    def for_formula(self, values: Floats, columns: list[Name], index: pd.Index) -> pd.DataFrame:
-        """Coded columns as floats and pandas categories, so that formulaic guesses nothing."""
-        given = dict(zip(map(str, columns), values.T, strict=True))
-        table: dict[str, Any] = {}
-        for name in map(str, self.columns):
-            table[name] = x = given.get(name, np.full(len(index), np.nan))
-            if (levels := self.categories.get(name)) is not None:
-                codes = np.nan_to_num(x, nan=-1).astype(int)
-                table[name] = pd.Categorical.from_codes(codes, pd.Index(levels))
-        return pd.DataFrame(table, index)
+    @property
+    def offset_columns(self) -> list[Name]:
+        return list(dict.fromkeys(self.formula.offset_columns)) if self.formula else []
 
     def sources(self, terms: list[Name]) -> list[list[Name]]:
         """For each of some terms, the columns that it is made from."""
@@ -95,12 +84,13 @@ class Encoding:
         """A number for each covariate, which those of one factor or one spline share."""
         if self.formula is None:
             return pd.factorize(pd.Index([str(own[0]) for own in self.sources(self.terms)]))[0]
-        blank = self.for_formula(np.empty((1, 0)), [], pd.RangeIndex(1))
-        numbers = formulas.term_numbers(self.formula, blank)
+        numbers = self.formula.term_numbers(self.categories)
         return np.array([numbers[str(term)] for term in self.terms], dtype=np.intp)
 
     def columns_of(self, terms: list[Name]) -> list[Name]:
+        """Those that predicting from these terms needs."""
         needed = {column for sources in self.sources(terms) for column in sources}
+        needed.update(self.offset_columns)
         return [column for column in self.columns if column in needed]
 
     def restricted(self, used: Indices) -> "Encoding":
@@ -161,4 +151,4 @@ def terms_of(column: Name, categories: dict[str, list[str]]) -> list[Name]:
 
 def whole_name(term: str) -> str:
     """A formula's column without its level or its number: ns(x, 3) for ns(x, 3)[2]."""
-    return re.sub(r"\[[^\]]*\](?=:|$)", "", term)
+    return re.sub(r"\[(?:T\.)?[\[(][^\]]*[\])]\](?=:|$)|\[[^\]]*\](?=:|$)", "", term)

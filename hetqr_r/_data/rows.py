@@ -11,11 +11,10 @@ import pandas as pd
 from hetqr_r import _checks, _text
 from hetqr_r._data import columns as cols
 from hetqr_r._data import covariates, gaps, genotypes
-from hetqr_r._data import formula as formulas
 from hetqr_r._data.encoding import Encoding
 from hetqr_r._errors import InputError
 from hetqr_r._method.inputs import Sample
-from hetqr_r._types import Floats, Indices
+from hetqr_r._types import Floats, Indices, Mask
 
 
 @dataclass(frozen=True)
@@ -41,6 +40,7 @@ class Frames:
     y: Any = None
     weights: Any = None
     groups: Any = None
+    before: tuple[Any, Mask] | None = None  # X before rows were left out, and those that were kept
 
     def with_trait(self, y: pd.Series) -> "Frames":
         """The rows that have the trait, whose values must be in the order of X's rows."""
@@ -51,7 +51,8 @@ class Frames:
             return replace(self, y=y)
         packed = isinstance(self.X, genotypes.Genotypes)
         X = genotypes.of_rows(self.X, np.flatnonzero(present)) if packed else self.X[present]
-        return Frames(X, *(p if p is None else p[present] for p in (y, self.weights, self.groups)))
+        weights, groups = (p if p is None else p[present] for p in (self.weights, self.groups))
+        return Frames(X, y[present], weights, groups, (self.X, present))
 
 
 def gather(
@@ -59,12 +60,13 @@ def gather(
 ) -> Observations:
     """`where` qualifies the names in messages, as in "validation y"."""
     X, y, sample_weight, groups = data.X, data.y, data.weights, data.groups
-    x, index = covariates.matrix(encoding, X, f"{where}X")
+    x, index = covariates.matrix(encoding, X, f"{where}X", missing)
     labelled = cols.has_row_labels(X)
-    given = response(encoding, X, y, index, f"{where}y")
+    given = response(encoding, X, y, index, f"{where}y", missing)
     target = None if given.name is None else str(given.name)
     what = f"{where}y" if target is None else f"{where}y ({target!r})"
     values = _finite(given, what, gaps_allowed=missing == "drop")
+    values = values - covariates.offset(encoding, X, f"{where}X", missing)
 
     weights = np.ones(len(values))
     if sample_weight is not None:
@@ -79,8 +81,10 @@ def gather(
         first = encoding.terms[: (x if isinstance(x, np.ndarray) else x.dense).shape[1]]
         lenient = markers.index.get_indexer(pd.Index([*map(str, first)])) >= 0
     incomplete, remarks = gaps.find(x, index, encoding.terms, missing, f"{where}X", lenient)
+    in_removed, on_removed = covariates.gaps_in_removed(encoding, X, missing)
+    remarks += on_removed
     if missing == "drop":
-        incomplete |= np.isnan(values)
+        incomplete |= np.isnan(values) | in_removed
         weights[incomplete] = 0.0  # Unlike deleting them, this keeps a splitter's positions valid.
         if incomplete.any():
             notes.append(
@@ -124,28 +128,28 @@ def gather_pair(first: Observations, pair: Any, name: str) -> Sample:
     return gather(first.encoding, first.missing, data, where=f"{name} ").sample
 
 
-def response(encoding: Encoding, X: Any, y: Any, index: pd.Index, name: str) -> pd.Series:
+def response(
+    encoding: Encoding, X: Any, y: Any, index: pd.Index, name: str, missing: str = "error"
+) -> pd.Series:
     """y, through the left side of any formula."""
     given = None if y is None else aligned(y, index, cols.has_row_labels(X), name)
-    formula = encoding.formula and formulas.parse(
-        encoding.formula.text, [*map(str, encoding.columns)]
-    )
-    if not (formula and formula.left):
+    formula, gaps_allowed = encoding.formula, missing == "drop"
+    if formula is None or formula.target is None:
         if given is None:
             raise InputError("y is missing. Pass it, or name it in a formula such as 'y ~ a + b'.")
         return given
-    frame = cols.as_frame(X).rename(columns=str)
+    frame, columns = cols.as_frame(X).rename(columns=str), formula.response_columns
     if given is None:
-        return formulas.response(formula, frame, encoding.formula)
+        return formula.response_of(frame, gaps_allowed)
     if given.name == formula.target:
         return given
-    if set(formula.response) <= set(frame.columns):
-        left = formulas.response(formula, frame, encoding.formula)
+    if set(columns) <= set(frame.columns):
+        left = formula.response_of(frame, gaps_allowed)
         if np.allclose(left, cols.numbers(given, name), rtol=1e-12, atol=0, equal_nan=True):
             return left  # The user has transformed y already.
-    if len(formula.response) != 1:
+    if len(columns) != 1:
         raise InputError(f"The formula makes the response from columns of X. Leave out {name}.")
-    return formulas.response(formula, given.to_frame(formula.response[0]), encoding.formula)
+    return formula.response_of(given.to_frame(columns[0]), gaps_allowed)
 
 
 def aligned(values: Any, index: pd.Index, labelled: bool, name: str) -> pd.Series:

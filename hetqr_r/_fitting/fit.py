@@ -3,10 +3,16 @@
 import warnings
 from collections.abc import Collection
 from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
 
 from hetqr_r import _text
-from hetqr_r._data import columns, covariates, formula, rows
+from hetqr_r._data import columns, covariates, rows
 from hetqr_r._data.encoding import Encoding
+from hetqr_r._data.formula import learning, reading
+from hetqr_r._data.formula.recipe import Recipe
 from hetqr_r._data.genotypes import Genotypes, of_markers
 from hetqr_r._errors import InputError
 from hetqr_r._fitting import recording
@@ -23,30 +29,52 @@ from hetqr_r._types import Seed
 def observe(spec: Spec, data: rows.Frames, fill_calls: bool = False) -> rows.Observations:
     """With `fill_calls`, a marker's gaps take its mean, and `spec.missing` is for the rest."""
     spec.check()
-    if isinstance(data.X, Genotypes):
-        if spec.formula is None:
-            encoding = Encoding.learn_packed(data.X)
-            if spec.solver == "paper" or spec.method.auto == "unpenalized":
-                _require_memory(spec, *data.X.shape, " unpacked, as this method or solver must,")
-            return _gathered(encoding, spec, data, fill_calls)
-        used = formula.parse(spec.formula, [*map(str, data.X.columns)])
-        needed = data.X.markers.index.isin(used.covariates + used.response).nonzero()[0]
-        data = replace(data, X=of_markers(data.X, needed).to_frame())
-    frame = columns.as_frame(data.X)
-    parsed = None
     if spec.formula is not None:
-        parsed = formula.parse(spec.formula, [str(name) for name in frame.columns])
-        if parsed.left and data.y is not None and getattr(data.y, "name", None) != parsed.target:
-            raise InputError("formula names the response already. Leave out y, or write '~ a + b'.")
-    if not len(frame):
-        raise InputError("X has no rows.")
-    encoding = Encoding.learn(frame, columns.has_names(data.X), parsed)
-    if parsed:
-        encoding = covariates.with_formula(encoding, parsed, frame)
+        return _observed_by_formula(spec, spec.formula, data, fill_calls)
+    if isinstance(data.X, Genotypes):
+        encoding = Encoding.learn_packed(data.X)
+        if spec.solver == "paper" or spec.method.auto == "unpenalized":
+            _require_memory(spec, *data.X.shape, " unpacked, as this method or solver must,")
+        return _gathered(encoding, spec, data, fill_calls)
+    frame = _with_rows(data.X)
+    encoding = Encoding.learn(frame, columns.has_names(data.X))
     if not encoding.terms:
         raise InputError("X has no columns to use as covariates.")
     _require_memory(spec, len(frame), len(encoding.terms))
     return _gathered(encoding, spec, data, fill_calls)
+
+
+def _observed_by_formula(
+    spec: Spec, text: str, data: rows.Frames, fill_calls: bool
+) -> rows.Observations:
+    """As in R, knots come from the rows that lack the trait too."""
+    whole, kept = data.before or (data.X, None)
+    if isinstance(data.X, Genotypes):
+        named = reading.read(text, [*map(str, data.X.columns)]).columns
+        needed = data.X.markers.index.isin(named).nonzero()[0]
+        data = replace(data, X=of_markers(data.X, needed).to_frame())
+        whole = data.X if kept is None else of_markers(whole, needed).to_frame()
+    frame = _with_rows(whole)
+    names = [*map(str, frame.columns)]
+    plain = [name for name, dtype in zip(names, frame.dtypes, strict=True) if dtype.kind in "iuf"]
+    parsed = reading.read(text, names, plain=plain)
+    given_name = getattr(data.y, "name", None)
+    if parsed.response and data.y is not None and given_name != parsed.response.label:
+        raise InputError("formula names the response already. Leave out y, or write '~ a + b'.")
+
+    kept = np.ones(len(frame), dtype=bool) if kept is None else kept
+    encoding = covariates.encoding_for(parsed, frame, columns.has_names(whole), kept, spec.missing)
+    _require_memory(spec, len(frame), len(encoding.terms))
+    seen = _gathered(encoding, spec, data, fill_calls)
+    assert isinstance(encoding.formula, Recipe)
+    return replace(seen, notes=[*seen.notes, *learning.remarks(encoding.formula)])
+
+
+def _with_rows(X: Any) -> pd.DataFrame:
+    frame = columns.as_frame(X)
+    if not len(frame):
+        raise InputError("X has no rows.")
+    return frame
 
 
 def _gathered(

@@ -56,9 +56,8 @@ class Linear:
                 if len(self.encoding.columns) == 1 and X.name in self.encoding.columns
                 else X.to_frame().T.infer_objects()
             )
-        x, index = covariates.of(
-            self.encoding, covariates.turned(self.encoding, X, used), "X", used
-        )
+        X = covariates.turned(self.encoding, X, used)
+        x, index = covariates.of(self.encoding, X, "X", missing, used)
         terms = [self.encoding.terms[j] for j in used]
         gaps.incomplete_rows(x, index, terms, missing, "X")
         gaps.missing_codes(x, terms)
@@ -70,6 +69,7 @@ class Linear:
                 f"{_text.listed(empty)} is missing in every row, so {fate}.", stacklevel=3
             )
         quantiles = self._quantiles(x, missing)
+        quantiles += np.reshape(covariates.offset(self.encoding, X, "X", missing), (-1, 1))
         if calibrated:
             quantiles += self._known_shifts()
         if rearrange:

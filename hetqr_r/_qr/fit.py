@@ -142,6 +142,6 @@ def _close_fit(columns: Floats, y: Floats) -> tuple[Floats, float]:
     The solver's tolerances are absolute, so tiny residuals would pass for ties. If least squares
     leaves such residuals, and they are more than rounding, they stand in for y.
     """
-    coef = np.linalg.solve(columns @ columns.T, columns @ y)
+    coef = np.asarray(np.linalg.solve(columns @ columns.T, columns @ y), dtype=float)
     spread = float(np.abs(y - coef @ columns).mean())
     return (coef, spread) if 1e-9 < spread < 1e-3 else (np.zeros(len(columns)), 1.0)

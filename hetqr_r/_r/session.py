@@ -1,4 +1,4 @@
-"""Start R on first use, and call the functions of r_scripts/bridge.R one at a time."""
+"""Start R on first use, and call the functions of r_scripts/ one at a time."""
 
 import atexit
 import functools
@@ -18,7 +18,7 @@ from hetqr_r._r import diagnosis, installation, interrupts
 from hetqr_r._types import Floats
 
 T = TypeVar("T")
-Argument = Floats | str
+Argument = Floats | str | list[str]
 
 _starting = threading.Lock()
 
@@ -30,13 +30,13 @@ def script_path(name: str) -> Path:
     return installed if installed.exists() else package.parent / "r_scripts" / name
 
 
-def numbers(function: str, vector: Floats, *, slow: bool = False) -> Floats:
-    """Call an R function from one numeric vector to another.
+def numbers(function: str, *arguments: Argument, slow: bool = False) -> Floats:
+    """Call an R function that returns a numeric vector.
 
     R's errors become SolverError and its warnings RuntimeWarning. Mark a call `slow` if it
     may run for seconds, so that Ctrl-C need not wait for it.
     """
-    call = functools.partial(_session().call, function, (vector,), np.array)
+    call = functools.partial(_session().call, function, arguments, np.array)
     if not slow:
         return call()
     try:
@@ -82,7 +82,8 @@ class _Session:
         with self._lock:
             base = rinterface.baseenv
             bridge = base["new.env"](parent=base)
-            base["sys.source"](str(script_path("bridge.R")), envir=bridge)
+            for script in ("bridge.R", "formulas.R"):
+                base["sys.source"](str(script_path(script)), envir=bridge)
             self._functions = {name: bridge["exported"](bridge[name]) for name in list(bridge)}
             self._functions["bare_simplex"] = bridge["bare_simplex"]
             if ours:
@@ -124,6 +125,10 @@ class _Session:
     def _to_r(self, argument: Argument) -> Any:
         if isinstance(argument, str):
             return argument
+        if isinstance(argument, list):
+            return self._r.StrSexpVector(argument)
+        if not len(argument):
+            return self._r.FloatSexpVector([])
         return self._r.FloatSexpVector.from_memoryview(argument.data)
 
     def _remove_scratch(self, folder: str) -> None:

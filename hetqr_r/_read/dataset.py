@@ -12,7 +12,7 @@ import pandas as pd
 
 from hetqr_r import _text
 from hetqr_r._data import columns, dates
-from hetqr_r._data import formula as formulas
+from hetqr_r._data.formula import reading, recipe
 from hetqr_r._data.genotypes import of_markers
 from hetqr_r._data.rows import Frames
 from hetqr_r._errors import InputError
@@ -32,6 +32,7 @@ class Roles:
     targets: Sequence[str] = ()
     all_targets: bool = False
     formula: str | None = None
+    missing: str = "error"
     adjust: Sequence[str] = ()
     covariates: Sequence[str] = ()
     exclude: Sequence[str] = ()
@@ -135,14 +136,16 @@ def assemble(main: Table, phenotypes: Sequence[Table], roles: Roles) -> Dataset:
         chosen += markers[~markers.isin(excluded)].tolist()
     traits = frame[targets]
     if roles.formula is not None:
-        formula = formulas.parse(roles.formula, names, dot=chosen)
-        if bool(formula.left) == bool(targets):
+        formula = reading.read(roles.formula, names, dot=chosen)
+        if bool(formula.response) == bool(targets):
             raise InputError(
                 "Name the trait once: on the left of --formula, or with --target and --formula '~ "
                 "a + b'."
             )
-        traits = formulas.response(formula, frame).to_frame() if formula.left else traits
-        chosen = [*formula.covariates, *formula.response]
+        if formula.response:
+            left = recipe.Coded(formula.response.label, formula.response.expression)
+            traits = recipe.response_of(left, frame, None, roles.missing == "drop").to_frame()
+        chosen = formula.columns
     elif not targets:
         raise InputError(f"Name the trait with --target. {_text.suggestion('', names)}")
     else:

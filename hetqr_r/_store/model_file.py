@@ -2,7 +2,7 @@
 
 Every version of it must open in every later release. To change it, raise FORMAT_VERSION, list the
 new keys in `schema`, upgrade older documents in `_restore`, and add a file to tests/stored/. What
-versions 2 to 4 added has defaults in the records, so older ones need no more than that.
+versions 2 to 4 added has defaults in the records, and `recipes` reads both kinds of formula.
 """
 
 import hashlib
@@ -17,17 +17,16 @@ import pandas as pd
 
 from hetqr_r._analysis.tally import StabilitySpec, Tally
 from hetqr_r._data.encoding import Encoding
-from hetqr_r._data.formula import Learned
 from hetqr_r._data.genotypes import Alleles
 from hetqr_r._errors import InputError
 from hetqr_r._fitting.calibration import Accuracy
 from hetqr_r._fitting.methods import METHODS
 from hetqr_r._fitting.record import Record
 from hetqr_r._fitting.spec import Spec
-from hetqr_r._store import output, schema
+from hetqr_r._store import output, recipes, schema
 
 FORMAT = "hetqr-r model"
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 _STABILITY = "stability"
 
 Model = Record | Tally
@@ -69,7 +68,7 @@ def load(path: str | os.PathLike[str]) -> Model:
     try:
         if ours and document.pop("file_checksum") == _checksum(document):
             return _restore(document)
-    except (ValueError, KeyError, TypeError, IndexError, AttributeError):
+    except (ValueError, KeyError, TypeError, IndexError, AttributeError, RecursionError):
         pass
     raise damaged
 
@@ -106,7 +105,7 @@ def plain(value: Any) -> Any:
         case Encoding():
             labels = {k: v for k, v in value.labels.items() if _label(plain(v)) == v}
             return schema.values_of(value, schema.ENCODING) | {
-                "formula": value.formula and schema.values_of(value.formula, schema.FORMULA),
+                "formula": value.formula and plain(recipes.stored(value.formula)),
                 "labels": plain(labels),
                 "alleles": value.alleles.as_dict()
                 if isinstance(value.alleles, Alleles)
@@ -186,8 +185,9 @@ def _table(stored: Document) -> pd.DataFrame:
 
 def _encoding(stored: Document) -> Encoding:
     formula = stored.pop("formula")
+    formula = formula and recipes.restored(formula, [*map(str, stored["columns"])])
     labels = {name: _label(label) for name, label in stored.pop("labels", {}).items()}
-    return Encoding(**stored, formula=formula and Learned(**formula), labels=labels)
+    return Encoding(**stored, formula=formula, labels=labels)
 
 
 def _label(stored: Any) -> Any:

@@ -23,7 +23,12 @@ ENCODING = (
     *("columns", "categories", "terms", "named", "formula"),
     *("dates", "alleles", "labels", "width"),  # 2 and 3
 )
-FORMULA = ("text", "state", "sources")
+EARLIER_FORMULA = ("text", "state", "sources")  # up to 4
+RECIPE = (  # from 5
+    *("text", "response", "offsets", "variables", "products", "kinds", "learnt"),
+    *("removed_columns", "removed_calls"),
+)
+VARIABLE = ("label", "expression", "levels", "contrast", "dropped", "width")
 ACCURACY = ("rows", "loss", "below", "null_loss", "null_below")
 
 # model.json, under "arguments". Those of the six estimators are their public arguments.

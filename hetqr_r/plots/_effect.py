@@ -9,6 +9,7 @@ from hetqr_r import _text
 from hetqr_r._analysis.inference.result import Inference
 from hetqr_r._data import covariates, rows
 from hetqr_r._data.encoding import Name
+from hetqr_r._data.formula.recipe import Recipe
 from hetqr_r._errors import InputError
 from hetqr_r._fitting.linear import Linear
 from hetqr_r._report.effect import Effect, value_names
@@ -38,7 +39,7 @@ def of_column(model: Linear, data: Any, y: Any, column: Name, tested: Inference 
     columns = encoding.columns_of(terms)
     table = covariates.picked(encoding, covariates.turned(encoding, data, used), "data", columns)
     values = covariates.coded(encoding, table, columns)
-    trait = rows.response(encoding, data, y, table.index, "y").to_numpy(dtype=float)
+    trait = rows.response(encoding, data, y, table.index, "y", model.missing).to_numpy(dtype=float)
     if not (known := ~np.isnan(values).any(axis=1) & ~np.isnan(trait)).any():
         raise InputError(f"No row has the trait and all of {_text.listed(columns)}.")
     values, trait, place = values[known], trait[known], columns.index(column)
@@ -50,10 +51,18 @@ def of_column(model: Linear, data: Any, y: Any, column: Name, tested: Inference 
     ]
 
     def terms_of(values: Floats) -> Floats:
-        return covariates.expanded(encoding, values, columns, terms, pd.RangeIndex(len(values)))
+        return covariates.expanded(
+            encoding, values, columns, terms, pd.RangeIndex(len(values)), "drop"
+        )
 
-    def terms_at(x: Floats) -> Floats:
-        return terms_of(np.where(np.arange(len(columns)) == place, x[:, None], typical))
+    def offset_of(values: Floats) -> Floats:
+        if not isinstance(encoding.formula, Recipe):
+            return np.zeros(len(values))
+        table = encoding.table(values, columns, pd.RangeIndex(len(values)))
+        return encoding.formula.offset(table, gaps_allowed=True)
+
+    def held_at(x: Floats) -> Floats:
+        return np.where(np.arange(len(columns)) == place, x[:, None], typical)
 
     x, levels = values[:, place], encoding.categories.get(str(column))
     grid = np.unique(x)
@@ -62,9 +71,12 @@ def of_column(model: Linear, data: Any, y: Any, column: Name, tested: Inference 
         names = [levels[int(code)] for code in grid]
     elif names is None or str(column) in encoding.dates:
         names, grid = None, np.linspace(grid[0], grid[-1], _GRID)
-    slopes, at_grid = model.slopes[used], terms_at(grid)
-    moved = (terms_at(x) - terms_of(values)) @ slopes[:, np.abs(model.taus - 0.5).argmin()]
-    fitted = model.intercept + at_grid @ slopes
-    bands = tested.bands(terms, at_grid) if tested else None
+    slopes, at_grid = model.slopes[used], terms_of(held_at(grid))
+    middle = slopes[:, np.abs(model.taus - 0.5).argmin()]
+    moved = (terms_of(held_at(x)) - terms_of(values)) @ middle
+    moved += offset_of(held_at(x)) - offset_of(values)
+    offset = offset_of(held_at(grid))[:, None]
+    fitted = model.intercept + at_grid @ slopes + offset
+    bands = tested.bands(terms, at_grid) + offset if tested else None
     ordered = not (levels or any("[T." in str(encoding.terms[j]) for j in own))  # or a factor()
     return Effect(model.taus, x, trait + moved, grid, fitted, bands, names, ordered)

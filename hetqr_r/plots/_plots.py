@@ -58,7 +58,7 @@ def effect(
         raise InputError("This plot needs a fitted model, or the result of its infer().")
     record: Linear = tested.refit if tested else record_of(model)
     formula, target = record.encoding.formula, getattr(tested or record, "target", None)
-    if y is None and not (formula and formula.text.partition("~")[0].strip()):
+    if y is None and not (formula and formula.target):
         if target not in getattr(data, "columns", ()):
             raise InputError(f"data has no column {target or 'with the trait'!r}. Pass y too.")
         y = data[target]

@@ -14,6 +14,8 @@ from scipy.interpolate import BSpline
 
 import hetqr_r
 from hetqr_r import QR, HetQR, QRLasso
+from hetqr_r._data.formula import tree
+from hetqr_r._r import formulas
 
 X, Y = simulate()
 TABLE = X.assign(y=np.exp(Y))
@@ -104,3 +106,102 @@ def test_a_folds_knots_come_from_its_training_rows():
     a, b, _ = reference.weighted_l1(basis[train], Y.iloc[train], 0.5, 0)
     expected = reference.rho(Y.iloc[test] - a - basis[test] @ b, 0.5).mean()
     assert model.path_["score"].item() == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        "I(file.create('rung'))",
+        "base::file.create('rung')",
+        "`file.create`('rung')",
+        "'file.create'('rung')",
+        "(file.create)('rung')",
+        "ns(g0, df = file.create('rung') + 2)",
+        "C(g0 > 1, file.create('rung'))",
+        "C(g0 > 1, file.create)",
+        "g0 - file.create('rung')",
+        "offset(file.create('rung'))",
+        "g0^file.create('rung')",
+        "I('rung' |> file.create())",
+        "g0; file.create('rung')",
+        "I({file.create('rung'); g0})",
+    ],
+)
+def test_no_formula_runs_r_code(term, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(ValueError, match=r"(?i)formula"):
+        QR(0.5, formula=f"y ~ {term}").fit(TABLE)
+    assert not list(tmp_path.iterdir())
+
+
+def test_r_itself_finds_only_the_listed_functions():
+    tokens = tree.to_tokens(tree.call("list", v0=tree.call("nchar", tree.Name("c0"))))
+    model, ones = tree.to_tokens(tree.Name("v0")), np.ones(3)
+    arguments = [formulas.Column(ones)], ones, formulas.Bins(np.arange(3.0), ones, 0.0)
+    assert formulas.model_matrix(model, tokens, ["nchar"], *arguments).tolist() == [[1]] * 3
+    with pytest.raises(RuntimeError, match="nchar"):
+        formulas.model_matrix(model, tokens, ["log"], *arguments)
+
+
+def test_names_and_levels_stay_text():
+    levels = ["'); file.create('rung", "日本", "~0000e9", 'a"b']
+    table = TABLE.assign(**{"größe (cm)": TABLE["g1"], "class": np.resize(levels, 121)})
+    model = QR(0.5, formula="y ~ log(`größe (cm)`) + relevel(class, '日本')").fit(table)
+    assert model.coef_.index.tolist() == [
+        "log(`größe (cm)`)",
+        *(f"relevel(class, '日本')[T.{level}]" for level in sorted(levels)[:-1]),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [
+        ("y ~ .^4", "over 10,000 terms"),
+        ("y ~ I(x0 * 9^9^9)", "is inf in row"),
+        ("y ~ I(x0 %in% 1:1e12)", "over 10,000 constants"),
+        ("y ~ poly(x0, 1e6)", "between 1 and 25"),
+        ("y ~ bs(x0, 1e9)", "between 1 and 200"),
+        ("y ~ factor(x0):factor(x1):factor(x2)", "over 20,000 columns"),
+        ("y ~ " + "(" * 99 + "x0" + ")" * 99, "nested too deeply"),
+        ("y ~ I(" + "x0 * " * 999 + "x0)", "nested too deeply"),
+        ("y ~ I(" + "x0 + " * 4999 + "x0)", "over 2,000 names"),
+        ("y ~ " + "x0 + " * 99_999 + "x0", "too long"),
+    ],
+    ids=lambda text: text[:25],
+)
+def test_a_formula_past_a_limit_is_refused(formula, message):
+    table = pd.DataFrame(np.random.RandomState(0).uniform(size=(40, 61))).add_prefix("x")
+    with pytest.raises(ValueError, match=message):
+        QR(formula=formula).fit(table.rename(columns={"x60": "y"}))
+
+
+def test_large_formulas_within_the_limits_are_fitted():
+    table = pd.DataFrame(np.random.RandomState(0).uniform(size=(30, 12_000))).add_prefix("x")
+    total = " + ".join(table.columns[1:301])
+    for formula, terms in (("x0 ~ .", 11_999), (f"x0 ~ I({total})", 1)):
+        assert len(QRLasso(0.5, lam=9, formula=formula).fit(table).coef_) == terms
+
+
+@pytest.mark.parametrize(
+    ("formula", "terms"),
+    [
+        ("g1 + g0:g1", ["g1", "g0:g1"]),
+        ("I(g0**2) + {g1+1} + np.log( g2 )", ["I(g0 ** 2)", "g1 + 1", "np.log(g2)"]),
+        ("I(g0>1) + factor(g1 > 1)", ["I(g0 > 1)", "factor(g1 > 1)"]),
+        ("a:b", ["b[T.v]", "a[T.q]:b[u]", "a[T.q]:b[v]"]),
+        ("g0:a + g0:b", ["g0:a[p]", "g0:a[q]", "g0:b[T.v]"]),
+        ("C(a, levels=['q', 'p'])", ["C(a, levels=['q', 'p'])[T.p]"]),
+        ("cr(g0, df=2)", ["cr(g0, df=2)[1]", "cr(g0, df=2)[2]"]),
+    ],
+)
+def test_terms_have_the_names_that_formulaic_gives(formula, terms):
+    table = TABLE.assign(a=np.resize([*"pq"], 121), b=np.resize([*"uuv"], 121))
+    assert QR(0.5, formula=f"y ~ {formula}").fit(table).coef_.index.tolist() == terms
+
+
+def test_pythons_remainder_binds_as_in_python():
+    model = QR(0.5, formula="y ~ I(3 * g0 % 2) + I(3 * g0 %% 2 // 1)").fit(TABLE)
+    by_hand = QR(0.5).fit(
+        np.column_stack([3 * X["g0"] % 2, 3 * (X["g0"] % 2) // 1]), TABLE["y"].to_numpy()
+    )
+    assert_same_fit(model.coef_, by_hand.coef_, atol=1e-9)

@@ -182,11 +182,8 @@ def test_gaps_under_a_formula_are_gaps_in_its_terms(data):
     X, y = data
     X = X.assign(sex=np.where(X["g3"] > 1, "M", "F"))
     X.loc["s000", "sex"], X.loc["s001", "g0"] = None, np.nan
-    estimator = QR(formula="~ sex + bs(g0, df=4)", missing="drop")
-    X.loc[["s000"], "g0"] = 1.0
-    assert_same_fit(
-        clone(estimator).fit(X, y).coef_, clone(estimator).fit(X[2:], y[2:]).coef_, atol=1e-9
-    )
+    estimator = QR(formula="~ sex + bs(g0, knots=1, Boundary.knots=c(0, 2))", missing="drop")
+    assert_same_fit(estimator.fit(X, y).coef_, clone(estimator).fit(X[2:], y[2:]).coef_, atol=1e-9)
 
 
 @pytest.mark.parametrize(

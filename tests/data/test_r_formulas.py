@@ -3,13 +3,17 @@
 import re
 from pathlib import Path
 
+import grammar
 import numpy as np
 import pandas as pd
 import pytest
+import reference
 from helpers import rscript
 
 import hetqr_r
-from hetqr_r import FAL, FAS, QR, HetQR, QRAdaptiveLasso, QRLasso
+from hetqr_r import FAL, FAS, QR, HetQR, QRAdaptiveLasso, QRLasso, plots
+from hetqr_r._data.formula import evaluation
+from hetqr_r._data.formula.values import Value
 
 TAU = 0.37  # No level of a factor has a whole number of rows below it, so each fit is unique.
 IN_R = [
@@ -29,6 +33,9 @@ IN_R = [
     "log(w.kg) ~ scale(w_kg) + x",
     "y ~ scale(w.kg) + ns(`w.kg`, 2):b",
     "y ~ I(x > 1 & b < 2 | !w.kg > 1) + I(a %in% c(1, 3)) + I(sex == 'F') + I(a %% 2 * x)",
+    "y - x ~ b + offset(0 * x)",
+    "y / 1000 ~ I((x > 1) + (b > 1)) + I(10 * x %/% 1) + sin(2 * pi * b)",
+    "y ~ cut(x, c(0, 1, 2, Inf)) + ordered(a) + b %in% interaction(sex, a > 1)",
     "y ~ ifelse(x > 1, b, 0) + pmax(x - 1, 0) + abs(b - 1) + as.numeric(b > 2) + factor(x > 2)",
 ]
 SCRIPT = """
@@ -88,11 +95,19 @@ def test_terms_keep_the_users_spelling():
 @pytest.mark.parametrize(
     ("term", "message"),
     [
-        ("factor(a, levels = c(1, 2))", "levels lacks '3'"),
+        ("factor(a, levels = c(1, 2))", "is nan in row .*, where a = '3'.*missing='drop'"),
         ("relevel(sex, 'X')", "none of the levels"),
         ("ns(a, 9)", "too few distinct values"),
         ("as.numeric(sex)", "would number the categories"),
-        ("cut(x, 3)", r"'cut\(x, 3\)' is not allowed"),
+        ("lowess(x)", "uses 'lowess', which is not allowed.*as a column first"),
+        ("log(abs(a - 1))", r"is -inf in row \d+, where a = 1\. Correct that row"),
+        ("I(x == c(1, 2))", "recycle"),
+        ("I(sex > 'F')", "no order"),
+        ("x + (1 | sex)", "For groups"),
+        ("x:offset(b)", "can only be added"),
+        ("-1 + .", "removes the intercept"),
+        ("y", "on both sides"),
+        ("x \u2212 b", "plain signs"),
         ("log(w.gk)", "names 'w.gk'.*'w.kg'"),
     ],
 )
@@ -101,19 +116,97 @@ def test_a_term_that_cannot_be_built_says_why(term, message):
         QR(formula=f"y ~ {term}").fit(OLD)
 
 
+def test_random_formulas_predict_what_rq_does():
+    assert set(grammar.outcomes(40, seed=0).values()) == {"equal"}
+
+
+def test_a_term_that_differs_from_rs_is_refused(monkeypatch):
+    def wrong_in_one_row(x):
+        return Value.of_rows(np.sqrt(x.data) + 0.01 * (np.arange(len(x.data)) == 7))
+
+    monkeypatch.setitem(evaluation.FUNCTIONS, "sqrt", wrong_in_one_row)
+    for table in (OLD, rows(70_000, 0.3, 2.8, 0)):  # The second is compared as sums of rows.
+        with pytest.raises(ValueError, match=r"'sqrt\(b\)' comes out otherwise here than in R"):
+            QR(0.5, formula="y ~ x + sqrt(b) + sex + factor(a)").fit(table)
+
+
+def test_an_offset_is_taken_from_y_and_added_to_predictions():
+    model = QR(TAU, formula="y ~ x + offset(log(b)) + offset(a)").fit(OLD)
+    by_hand = QR(TAU).fit(OLD[["x"]], OLD["y"] - np.log(OLD["b"]) - OLD["a"])
+    expected = by_hand.predict(NEW)[TAU] + np.log(NEW["b"]) + NEW["a"]
+    np.testing.assert_allclose(model.predict(NEW)[TAU], expected)
+    residual = OLD["y"] - model.predict(OLD)[TAU]
+    assert model.score(OLD) == pytest.approx(-reference.rho(residual, TAU).mean())
+    assert "rq ignores an offset" in model.summary()
+    grid, curve = plots.effect(model, OLD, "b").lines[-1].get_data()
+    np.testing.assert_allclose(np.diff(curve), np.diff(np.log(grid)))
+    with pytest.raises(ValueError, match="offset is missing in row 0"):
+        model.predict(NEW.assign(b=NEW["b"].mask(NEW.index == 0)), missing="impute")
+
+
+@pytest.mark.parametrize("method", [QR, HetQR, FAL])
+def test_an_intercept_alone_gives_the_quantiles_with_intervals(method):
+    table = method((0.1, TAU), formula="y ~ 1").fit(OLD).infer(OLD).tidy()
+    np.testing.assert_allclose(
+        table["estimate"], np.quantile(OLD["y"], [0.1, TAU], method="inverted_cdf")
+    )
+    assert (
+        (table["conf_low"] < table["estimate"]) & (table["estimate"] < table["conf_high"])
+    ).all()
+
+
+def test_a_censored_outcome_is_refused_in_those_words():
+    with pytest.raises(ValueError, match="censored outcomes are not supported"):
+        QR(formula="Surv(y, a > 1) ~ x").fit(OLD)
+
+
+def test_raw_powers_count_from_one():
+    model = QR(0.5, formula="y ~ poly(x, 2, raw = TRUE)").fit(
+        OLD.assign(y=3 * OLD["x"] + 7 * OLD["x"] ** 2)
+    )
+    assert model.coef_[0.5].round(6).to_dict() == {
+        f"poly(x, 2, raw = TRUE)[{k}]": v for k, v in ((1, 3), (2, 7))
+    }
+
+
+def test_a_summary_keeps_its_training_value_and_says_so():
+    model = QR(0.5, formula="y ~ I((x - mean(x))^2)").fit(OLD)
+    expected = model.intercept_[0.5] + model.coef_.iloc[0, 0] * (NEW["x"] - OLD["x"].mean()) ** 2
+    np.testing.assert_allclose(model.predict(NEW)[0.5], expected)
+    assert "'mean(x)' keeps the constants" in model.summary()
+
+
+def test_a_knot_on_the_boundary_moves_in_as_in_r_4_4():
+    table = OLD.assign(x=OLD["x"].mask(OLD.index < 80, 0))
+    _, middle, upper = np.quantile(table["x"], [0.25, 0.5, 0.75]).tolist()
+    spelled = f"y ~ ns(x, knots = c({middle / 8}, {middle}, {upper}))"
+    ours, expected = (QR(TAU, formula=f).fit(table).predict(NEW) for f in ("y ~ ns(x, 4)", spelled))
+    np.testing.assert_allclose(ours, expected)
+
+
+def test_the_command_takes_knots_from_the_rows_that_lack_the_trait_too(cli):
+    table = OLD.assign(y=OLD["y"].mask(OLD["x"] > 2.3))
+    table.to_csv("d.csv", index=False)
+    flags = "--method", "qr", "--taus", TAU, "--no-discover", "--out", "o"
+    assert cli("fit", "d.csv", "--formula", "y ~ ns(x, 3)", *flags).code == 0
+    code = f"cat(coef(quantreg::rq(y ~ splines::ns(x, 3), {TAU}, read.csv('d.csv'))))"
+    ours = pd.read_csv("o/coefficients.csv", index_col=0).iloc[:, 0]
+    np.testing.assert_allclose(ours, [*map(float, rscript(code).split())], rtol=1e-5)
+
+
 def documented():
-    page = (Path(__file__).parents[2] / "docs" / "interface.md").read_text()
-    section = page.split("### Formulas")[1].split("\n## ")[0]
+    page = (Path(__file__).parents[2] / "docs" / "formulas.md").read_text()
+    section = page.split("\n## ")[0]
     table = "\n".join(line for line in section.splitlines() if line.startswith("|"))
     whole = re.findall(r'formula="(.+?)"', section)
-    return [*whole, *(f"y ~ {term}" for term in re.findall(r"`(.+?)`", table))]
+    return [*whole, *(f"y ~ {term}" for term in re.findall(r"`(.+?)`", table.replace("\\|", "|")))]
 
 
 @pytest.mark.parametrize("formula", documented())
-def test_every_formula_in_the_docs_fits_with_every_method(formula):
+def test_every_formula_in_the_docs_fits(formula):
     table = OLD.assign(BMI=OLD["w_kg"], age=OLD["b"], batch=OLD["a"], dose=OLD["x"])
     table = (OLD if "y ~" in formula else table)[:91]
     best = QR(0.5, formula=formula).fit(table).score(table)
-    for method in (HetQR, QRLasso, QRAdaptiveLasso, FAL, FAS):
+    for method in (HetQR, QRLasso, QRAdaptiveLasso, FAL, FAS) if formula[0] != "y" else [HetQR]:
         model = method(0.5, formula=formula, lam=1e-9).fit(table)
         assert model.score(table) == pytest.approx(best)

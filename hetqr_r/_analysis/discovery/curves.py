@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from hetqr_r._analysis.discovery.candidates import Candidates
-from hetqr_r._data.formula_functions import natural_spline
+from hetqr_r._data.formula.curves import natural_spline
 from hetqr_r._qr import tails
 from hetqr_r._qr.screening import RankTest
 from hetqr_r._types import Floats

@@ -96,7 +96,7 @@ def _refits(
     multiplicity = selective.multiplicity(support, chosen_freely)
     procedure = spec.procedure(method, sample, groups, rng)
     refits = Refits(sample, groups, record.taus, support, procedure, controls, multiplicity)
-    return refits, refits, [remarks.on_selective(spec.level, multiplicity.max())]
+    return refits, refits, [remarks.on_selective(spec.level, multiplicity.max(initial=1.0))]
 
 
 def _usable(record: Record) -> Mask:

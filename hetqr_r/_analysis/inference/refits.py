@@ -66,7 +66,7 @@ class Refits:
         """The largest of theirs. The intercept is that of a selected model, and takes any's."""
         covariates = list(covariates)
         if INTERCEPT in covariates:
-            return float(self._multiplicity.max())
+            return float(self._multiplicity.max(initial=1.0))
         return float(self._multiplicity[covariates].max(initial=1.0))
 
     def as_selected(self, level: int) -> Located:

@@ -11,7 +11,7 @@ import unicodedata
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
-from hetqr_r._data.formula_r import translated
+from hetqr_r._data.formula.earlier.from_r import translated
 from hetqr_r._errors import InputError
 
 _STATEFUL = ("center", "scale", "poly", "bs", "ns", "cr")

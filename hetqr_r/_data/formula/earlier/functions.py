@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hetqr_r._data import columns as cols
+from hetqr_r._data.formula.curves import natural_spline
 from hetqr_r._errors import InputError
 from hetqr_r._types import Floats
 
@@ -61,29 +62,7 @@ def ns(
 ) -> dict[int, Floats]:
     """The natural cubic spline of R's `splines::ns`: straight beyond its boundary knots."""
     x = np.asarray(x, dtype=float)
-    if "knots" not in _state:
-        low, high = sorted(boundary_knots or (x.min(), x.max()))
-        if knots is None:
-            shares = np.linspace(0, 1, max((df or 1) - intercept, 1) + 1)[1:-1]
-            knots = np.quantile(x[(low <= x) & (x <= high)], shares)
-        _state["knots"] = [float(knot) for knot in (low, *np.sort(np.ravel(knots)), high)]
     return dict(enumerate(natural_spline(x, np.array(_state["knots"]), intercept).T, start=1))
-
-
-def natural_spline(x: Floats, knots: Floats, intercept: bool = False) -> Floats:
-    """Rows × basis: the cubic B-splines' combinations with no curvature at the outer `knots`."""
-    from scipy.interpolate import BSpline
-
-    ends = knots[[0, -1]]
-    if not (ends[0] < knots[1:]).all() or not (knots[:-1] < ends[1]).all():
-        raise InputError(
-            "the knots of ns() must lie inside the range of its column, which has too few "
-            "distinct values. Lower df, or give knots."
-        )
-    basis = BSpline(np.pad(knots, 3, mode="edge"), np.eye(len(knots) + 2)[:, 1 - intercept :], 3)
-    inside = np.clip(x, *ends)
-    values = basis(inside) + basis(inside, 1) * (x - inside)[:, None]
-    return np.asarray(values @ np.linalg.qr(basis(ends, 2).T, mode="complete")[0][:, 2:])
 
 
 def factor(x: pd.Series, levels: Any = None, labels: Any = None) -> pd.Series:

@@ -1,0 +1,4 @@
+"""Model formulas. R reads them, NumPy computes them, and every fit compares the two.
+
+text → `reading` → `learning` → a `recipe`, which is stored and needs no R.
+"""
