@@ -39,6 +39,8 @@ class Data:
     weights: Floats | None
     groups: np.ndarray | None
     slopes: pd.DataFrame  # the true ones, as terms × levels; NaN where the model is wrong
+    intercepts: Floats
+    mean_slope: float  # of x
 
 
 @dataclass(frozen=True)
@@ -105,7 +107,9 @@ class Cell:
         effects = pd.Series(1 / np.sqrt(max(k, 1)), X.columns)
         effects[["x", "a", "b"]] = 1.0, 0.0, 0.0
         slopes = pd.DataFrame(dict.fromkeys(self.taus, effects))
+        intercepts, mean_slope = 1 + NOISES[self.noise].ppf(self.taus), 1.0
         if self.noise == "Poisson trait":
+            mean_slope = 0.0
             adjusted = X.filter(like="z") @ effects.filter(like="z")
             y = stats.poisson.ppf(noise, np.exp(0.3 + 0.4 * adjusted))
             slopes.loc["x"], slopes.iloc[:k] = 0.0, np.nan
@@ -115,8 +119,9 @@ class Cell:
             name = self.spread.removeprefix("by ")
             y = 1 + X @ effects + (1 + _GROWTH * X[name]) * noise
             slopes.loc[name] += _GROWTH * NOISES[self.noise].ppf(self.taus)
+            mean_slope += _GROWTH * NOISES[self.noise].mean() if name == "x" else 0.0
         weights = rng.lognormal(0, 0.7, n) if self.weights == "sampling" else None
-        return Data(X, np.asarray(y), weights, groups, slopes)
+        return Data(X, np.asarray(y), weights, groups, slopes, intercepts, mean_slope)
 
     def _covariate(self, groups: np.ndarray | None, rng: np.random.Generator) -> Floats:
         """It is never negative, so that the spread can grow with it."""

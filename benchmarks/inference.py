@@ -15,8 +15,11 @@ import numpy as np
 import pandas as pd
 from cells import Cell, Data
 from common import cached, pooled, share, table, verdict
+from numpy.typing import ArrayLike
 
 from hetqr_r import QR, discover
+from hetqr_r._analysis.inference import least_squares
+from hetqr_r._api.inference import Inference
 
 MEASURES = {
     "miss": "intervals miss the true slope, or are blank",
@@ -33,11 +36,35 @@ _FEWEST_GROUPS = 10  # for discover
 Flags = dict[str, list[float]]
 
 
-def replicate(cell: Cell, seed: int, number: int) -> Flags:
-    data = cell.sample(np.random.default_rng([seed, number]))
+def _inferred(cell: Cell, data: Data, number: int) -> Inference:
     options = {"groups": data.groups, "n_resamples": _RESAMPLES} if cell.groups else {}
     model = QR(cell.taus, random_state=number).fit(data.X, data.y, data.weights)
-    inference = model.infer(data.X, data.y, **options)
+    return model.infer(data.X, data.y, **options)
+
+
+def _missed(table: pd.DataFrame, truth: ArrayLike) -> list[bool]:
+    return (~((table["conf_low"] <= truth) & (truth <= table["conf_high"]))).tolist()
+
+
+def derived(cell: Cell, seed: int, number: int) -> Flags:
+    """Five new rows' quantiles, a contrast, and the least-squares slope of `plots.process`."""
+    rng = np.random.default_rng([seed, number])
+    data, new = cell.sample(rng), cell.sample(rng).X.iloc[-5:]
+    inference = _inferred(cell, data, number)
+    quantiles = np.ravel(data.intercepts + new @ data.slopes)
+    difference = inference.contrast({"x": 2, "b": 1}, {"x": 0, "b": 0})
+    mean = least_squares.table(inference.__hetqr_record__()).loc[["x"]]
+    is_linear = cell.noise != "Poisson trait"
+    return {
+        "`predict`": _missed(inference.predict(new), quantiles) if is_linear else [],
+        "`contrast`": _missed(difference, 2 * data.slopes.loc["x"].to_numpy()),
+        "least squares": _missed(mean, data.mean_slope),
+    }
+
+
+def replicate(cell: Cell, seed: int, number: int) -> Flags:
+    data = cell.sample(np.random.default_rng([seed, number]))
+    inference = _inferred(cell, data, number)
 
     slopes = inference.tidy().set_index(["term", "tau"])
     excludes_zero = (slopes["conf_low"] > 0) | (slopes["conf_high"] < 0)
@@ -91,8 +118,22 @@ def rates(runs: list[Flags]) -> pd.DataFrame:
     return pd.DataFrame([{k: np.mean(flags) for k, flags in run.items() if flags} for run in runs])
 
 
+def _cells(given: argparse.Namespace) -> list[Cell]:
+    return [Cell.drawn(np.random.default_rng([given.seed, k])) for k in range(given.cells)]
+
+
+def derived_rates(given: argparse.Namespace) -> Iterator[list[str]]:
+    tasks = [(cell, k, r) for k, cell in enumerate(_cells(given)) for r in range(2)]
+    for name, missed in rates(cached(given.cache, derived, tasks)).items():
+        yield [
+            str(name),
+            f"{missed.mean():.1%} ± {100 * missed.sem():.1f}",
+            verdict(missed.mean() <= 0.07),
+        ]
+
+
 def error_rates(given: argparse.Namespace) -> Iterator[list[str]]:
-    cells = [Cell.drawn(np.random.default_rng([given.seed, k])) for k in range(given.cells)]
+    cells = _cells(given)
     tasks = [(cell, k, r) for k, cell in enumerate(cells) for r in range(given.replicates)]
     runs = cached(given.cache, replicate, tasks)
     by_cell = rates(runs).groupby(np.repeat(range(given.cells), given.replicates)).mean()
@@ -134,3 +175,4 @@ if __name__ == "__main__":
     header = ["at 5%", "all cells", "no groups", "groups", "worst, again", "that cell", "target"]
     table(header, error_rates(arguments))
     table(["candidates", "shift", "found", "and `differs`"], power(arguments))
+    table(["intervals of", "miss, or are blank", "target"], derived_rates(arguments))

@@ -15,17 +15,18 @@ ROOT = Path(__file__).parents[1]
     ("page", "products"),
     [
         ("README.md", ["signals/report.html", "predictions.csv", "coefficients.png"]),
-        ("docs/tutorial.md", ["growth/report.html", "fitted/stability.csv", "slopes.png"]),
+        ("docs/tutorial.md", ["births/process.png", "figure.png", "table.tex", "effect.png"]),
         ("docs/genotypes.md", ["loci/report.html", "loci/weights.tsv"]),
         ("docs/quantreg.md", ["engel.png", "engel/inference.csv"]),
         ("docs/paper.md", []),
     ],
 )
-def test_the_examples_run_and_print_what_is_shown(cli, page, products):
-    printed = ""
+def test_the_examples_run_and_print_what_is_shown(cli, capsys, page, products):
+    printed, names = "", {}
     for language, block in re.findall(r"```(\w+)\n(.*?)```", (ROOT / page).read_text(), re.DOTALL):
         if language == "python":
-            exec(block, {})
+            exec(block, names)
+            printed += capsys.readouterr().out
         elif language == "r":
             rscript(block.replace("\n", ";"))
         elif language == "text":

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from hetqr_r import _text
 from hetqr_r._analysis.discovery.discover import discover
 from hetqr_r._analysis.discovery.found import Discoveries, DiscoverySpec
@@ -98,5 +100,5 @@ def _accuracy(model: Record, seen: Observations) -> Accuracy | None:
         fits = [replace(job, sample=rows, n_jobs=None).run().coefficients for rows in trainings]
     except (InputError, SolverError):
         return None
-    fitted = [one.predict(test) for one, test in zip(fits, tests, strict=True)]
-    return HeldOut.of(model.taus, seen.sample, tests, fitted).accuracy()
+    residual = [test.y - one.predict(test) for one, test in zip(fits, tests, strict=True)]
+    return HeldOut.of(model.taus, seen.sample, tests, np.hstack(residual)).accuracy()

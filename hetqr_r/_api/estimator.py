@@ -81,10 +81,10 @@ class QuantileEstimator(LinearQuantiles[Record], RegressorMixin, BaseEstimator):
             A row for each observation. Text and categorical columns become indicators.
         y : Series or array
             Aligned with X by label if both have labels. Leave it out if `formula` names it.
-        sample_weight : Series or array, optional
-            A weight of k counts as k copies of the row.
-        groups : Series or array, optional
-            Rows of one group, such as a family, stay in one fold.
+        sample_weight : Series, array or str, optional
+            A weight of k counts as k copies of the row. With a formula, it may name a column.
+        groups : Series, array or str, optional
+            Rows of one group, such as a family, stay in one fold. It may name a column likewise.
         validation : (X, y), optional
             Tune on these rows instead of by `tuning`.
         """

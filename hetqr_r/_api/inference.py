@@ -1,9 +1,11 @@
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 
-from hetqr_r._analysis.inference import result
-from hetqr_r._report import analyses
+from hetqr_r import _checks
+from hetqr_r._analysis.inference import derived, result
+from hetqr_r._report import analyses, table
 
 
 class Inference:
@@ -44,6 +46,40 @@ class Inference:
     def test(self, terms: Any) -> pd.DataFrame:
         """At each τ, the test that these terms' slopes are all zero. A factor counts whole."""
         return self._record.test(terms)
+
+    def predict(self, data: Any) -> pd.DataFrame:
+        """The refit's quantiles of new rows: tau, estimate, std_error, conf_low, conf_high.
+
+        There is a row for each row of `data` and each τ, with the index of `data`. An interval is
+        for the quantile, and not for a new value of the trait.
+        """
+        return derived.predictions(self._record, data)
+
+    def contrast(self, a: Mapping[Any, Any], b: Mapping[Any, Any]) -> pd.DataFrame:
+        """At each τ, the quantile at covariates `a` less that at `b`, in the columns of `predict`.
+
+        Each is a dict by column, such as {"age": 30, "smoke": 1}. A column that it does not name
+        is held at its median in the fitted rows, or at its commonest category. That matters only
+        in an interaction, or if the other dict names it. `attrs["held_at"]` has those values.
+        """
+        return derived.contrast(self._record, a, b)
+
+    def glance(self) -> pd.DataFrame:
+        """The refit at each τ: tau, pseudo_r1, aic, loss, rows, parameters.
+
+        `pseudo_r1` is Koenker and Machado's (1999), `aic` is quantreg's, and `loss` is the sum of
+        the weighted check losses.
+        """
+        return derived.glance(self._record)
+
+    def table(self, digits: int = 3) -> pd.DataFrame:
+        """For a manuscript: terms down, levels across, and the p-value of equal slopes.
+
+        A cell is text: an estimate and its interval, to `digits` significant digits. `to_markdown`,
+        `to_latex`, `to_excel` and `to_csv` escape whatever their format would take for markup.
+        """
+        _checks.require_count("digits", digits, least=1)
+        return table.of(self._record, digits)
 
     def summary(self) -> str:
         return analyses.inference_text(self._record)

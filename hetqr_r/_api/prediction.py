@@ -29,6 +29,7 @@ class LinearQuantiles(Generic[R]):
         *,
         missing: str | None = None,
         calibrated: bool = False,
+        averaged: bool = False,
     ) -> pd.DataFrame:
         """The fitted quantiles: X's index, and a column for each τ.
 
@@ -36,8 +37,12 @@ class LinearQuantiles(Generic[R]):
         `rearrange` sorts each row, so that the quantiles never cross. `missing` is the model's
         own by default; with "drop", a row that lacks a selected covariate gets NaN.
         `calibrated` shifts each level so that it held on the rows that were held out in tuning.
+        `averaged` predicts from an average of the fits that tuning made, which is less sparse
+        than `coef_`, and usually more accurate.
         """
-        return record_of(self).predict(X, rearrange, missing, calibrated)
+        record = record_of(self)
+        model = record.averaged() if averaged else record
+        return model.predict(X, rearrange, missing, calibrated)
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Minus the check loss, summed over τ with `tau_weights` and averaged over rows."""

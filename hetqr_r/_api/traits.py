@@ -104,6 +104,7 @@ def batch_of(
     request: Request, given: rows.Frames, n_jobs: int | None, verbose: bool
 ) -> analysis.Batch:
     """`given.y` has a column for each trait."""
+    given = given.with_columns(request.spec.formula is not None)
     X, traits, sample_weight, groups = given.X, given.y, given.weights, given.groups
     _checks.check_jobs(n_jobs)
     # A copy has its columns in blocks that workers can map.

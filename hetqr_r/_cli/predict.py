@@ -14,7 +14,8 @@ from hetqr_r._store import model_file, output
 
 def run(given: flags.Predict) -> None:
     model, out = given.model, given.out
-    fitted = model_file.load(model / "model.json" if model.is_dir() else model)
+    stored = model_file.load(model / "model.json" if model.is_dir() else model)
+    fitted = stored.averaged() if given.averaged else stored
     if out:
         output.check_folder(out.parent)
         inputs = [str(model), *given.file, *(given.phenotypes or ())]
@@ -24,7 +25,7 @@ def run(given: flags.Predict) -> None:
             )
     reading = replace(
         files.options_of(given),
-        id=given.id or fitted.id_column,
+        id=given.id or stored.id_column,
         id_required=given.id is not None,
         text=list(fitted.encoding.categories),
     )

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from typer import Exit
@@ -22,6 +23,7 @@ from hetqr_r._store import cis_folder, output, results, trait_folder
 _OPTIONAL_FILES = (
     *("signals.csv", "proxies.csv", "slopes.csv", "scan.csv", "weights.tsv"),
     *("inference.csv", "heterogeneity.csv", "zeros.csv", "stability.csv", "stability.json"),
+    *("table.csv", "table.md", "table.tex", "process.png"),
 )
 _TRAITS_WITH_PAGES = 50
 
@@ -73,7 +75,7 @@ def _jobs(given: flags.Study, data: Dataset, tasks: int) -> int:
 def _one_trait(request: Request, data: Dataset, out: Path | None) -> None:
     found = study(request, replace(data.frames, y=data.traits.iloc[:, 0]))
     if out:
-        made = results.of_findings(found) | {"report.html": _page(found, data)}
+        made = results.of_findings(found) | _pages(found, data, with_report=True)
         output.write_all(out, made)
     print(findings.text(found), flush=True)
     if out:
@@ -86,8 +88,12 @@ def _one_trait(request: Request, data: Dataset, out: Path | None) -> None:
             )
 
 
-def _page(found: Findings, data: Dataset) -> str:
-    return str(console.reports().of_findings(found, data.notes, console.command_line()))
+def _pages(found: Findings, data: Dataset, with_report: bool) -> dict[str, str | bytes]:
+    reports = console.reports()
+    files: dict[str, str | bytes] = reports.manuscript(found.inference) if found.inference else {}
+    if with_report:
+        files["report.html"] = reports.of_findings(found, data.notes, console.command_line())
+    return files
 
 
 def _near_each(request: Request, data: Dataset, given: flags.Study, cis: Cis) -> None:
@@ -114,8 +120,9 @@ def _many_traits(request: Request, data: Dataset, given: flags.Study) -> None:
     batch = traits.Batch(
         request, data.frames, responses, _jobs(given, data, len(responses)), not given.quiet
     )
-    with_pages = not request.fit and len(responses) <= _TRAITS_WITH_PAGES
-    found = trait_folder.run(batch, out, (lambda one: _page(one, data)) if with_pages else None)
+    has_pages = (request.inference or not request.fit) and len(responses) <= _TRAITS_WITH_PAGES
+    pages = partial(_pages, data=data, with_report=not request.fit) if has_pages else None
+    found = trait_folder.run(batch, out, pages)
     if not found.briefs:
         name, reason = next(iter(found.failures.items()))
         raise InputError(f"No trait could be fitted. {name}: {reason}")

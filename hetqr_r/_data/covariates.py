@@ -37,6 +37,21 @@ def of(
     return expanded(encoding, values, columns, terms, frame.index, missing), frame.index
 
 
+def as_rows(encoding: Encoding, X: Any) -> Any:
+    """A Series that is labelled by the model's columns is one row."""
+    if not isinstance(X, pd.Series) or {*map(str, X.index)}.isdisjoint(map(str, encoding.columns)):
+        return X
+    is_the_column = len(encoding.columns) == 1 and X.name in encoding.columns
+    return X if is_the_column else X.to_frame().T.infer_objects()
+
+
+def unpacked(X: Any, columns: list[Name]) -> Any:
+    """Of packed genotypes, only the markers among these columns."""
+    if not isinstance(X, Genotypes):
+        return X
+    return genotypes.of_markers(X, np.flatnonzero(X.markers.index.isin(columns))).to_frame()
+
+
 def picked(encoding: Encoding, X: Any, name: str, columns: list[Name]) -> pd.DataFrame:
     """Some of the model's columns: by name if both have names, and else by position."""
     frame = cols.as_frame(X, name)
@@ -80,6 +95,25 @@ def coded(encoding: Encoding, frame: pd.DataFrame, columns: list[Name]) -> Float
     return values
 
 
+def decoded(encoding: Encoding, column: Name, value: float) -> Any:
+    """A coded value as the user knows it."""
+    if str(column) in encoding.categories:
+        return encoding.categories[str(column)][int(value)]
+    return pd.Timestamp(value, unit="D") if str(column) in encoding.dates else float(value)
+
+
+def typical(encoding: Encoding, values: Floats, columns: list[Name]) -> Floats:
+    """Each coded column's commonest category, or its lower median: a value that some row has."""
+    found = np.full(len(columns), np.nan)
+    for j, (name, column) in enumerate(zip(columns, values.T, strict=True)):
+        known = column[~np.isnan(column)]
+        if len(known) and str(name) in encoding.categories:
+            found[j] = np.bincount(known.astype(int)).argmax()
+        elif len(known):
+            found[j] = np.quantile(known, 0.5, method="lower")
+    return found
+
+
 def expanded(
     encoding: Encoding,
     values: Floats,
@@ -117,6 +151,14 @@ def offset(encoding: Encoding, X: Any, name: str, missing: str) -> Floats | floa
             f"{name}. Fill it in, or use missing='drop' (--missing drop) to leave such rows out."
         )
     return total
+
+
+def offset_of(encoding: Encoding, values: Floats, columns: list[Name]) -> Floats:
+    """The same for coded values."""
+    if not isinstance(encoding.formula, Recipe):
+        return np.zeros(len(values))
+    table = encoding.table(values, columns, pd.RangeIndex(len(values)))
+    return encoding.formula.offset(table, gaps_allowed=True)
 
 
 def gaps_in_removed(encoding: Encoding, X: Any, missing: str) -> tuple[Mask | bool, list[str]]:

@@ -30,6 +30,8 @@ class Observations:
     notes: list[str]  # what was left out or filled in
     markers: pd.DataFrame  # their alleles and places, by term
     given: list[str]  # which of sample_weight and groups make a difference
+    named: dict[str, str]  # those of them that were given as a column's name
+    X: Any  # as it was given
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,33 @@ class Frames:
     weights: Any = None
     groups: Any = None
     before: tuple[Any, Mask] | None = None  # X before rows were left out, and those that were kept
+
+    @property
+    def named(self) -> dict[str, str]:
+        given = {"sample_weight": self.weights, "groups": self.groups}
+        return {argument: name for argument, name in given.items() if isinstance(name, str)}
+
+    def with_columns(self, has_formula: bool) -> "Frames":
+        """Weights or groups that name a column become that column, as in R."""
+        if not self.named:
+            return self
+        is_packed = isinstance(self.X, genotypes.Genotypes)
+        frame = (self.X.covariates if is_packed else cols.as_frame(self.X)).rename(columns=str)
+        for argument, name in self.named.items():
+            if not has_formula:
+                raise InputError(
+                    f"{argument} can name a column only with a formula, since every column of X is "
+                    f"a covariate. Take {name!r} out of X, and pass its values."
+                )
+            if name not in frame:
+                raise InputError(
+                    f"{argument} names {name!r}, which is not a column. "
+                    f"{_text.suggestion(name, frame)}"
+                )
+        weights, groups = (
+            frame[p] if isinstance(p, str) else p for p in (self.weights, self.groups)
+        )
+        return replace(self, weights=weights, groups=groups)
 
     def with_trait(self, y: pd.Series) -> "Frames":
         """The rows that have the trait, whose values must be in the order of X's rows."""
@@ -59,6 +88,7 @@ def gather(
     encoding: Encoding, missing: str, data: Frames, where: str = "", fill_calls: bool = False
 ) -> Observations:
     """`where` qualifies the names in messages, as in "validation y"."""
+    named, data = data.named, data.with_columns(encoding.formula is not None)
     X, y, sample_weight, groups = data.X, data.y, data.weights, data.groups
     x, index = covariates.matrix(encoding, X, f"{where}X", missing)
     labelled = cols.has_row_labels(X)
@@ -73,6 +103,9 @@ def gather(
         weights = _weights(aligned(sample_weight, index, labelled, "sample_weight"))
     given_too = {"sample_weight": bool((weights != 1).any()), "groups": groups is not None}
     notes = []
+    for argument, column in named.items():
+        if column in encoding.columns:
+            notes.append(f"{column!r} gives the {argument}, and is in the formula too.")
     if not weights.all():
         notes.append(f"Left out {_text.counted(int((weights == 0).sum()), 'row')} of weight zero.")
 
@@ -98,7 +131,9 @@ def gather(
     sample = replace(Sample.of(x, values, weights), relearn=covariates.relearner(encoding, X))
     missing = missing if lenient is None else "impute"
     used = [name for name, is_used in given_too.items() if is_used]
-    return Observations(encoding, missing, sample, codes, target, id_column, notes, markers, used)
+    return Observations(
+        encoding, missing, sample, codes, target, id_column, notes, markers, used, named, X
+    )
 
 
 def with_weight_kind(seen: Observations, kind: str | None) -> Observations:

@@ -31,23 +31,22 @@ class HeldOut:
 
     @classmethod
     def of(
-        cls, taus: Floats, whole: Sample, tests: Sequence[Sample], fitted: Sequence[Floats]
+        cls, taus: Floats, whole: Sample, tests: Sequence[Sample], residual: Floats
     ) -> "HeldOut":
-        """`fitted` are the quantiles of each test set, from a fit of the other rows of `whole`."""
-        residual, null = [], []
-        for test, quantiles in zip(tests, fitted, strict=True):
+        """`residual` is that of each test set in turn, from a fit of the other rows of `whole`."""
+        null = []
+        for test in tests:
             rest = (
                 whole.subset(np.setdiff1d(whole.rows, test.rows))
                 if test.all_y is whole.all_y
                 else whole
             )
-            residual.append(test.y - quantiles)
             null.append(test.y - _quantile(rest.y, rest.weights, taus)[:, None])
         weights, rows = (
             np.concatenate(parts)
             for parts in zip(*((t.weights, t.rows) for t in tests), strict=True)
         )
-        return cls(taus, np.hstack(residual), np.hstack(null), weights, len(np.unique(rows)))
+        return cls(taus, residual, np.hstack(null), weights, len(np.unique(rows)))
 
     def accuracy(self) -> Accuracy:
         def means(values: Floats) -> list[float]:

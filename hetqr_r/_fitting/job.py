@@ -8,9 +8,10 @@ import numpy as np
 from hetqr_r import _text
 from hetqr_r._data.encoding import Name
 from hetqr_r._errors import InputError
-from hetqr_r._fitting import folds
+from hetqr_r._fitting import averaging, folds
 from hetqr_r._fitting.calibration import HeldOut
 from hetqr_r._fitting.methods import Method
+from hetqr_r._fitting.record import Average
 from hetqr_r._fitting.spec import Folds
 from hetqr_r._method import fused, hetqr, lasso, pilots
 from hetqr_r._method.design import Coefficients, Design, prepare
@@ -18,7 +19,7 @@ from hetqr_r._method.inputs import Sample, Settings
 from hetqr_r._method.tuning import Plan, Runner, Stages, Tuned, Tuner
 from hetqr_r._r import quantreg
 from hetqr_r._runtime import cores, memory, parallel
-from hetqr_r._types import Indices, Seed
+from hetqr_r._types import Floats, Indices, Seed
 
 _ROUTINES: dict[str, Callable[[Tuner], Tuned]] = {
     "qr": pilots.unpenalised,
@@ -42,6 +43,7 @@ class Outcome:
     stage_lams: list[float]
     all_converged: bool
     held_out: HeldOut | None
+    average: Average | None
     versions: dict[str, str]  # asked of the R that did the work, so that no other need start
 
     @property
@@ -120,14 +122,16 @@ class Job:
         tuner = Tuner(self.sample, designs, settings, plan, run, report, self.stages or Stages())
         tuner.spare_worker = self._workers() > 1
         tuned = _ROUTINES[self.method.key](tuner)
-        held_out = None
+        held_out, average = None, None
         if rule and plan.tests:
-            scored = list(zip(designs, tuned.coefs, strict=True))[-len(plan.tests) :]
-            fitted = [
-                d.coefficients(c).predict(test)
-                for (d, c), test in zip(scored, plan.tests, strict=True)
-            ]
-            held_out = HeldOut.of(settings.taus, self.sample, plan.tests, fitted)
+
+            def stage(coefs: list[Floats]) -> averaging.Stage:
+                fits = [d.coefficients(coef) for d, coef in zip(designs, coefs, strict=True)]
+                return averaging.Stage.of(fits, plan.tests)
+
+            final, first = stage(tuned.coefs), stage(tuner.pilot) if tuner.pilot else None
+            held_out = HeldOut.of(settings.taus, self.sample, plan.tests, final.residual)
+            average = averaging.average(final, first, held_out, settings, self.sample)
         return Outcome(
             tuned,
             designs[0],
@@ -136,6 +140,7 @@ class Job:
             tuner.chosen,
             tuner.all_converged,
             held_out,
+            average,
             *run([quantreg.versions]),
         )
 

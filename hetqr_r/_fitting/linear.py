@@ -38,6 +38,10 @@ class Linear:
     def by_term(self, values: Floats) -> pd.DataFrame:
         return pd.DataFrame(values, pd.Index(self.encoding.terms, name="term"), self.levels)
 
+    def averaged(self) -> "Linear":
+        """The model of `predict(averaged=True)`. Stability selection's is an average already."""
+        return self
+
     def observe(self, data: rows.Frames) -> rows.Observations:
         return rows.gather(
             self.encoding, self.missing, replace(data, X=covariates.turned(self.encoding, data.X))
@@ -48,15 +52,7 @@ class Linear:
     ) -> pd.DataFrame:
         missing, used = missing or self.missing, self.used
         _checks.require_choice("missing", missing, gaps.MISSING)
-        if isinstance(X, pd.Series) and not {*map(str, X.index)}.isdisjoint(
-            map(str, self.encoding.columns)
-        ):
-            X = (
-                X
-                if len(self.encoding.columns) == 1 and X.name in self.encoding.columns
-                else X.to_frame().T.infer_objects()
-            )
-        X = covariates.turned(self.encoding, X, used)
+        X = covariates.turned(self.encoding, covariates.as_rows(self.encoding, X), used)
         x, index = covariates.of(self.encoding, X, "X", missing, used)
         terms = [self.encoding.terms[j] for j in used]
         gaps.incomplete_rows(x, index, terms, missing, "X")

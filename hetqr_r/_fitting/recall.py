@@ -34,6 +34,7 @@ class Sampling:
 
 def observed_again(record: Record, data: Frames, kept: Sampling | None) -> Observations:
     """`data`, with the weights or groups that the model was fitted with and that it lacks."""
+    data = _with_named_columns(record, data)
     seen = record.observe(data)
     passed = {"sample_weight": data.weights, "groups": data.groups}
     if record.fitted_with is None:
@@ -60,6 +61,15 @@ def observed_again(record: Record, data: Frames, kept: Sampling | None) -> Obser
         seen = replace(seen, groups=kept.groups)
     note = f"The {' and '.join(lacking)} that the model was fitted with are used here too."
     return replace(seen, notes=[*seen.notes, note.replace("sample_weight", "weights")])
+
+
+def _with_named_columns(record: Record, data: Frames) -> Frames:
+    """A column's name can be stored, and serves for any rows that have that column."""
+    present = {*map(str, getattr(data.X, "columns", ()))} if record.named_columns else set()
+    named = {argument: name for argument, name in record.named_columns.items() if name in present}
+    weights = named.get("sample_weight") if data.weights is None else data.weights
+    groups = named.get("groups") if data.groups is None else data.groups
+    return replace(data, weights=weights, groups=groups)
 
 
 def _has_a_group_for_each_row(seen: Observations) -> bool:

@@ -1,17 +1,29 @@
 """Everything that a fitted model knows. It holds no training data, and needs no R."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from hetqr_r._data.encoding import Name
+from hetqr_r._errors import InputError
 from hetqr_r._fitting.calibration import Accuracy
 from hetqr_r._fitting.linear import Linear
 from hetqr_r._fitting.spec import Spec
 from hetqr_r._types import Floats
 
 INTERCEPT = "(Intercept)"
+
+
+@dataclass(frozen=True)
+class Average:
+    """The linear model of `averaging`, which holds only the covariates that it uses."""
+
+    intercept: list[float]
+    support: list[int]
+    slopes: list[list[float]]  # support × levels
+    shifts: list[float] | None  # that calibrate it
+    pilot_share: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,10 +50,38 @@ class Record(Linear):
     stage_lams: list[float] | None = None  # of the pilots, and then of the fit
     accuracy: Accuracy | None = None  # on the rows held out in tuning
     fitted_with: list[str] | None = None  # "sample_weight", "groups"; None if that was not stored
+    named_columns: dict[str, str] = field(default_factory=dict)  # those that a column gave
+    average: Average | None = None
 
     @property
     def selected(self) -> list[Name]:
         return [self.encoding.terms[j] for j in self.used]
+
+    def averaged(self) -> Linear:
+        if self.average is None:
+            raise InputError(f"This model cannot average its fits: {self._why_no_average()}")
+        slopes, shifts = np.zeros_like(self.slopes), self.average.shifts
+        slopes[self.average.support] = np.reshape(self.average.slopes, (-1, len(self.taus)))
+        intercept = np.array(self.average.intercept)
+        return replace(
+            self,
+            intercept=intercept,
+            slopes=slopes,
+            shifts=None if shifts is None else np.array(shifts),
+        )
+
+    def _why_no_average(self) -> str:
+        if not self.spec.method.penalised:
+            return "plain quantile regression tunes nothing, and makes one. Use HetQR or QRLasso."
+        if self.tuned_by not in ("cv", "cv1se", "validation"):
+            how = f"chosen by {self.tuned_by.upper()}" if self.tuned_by else "fixed"
+            return f"its λ was {how}, so no rows were held out. Fit it with tuning='cv'."
+        if self.fitted_with is None:
+            return "it was stored in a format that did not keep them. Fit it again."
+        return (
+            "it has no pilot, and no folds whose fits could be added: a validation set makes none, "
+            "and with splines each has its own knots. Use HetQR."
+        )
 
     def tidy(self, zeros: bool) -> pd.DataFrame:
         terms = np.array([INTERCEPT, *self.encoding.terms], dtype=object)

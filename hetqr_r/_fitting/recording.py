@@ -80,6 +80,8 @@ def record(spec: Spec, seen: Observations, job: Job, outcome: Outcome) -> Record
         checksum=checksum(job.sample),
         versions=versions(outcome.versions),
         fitted_with=seen.given,
+        named_columns=seen.named,
+        average=outcome.average,
     )
 
 

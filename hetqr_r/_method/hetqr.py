@@ -17,6 +17,7 @@ def hetqr(tuner: Tuner) -> Tuned:
     settings, designs = tuner.settings, tuner.designs
     if settings.pilot in ("unit", "two-stage"):
         lasso = tuned_lasso(tuner, final=False).coefs
+        tuner.pilot = lasso
         paths = [
             HetPath(d, settings, d.unit, start) for d, start in zip(designs, lasso, strict=True)
         ]

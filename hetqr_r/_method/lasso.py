@@ -25,6 +25,7 @@ def adaptive_lasso(tuner: Tuner) -> Tuned:
         return tuned_lasso(tuner)
     if tuner.settings.pilot == "two-stage":
         starts = tuned_lasso(tuner, final=False).coefs
+        tuner.pilot = starts
     else:
         starts = pilots.untuned(tuner)
     return _tune_levels(tuner, "QR-aLASSO", [reciprocal(start) for start in starts], final=True)

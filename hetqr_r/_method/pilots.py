@@ -16,7 +16,8 @@ def untuned(tuner: Tuner) -> list[Floats]:
     settings = tuner.settings
     if settings.omega is not None:
         return [design.standardised(reciprocal(settings.omega)) for design in tuner.designs]
-    return [fit.coef for fit in tuner.each("Unpenalised QR", unpenalised_fit)]
+    tuner.pilot = [fit.coef for fit in tuner.each("Unpenalised QR", unpenalised_fit)]
+    return tuner.pilot
 
 
 def unpenalised(tuner: Tuner) -> Tuned:

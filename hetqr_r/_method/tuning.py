@@ -91,6 +91,7 @@ class Tuner:
     stages: Stages = field(default_factory=Stages)
     spare_worker: bool = False  # Then a fit that may not be needed costs little.
     chosen: list[float] = field(default_factory=list)  # each stage's λ so far
+    pilot: list[Floats] | None = None  # the first stage's coefficients, for each design
     all_converged: bool = True
 
     def each(self, stage: str, function: Callable[[Design, Settings], T]) -> list[T]:

@@ -65,6 +65,7 @@ class Model:
         error = self.wald.standard_errors(forms, estimate)
         wald_holds = self.wald.holds(forms) & ~np.isnan(error)
         wanted = np.asarray(wanted & ~forms[:, ~self.fit.testable].any(axis=1, keepdims=True))
+        wanted = wanted & forms.any(axis=1, keepdims=True)
         if self._procedure.as_in_r:
             by_rank = np.full(error.shape, self._procedure.tests == "rank")
         else:

@@ -54,7 +54,7 @@ def slopes(
         handles += ax.plot(x, own["estimate"].fillna(0), linewidth=1, **look)
         ax.plot(x[absent], np.zeros(absent.sum()), linestyle="", markerfacecolor="white", **look)
         ax.vlines(x, own["conf_low"], own["conf_high"], color=look["color"], linewidth=1.6)
-    _level_axis(ax, taus)
+    level_axis(ax, taus)
     interval = f", with {100 * result.level:g}% interval" if isinstance(result, Inference) else ""
     ax.set_ylabel(f"Slope{interval}")
     if len(chosen) == 1:
@@ -151,7 +151,7 @@ def shares_below(
     return ax
 
 
-def _level_axis(ax: Axes, taus: np.ndarray) -> None:
+def level_axis(ax: Axes, taus: np.ndarray) -> None:
     ticks = taus[:: -(-len(taus) // 7)]
     ax.set_xticks(ticks, [f"{tau:g}" for tau in ticks])
     ax.set_xlabel("Quantile level τ")

@@ -11,6 +11,7 @@ from hetqr_r._report.summary import level_label
 from hetqr_r._types import Floats, Indices
 
 FEW_VALUES = 8  # A covariate with no more is drawn as strips.
+_LINES = ("-", "--", ":", "-.")
 
 
 @dataclass(frozen=True)
@@ -47,12 +48,65 @@ def draw(effect: Effect, ax: Axes, most: int) -> int:
                 ax.vlines(*ends, color=look["color"], linewidth=1.6, zorder=3)
             else:
                 ax.fill_between(*ends, color=look["color"], alpha=0.18, linewidth=0)
-    if effect.names is not None:
-        counts = [f"\nn={np.count_nonzero(effect.x == v):,}" * (len(grid) <= 5) for v in grid]
-        labels = [style.label(name) + n for name, n in zip(effect.names, counts, strict=True)]
-        tilted = len(grid) > 4 and max(map(len, effect.names)) > 4
-        ax.set_xticks(grid, labels, rotation=45 * tilted, ha="right" if tilted else "center")
+    _name_values(effect, effect.x, ax)
     return len(shown)
+
+
+def draw_groups(effects: dict[str, Effect], ax: Axes, most: int) -> int:
+    """Each group has a colour, a line style and a marker. The levels are named at the curves."""
+    first, count, handles = next(iter(effects.values())), 0, []
+    taus, is_strips = first.taus, first.names is not None
+    middle = int(np.abs(taus - 0.5).argmin())
+    gap = float(np.diff(first.grid).min(initial=1.0)) * is_strips
+    places = 0.6 * gap * ((np.arange(len(effects)) + 0.5) / len(effects) - 0.5)
+    for k, effect in enumerate(effects.values()):
+        shown = _thinned(0 * effect.x, effect.y, most // len(effects))
+        nudge = 0.4 * gap / len(effects) * (np.arange(len(shown)) * 0.618034 % 1 - 0.5)
+        look = style.series(k)
+        look.update(markersize=3.5, alpha=0.3, markeredgewidth=0)
+        ax.plot(effect.x[shown] + places[k] + nudge, effect.y[shown], linestyle="", **look)
+        count += len(shown)
+    bands = [effect.bands[:, :, middle] for effect in effects.values() if effect.bands is not None]
+    fitted = np.concatenate([effect.fitted for effect in effects.values()])
+    in_view = style.within_view(ax, np.array(bands), fitted)
+
+    for k, (name, effect) in enumerate(effects.items()):
+        look, x = style.series(k), effect.grid + places[k]
+        look["linestyle"] = _LINES[k % len(_LINES)] if effect.ordered else "none"
+        look["markevery"] = None if is_strips else [0, -1]
+        for m, tau in enumerate(taus):
+            weight: dict[str, Any] = (
+                {"linewidth": 2.0, "markersize": 6} if m == middle else {"linewidth": 0.9}
+            )
+            lines = ax.plot(
+                x, effect.fitted[:, m], label=f"{name}, {level_label(tau)}", **look | weight
+            )
+            handles += lines if m == middle else []
+        if bands and is_strips:
+            ax.vlines(x, *in_view[k], color=look["color"], linewidth=1.6, zorder=3)
+        elif bands:
+            ax.fill_between(x, *in_view[k], color=look["color"], alpha=0.15, linewidth=0)
+
+    last = max(reversed(range(len(effects))), key=lambda k: [*effects.values()][k].grid[-1])
+    effect = [*effects.values()][last]
+    for m in sorted({0, middle, len(taus) - 1}):
+        end = effect.grid[-1] + places[last], effect.fitted[-1, m]
+        where: dict[str, Any] = {"xytext": (6, 0), "textcoords": "offset points", "va": "center"}
+        ax.annotate(level_label(taus[m]), end, fontsize=8, **where)
+    ax.margins(x=0.13)
+    style.legend(ax, handles, list(effects))
+    _name_values(first, np.concatenate([effect.x for effect in effects.values()]), ax)
+    return count
+
+
+def _name_values(effect: Effect, x: Floats, ax: Axes) -> None:
+    if effect.names is None:
+        return
+    grid = effect.grid
+    counts = [f"\nn={np.count_nonzero(x == value):,}" * (len(grid) <= 5) for value in grid]
+    labels = [style.label(name) + n for name, n in zip(effect.names, counts, strict=True)]
+    tilted = len(grid) > 4 and max(map(len, effect.names)) > 4
+    ax.set_xticks(grid, labels, rotation=45 * tilted, ha="right" if tilted else "center")
 
 
 def value_names(values: Floats, alleles: list[str] | None) -> list[str] | None:

@@ -24,9 +24,8 @@ def axes(ax: Axes | None, width: float = 6.4, height: float = 4.0) -> Axes:
     return ax
 
 
-def panels(count: int, height: float) -> list[Axes]:
-    """Three to a row."""
-    rows, columns = -(-count // 3), min(count, 3)
+def panels(count: int, height: float, across: int = 3) -> list[Axes]:
+    rows, columns = -(-count // across), min(count, across)
     size = 3 * columns + 0.8 * (columns < 3), height * rows + 0.2
     _, grid = plt.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False)
     for ax in grid.flat[count:]:

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
 
 from hetqr_r import _text
 from hetqr_r._analysis.discovery.found import Discoveries
 from hetqr_r._analysis.findings import Findings
+from hetqr_r._analysis.inference import derived
 from hetqr_r._analysis.inference.result import Inference
+from hetqr_r._analysis.tally import Tally
 from hetqr_r._fitting.record import Record
 from hetqr_r._report import (
     analyses,
@@ -16,18 +17,19 @@ from hetqr_r._report import (
     finemapping,
     genome,
     maps,
+    process,
     scatter,
-    style,
     summary,
+    table,
     words,
 )
 from hetqr_r._report.page import Picture, Section, render
 
-_PANELS = 12
-
 
 def page(found: Findings, notes: Sequence[str], command: str) -> str:
     model, signals = found.model, found.discoveries
+    if not model.spec.method.penalised:
+        return _plain_page(found, notes, command)
     fit = None if signals and model is signals.model else model
     lead = [*found.remarks, *(_answer(signals, fit) if signals else words.selection(model))]
     sections = [*_signals(signals), *_genome(signals)] if signals else []
@@ -36,12 +38,9 @@ def page(found: Findings, notes: Sequence[str], command: str) -> str:
     if found.inference:
         lead += [] if signals else words.heterogeneity(found.inference)
         sections += _inference(found.inference)
-    if tally := found.tally:
-        lead += [] if signals else words.stability(tally)
-        caption = "The share of subsamples that select each covariate. Stable ones are in bold."
-        title, table = analyses.stability_table(tally)
-        picture = Picture(partial(maps.frequencies, tally), caption)
-        sections.append(Section("Stability", [f"{title}."], [table], [picture], "The frequencies"))
+    if found.tally:
+        lead += [] if signals else words.stability(found.tally)
+        sections.append(_stability(found.tally))
     if fit:
         sections.append(_tuning(fit))
     remarks = [*notes, *(findings.notes(signals, model) if signals else ())]
@@ -49,6 +48,42 @@ def page(found: Findings, notes: Sequence[str], command: str) -> str:
     sections = [Section("What was found", lead), *sections, left_out(model, remarks)]
     title = f"{model.spec.method.name} of" if fit and not signals else "What matters for"
     return render(f"{title} {model.target}", sections, command, facts(model))
+
+
+def _plain_page(found: Findings, notes: Sequence[str], command: str) -> str:
+    """Of quantile regression without a penalty, which selects and tunes nothing."""
+    model, inference = found.model, found.inference
+    lead = [words.plain_fit(model), *(words.heterogeneity(inference) if inference else ())]
+    text = "Each slope is the change in that quantile of the trait for one unit of the covariate."
+    sections = [Section("What was fitted", lead)]
+    if inference:
+        sections += _inference(inference)
+    else:
+        picture = Picture(partial(curves.slopes, model), "The slopes across levels.")
+        more = "For intervals and tests, add --infer."
+        sections.append(
+            Section("Coefficients", [text, more], [summary.selected_table(model)], [picture])
+        )
+    sections += [*_held_out(found), *([_stability(found.tally)] if found.tally else [])]
+    remarks = [*notes, *found.remarks]
+    if found.discoveries:
+        remarks.append(
+            "signals.csv is from a separate search of the covariates, and not from this fit."
+        )
+    title = f"Quantile regression of {model.target}"
+    return render(title, [*sections, left_out(model, remarks)], command, facts(model))
+
+
+def manuscript(inference: Inference) -> dict[str, str | bytes]:
+    """The table and the figure, by file name."""
+    return {**table.files(inference), "process.png": process.png(inference)}
+
+
+def _stability(tally: Tally) -> Section:
+    caption = "The share of subsamples that select each covariate. Stable ones are in bold."
+    title, frequencies = analyses.stability_table(tally)
+    picture = Picture(partial(maps.frequencies, tally), caption)
+    return Section("Stability", [f"{title}."], [frequencies], [picture], "The frequencies")
 
 
 def _answer(found: Discoveries, fit: Record | None) -> list[str]:
@@ -118,7 +153,8 @@ def _selected(fit: Record, found: Discoveries | None) -> Section:
         "Blank is exactly zero."
     ]
     if found:
-        text.insert(0, "This fit is tuned to predict, and its list can change with the seed.")
+        if fit.tuned_by in ("cv", "cv1se"):
+            text.insert(0, "This fit is tuned to predict, and its list can change with the seed.")
         text = [" ".join(text), *findings.missed(found, fit)]
     picture = Picture(partial(maps.coefficients, [fit]), maps.CAPTION)
     return Section("Selected covariates", text, [findings.marked_table(fit, found)], [picture])
@@ -157,30 +193,30 @@ def _tuning(fit: Record) -> Section:
 
 def _inference(inference: Inference) -> list[Section]:
     title, intervals = analyses.intervals_table(inference)
+    estimates = table.of(inference, digits=3).rename_axis(None)
     caption = (
-        "Slopes across levels, the clearest differences first. A hollow mark was not selected, "
-        "which does not show that the effect is absent there."
+        "Each term's slope across levels, beside its least-squares slope. The bands are pointwise, "
+        "and one with no end runs off its panel."
     )
-    picture = Picture(partial(_slope_panels, inference), caption)
-    sections = [Section("Intervals", inference.notes, [intervals], [picture], title)]
+    picture = Picture(lambda: process.draw(inference)[0], caption)
+    fits = summary.formatted(derived.glance(inference), digits=4).set_index("tau")
+    sections = [
+        Section("Estimates", [f"{title}."], [estimates], [picture]),
+        Section(
+            "Intervals",
+            inference.notes,
+            [intervals, fits.rename("τ={}".format).rename_axis(None)],
+            [],
+            "Standard errors, p-values and measures of fit",
+        ),
+    ]
     if len(inference.heterogeneity):
-        question, table = analyses.equal_slopes_table(inference)
-        sections.append(Section(question, ["A small p-value says that it is not."], [table]))
+        question, answers = analyses.equal_slopes_table(inference)
+        sections.append(Section(question, ["A small p-value says that it is not."], [answers]))
     if len(inference.zeros):
-        question, table = analyses.zeros_table(inference)
-        sections.append(Section(question, words.verdicts(inference), [table]))
+        question, answers = analyses.zeros_table(inference)
+        sections.append(Section(question, words.verdicts(inference), [answers]))
     return sections
-
-
-def _slope_panels(inference: Inference) -> Any:
-    terms = curves.ranked_terms(inference)[:_PANELS]
-    if not terms:
-        return curves.slopes(inference)
-    panels = style.panels(len(terms), 2.2)
-    for index, (ax, term) in enumerate(zip(panels, terms, strict=True)):
-        curves.slopes(inference, [term], ax=ax)
-        ax.set_ylabel("" if index % 3 else "Slope")
-    return panels[0]
 
 
 def left_out(model: Record, notes: Sequence[str]) -> Section:

@@ -25,6 +25,15 @@ def enumeration(names: Iterable[object], most: int = _NAMED, joint: str = "and")
     return f" {joint} ".join(filter(None, [", ".join(texts[:-1]), *texts[-1:]]))
 
 
+def plain_fit(record: Record) -> str:
+    levels = enumeration((f"{tau:g}" for tau in record.taus), most=20)
+    terms = enumeration(record.encoding.terms) or "an intercept alone"
+    return (
+        f"Linear quantile regression of {record.target or 'the trait'} on {terms}, in "
+        f"{record.rows:,} rows, at τ = {levels}. There is no penalty, and nothing was selected."
+    )
+
+
 def selection(record: Record) -> list[str]:
     trait, terms = record.target or "the trait", record.encoding.terms
     strength = np.abs(record.slopes).max(axis=1) * record.scales

@@ -21,7 +21,7 @@ from hetqr_r._data.genotypes import Alleles
 from hetqr_r._errors import InputError
 from hetqr_r._fitting.calibration import Accuracy
 from hetqr_r._fitting.methods import METHODS
-from hetqr_r._fitting.record import Record
+from hetqr_r._fitting.record import Average, Record
 from hetqr_r._fitting.spec import Spec
 from hetqr_r._store import output, recipes, schema
 
@@ -100,6 +100,8 @@ def plain(value: Any) -> Any:
             return value
         case Spec():
             return describe(value)
+        case Average():
+            return schema.values_of(value, schema.AVERAGE)
         case Accuracy():
             return schema.values_of(value, schema.ACCURACY)
         case Encoding():
@@ -131,6 +133,7 @@ def _restore(document: Document) -> Model:
         "encoding": _encoding,
         "shifts": lambda shifts: shifts and _floats(shifts),
         "accuracy": lambda accuracy: accuracy and Accuracy(**accuracy),
+        "average": lambda average: average and Average(**average),
         "path": _table,
         "path_slopes": _table,
         "twins": lambda twins: {int(twin): first for twin, first in twins.items()},

@@ -17,6 +17,7 @@ FIT = (
     *("converged", "constant", "twins", "notes", "target", "id_column", "rows"),
     *("opposite", "stage_lams", "accuracy"),  # 2 and 3
     "fitted_with",  # 4
+    *("named_columns", "average"),  # 5
 )
 STABILITY_FIT = (*_LINEAR, "frequency", "id_column")
 ENCODING = (
@@ -29,6 +30,7 @@ RECIPE = (  # from 5
     *("removed_columns", "removed_calls"),
 )
 VARIABLE = ("label", "expression", "levels", "contrast", "dropped", "width")
+AVERAGE = ("intercept", "support", "slopes", "shifts", "pilot_share")
 ACCURACY = ("rows", "loss", "below", "null_loss", "null_below")
 
 # model.json, under "arguments". Those of the six estimators are their public arguments.

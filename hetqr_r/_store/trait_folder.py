@@ -23,6 +23,8 @@ from hetqr_r._errors import InputError
 from hetqr_r._fitting.record import Record
 from hetqr_r._store import checksums, model_file, output, results, resumable, schema
 
+Pages = Callable[[Findings], dict[str, str | bytes]]  # files for reading, by name
+
 _EARLIER = (
     "Its signals are those of an earlier release, kept as they were, with no posterior. To find "
     "them anew, remove its folder under traits/."
@@ -30,11 +32,11 @@ _EARLIER = (
 _DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)  # on Windows
 
 
-def run(batch: Batch, out: Path | None, page: Callable[[Findings], str] | None = None) -> Traits:
-    """Study the traits that `out` does not hold yet, and keep them there, each with its `page`."""
+def run(batch: Batch, out: Path | None, pages: Pages | None = None) -> Traits:
+    """Study the traits that `out` does not hold yet, and keep them there, each with its `pages`."""
     if out is None:
         return study_all(batch, {}, lambda name, found: None)
-    folder = _Folder(out, batch, page)
+    folder = _Folder(out, batch, pages)
     traits = study_all(batch, dict(folder.finished()), folder.keep)
     if traits.briefs:
         folder.close(traits)
@@ -42,8 +44,8 @@ def run(batch: Batch, out: Path | None, page: Callable[[Findings], str] | None =
 
 
 class _Folder:
-    def __init__(self, folder: Path, batch: Batch, page: Callable[[Findings], str] | None) -> None:
-        self._folder, self._page, responses = folder, page, batch.responses
+    def __init__(self, folder: Path, batch: Batch, pages: Pages | None) -> None:
+        self._folder, self._pages, responses = folder, pages, batch.responses
         self._kind = "hetqr-r traits" if batch.request.fit else "hetqr-r discoveries"
         self._parts = _parts(batch.request)
         self._marks: dict[str, dict[str, Any]] = {
@@ -93,9 +95,7 @@ class _Folder:
         # Only now, so that a run in which every trait fails can be mended and tried again.
         resumable.claim(self._folder, self._kind, self._settings)
         # Files are put in place in order, so the mark comes last.
-        files = results.of_findings(found) | (
-            {"report.html": self._page(found)} if self._page else {}
-        )
+        files = results.of_findings(found) | (self._pages(found) if self._pages else {})
         mark = self._marks[name] | {"parts": self._parts, "remarks": found.remarks}
         if found.discoveries:
             mark["p_value"] = model_file.plain(found.discoveries.p_value)

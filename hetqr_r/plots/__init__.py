@@ -6,8 +6,18 @@ from hetqr_r.plots._plots import (
     effect,
     frequencies,
     path,
+    process,
     slopes,
     tuning,
 )
 
-__all__ = ["calibration", "coefficients", "effect", "frequencies", "path", "slopes", "tuning"]
+__all__ = [
+    "calibration",
+    "coefficients",
+    "effect",
+    "frequencies",
+    "path",
+    "process",
+    "slopes",
+    "tuning",
+]

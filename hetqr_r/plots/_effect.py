@@ -6,16 +6,17 @@ import numpy as np
 import pandas as pd
 
 from hetqr_r import _text
+from hetqr_r._analysis.inference import derived
 from hetqr_r._analysis.inference.result import Inference
 from hetqr_r._data import covariates, rows
 from hetqr_r._data.encoding import Name
-from hetqr_r._data.formula.recipe import Recipe
 from hetqr_r._errors import InputError
 from hetqr_r._fitting.linear import Linear
-from hetqr_r._report.effect import Effect, value_names
-from hetqr_r._types import Floats
+from hetqr_r._report.effect import FEW_VALUES, Effect, value_names
+from hetqr_r._types import Floats, Mask
 
-_GRID = 200
+_GRID, _GRID_WITH_BANDS = 200, 60
+_BY_SHARES = (0.1, 0.5, 0.9)
 
 
 def column_named(model: Linear, name: Any) -> Name:
@@ -30,53 +31,110 @@ def column_named(model: Linear, name: Any) -> Name:
     )
 
 
-def of_column(model: Linear, data: Any, y: Any, column: Name, tested: Inference | None) -> Effect:
-    """The others are held at their median or commonest value, and the rows are moved there too."""
-    encoding = model.encoding
-    own = [j for j, sources in enumerate(encoding.sources(encoding.terms)) if column in sources]
-    used = np.union1d(model.used, own).astype(np.intp)
-    terms = [encoding.terms[j] for j in used]
-    columns = encoding.columns_of(terms)
-    table = covariates.picked(encoding, covariates.turned(encoding, data, used), "data", columns)
-    values = covariates.coded(encoding, table, columns)
-    trait = rows.response(encoding, data, y, table.index, "y", model.missing).to_numpy(dtype=float)
-    if not (known := ~np.isnan(values).any(axis=1) & ~np.isnan(trait)).any():
-        raise InputError(f"No row has the trait and all of {_text.listed(columns)}.")
-    values, trait, place = values[known], trait[known], columns.index(column)
-    typical = [
-        np.bincount(x.astype(int)).argmax()
-        if str(name) in encoding.categories
-        else np.quantile(x, 0.5, method="lower")
-        for name, x in zip(columns, values.T, strict=True)
-    ]
+class Slices:
+    """The fitted quantiles along one column, with the others held at their typical values."""
 
-    def terms_of(values: Floats) -> Floats:
-        return covariates.expanded(
-            encoding, values, columns, terms, pd.RangeIndex(len(values)), "drop"
+    def __init__(
+        self,
+        model: Linear,
+        data: Any,
+        y: Any,
+        column: Name,
+        by: Name | None,
+        tested: Inference | None,
+    ) -> None:
+        self._model, self._tested, self._column, self._by = model, tested, column, by
+        encoding = model.encoding
+        sources = encoding.sources(encoding.terms)
+        shown = [j for j, own in enumerate(sources) if column in own or by in own]
+        selected = tested.refits.selected if tested else model.used
+        self._used = np.union1d(selected, shown).astype(np.intp)
+        self._terms = [encoding.terms[j] for j in self._used]
+        self._columns = encoding.columns_of(self._terms)
+        for name in {column, by} - {None, *self._columns}:
+            raise InputError(f"{_text.shown(name)} is in no term of the model.")
+        self._is_factor = any(
+            "[T." in str(encoding.terms[j]) for j in shown if sources[j] == [column]
         )
 
-    def offset_of(values: Floats) -> Floats:
-        if not isinstance(encoding.formula, Recipe):
-            return np.zeros(len(values))
-        table = encoding.table(values, columns, pd.RangeIndex(len(values)))
-        return encoding.formula.offset(table, gaps_allowed=True)
+        X = covariates.turned(encoding, data, self._used)
+        table = covariates.picked(encoding, X, "data", self._columns)
+        values = covariates.coded(encoding, table, self._columns)
+        trait = rows.response(encoding, data, y, table.index, "y", model.missing).to_numpy(float)
+        known = ~np.isnan(values).any(axis=1) & ~np.isnan(trait)
+        if not known.any():
+            raise InputError(f"No row has the trait and all of {_text.listed(self._columns)}.")
+        self._values, self._trait = values[known], trait[known]
+        self._typical = covariates.typical(encoding, self._values, self._columns)
 
-    def held_at(x: Floats) -> Floats:
-        return np.where(np.arange(len(columns)) == place, x[:, None], typical)
+    def effects(self) -> dict[str, Effect]:
+        """By the name of each value of `by`; without that, there is one."""
+        if self._by is None:
+            return {"": self._effect(self._typical, np.ones(len(self._trait), dtype=bool))}
+        place = self._columns.index(self._by)
+        by, names = self._values[:, place], self._names(self._by)
+        chosen = np.unique(by)
+        if names is None:  # A row is drawn with the nearest of a few quantiles.
+            chosen = np.unique(np.quantile(by, _BY_SHARES, method="lower"))
+            shown = (covariates.decoded(self._model.encoding, self._by, value) for value in chosen)
+            names = [f"{value:.4g}" if isinstance(value, float) else str(value) for value in shown]
+        if len(chosen) > FEW_VALUES:
+            raise InputError(
+                f"by has {len(chosen):,} categories, and at most {FEW_VALUES} can be told apart. "
+                "Pass only the rows of some."
+            )
+        nearest, effects = np.abs(by[:, None] - chosen).argmin(axis=1), {}
+        for k, (name, value) in enumerate(zip(names, chosen, strict=True)):
+            held = self._typical.copy()
+            held[place] = value
+            effects[f"{self._by} = {name}"] = self._effect(held, nearest == k)
+        return effects
 
-    x, levels = values[:, place], encoding.categories.get(str(column))
-    grid = np.unique(x)
-    names = value_names(grid, encoding.alleles.get(str(column)))
-    if levels:
-        names = [levels[int(code)] for code in grid]
-    elif names is None or str(column) in encoding.dates:
-        names, grid = None, np.linspace(grid[0], grid[-1], _GRID)
-    slopes, at_grid = model.slopes[used], terms_of(held_at(grid))
-    middle = slopes[:, np.abs(model.taus - 0.5).argmin()]
-    moved = (terms_of(held_at(x)) - terms_of(values)) @ middle
-    moved += offset_of(held_at(x)) - offset_of(values)
-    offset = offset_of(held_at(grid))[:, None]
-    fitted = model.intercept + at_grid @ slopes + offset
-    bands = tested.bands(terms, at_grid) + offset if tested else None
-    ordered = not (levels or any("[T." in str(encoding.terms[j]) for j in own))  # or a factor()
-    return Effect(model.taus, x, trait + moved, grid, fitted, bands, names, ordered)
+    def _effect(self, held: Floats, drawn: Mask) -> Effect:
+        """Each row that is `drawn` is moved to where the other columns are `held`."""
+        model, place = self._model, self._columns.index(self._column)
+        x, names = self._values[drawn, place], self._names(self._column)
+        grid = np.unique(self._values[:, place])
+        if names is None:  # A curve does not reach beyond its own rows.
+            grid = np.linspace(x.min(), x.max(), _GRID_WITH_BANDS if self._tested else _GRID)
+
+        def along(values: Floats) -> Floats:
+            return np.where(np.arange(len(held)) == place, values[:, None], held)
+
+        middle = np.abs(model.taus - 0.5).argmin()
+        moved = (self._fitted(along(x)) - self._fitted(self._values[drawn]))[:, middle]
+        bands = None
+        if self._tested:
+            selected = self._terms_of(along(grid))[
+                :, np.isin(self._used, self._tested.refits.selected)
+            ]
+            offset = covariates.offset_of(model.encoding, along(grid), self._columns)
+            bands = derived.quantiles(self._tested, selected, offset)[2:]
+        ordered = not (self._is_factor or str(self._column) in model.encoding.categories)
+        y = self._trait[drawn] + moved
+        return Effect(model.taus, x, y, grid, self._fitted(along(grid)), bands, names, ordered)
+
+    def _names(self, column: Name) -> list[str] | None:
+        """Of a column's values, if it has few."""
+        encoding, values = (
+            self._model.encoding,
+            np.unique(self._values[:, self._columns.index(column)]),
+        )
+        if str(column) in encoding.categories:
+            return [encoding.categories[str(column)][int(code)] for code in values]
+        if str(column) in encoding.dates:
+            return None
+        return value_names(values, encoding.alleles.get(str(column)))
+
+    def _terms_of(self, values: Floats) -> Floats:
+        index = pd.RangeIndex(len(values))
+        return covariates.expanded(
+            self._model.encoding, values, self._columns, self._terms, index, "drop"
+        )
+
+    def _fitted(self, values: Floats) -> Floats:
+        model = self._model
+        offset = covariates.offset_of(model.encoding, values, self._columns)
+        return np.asarray(
+            model.intercept + self._terms_of(values) @ model.slopes[self._used] + offset[:, None]
+        )

@@ -1,6 +1,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 
 from hetqr_r import _checks
@@ -14,6 +15,7 @@ from hetqr_r._fitting.linear import Linear
 from hetqr_r._fitting.record import Record
 from hetqr_r._report import curves, maps, style
 from hetqr_r._report import effect as drawing
+from hetqr_r._report import process as panels
 from hetqr_r.plots import _effect
 
 _POINTS = 4000
@@ -40,6 +42,7 @@ def effect(
     column: Any,
     y: Any = None,
     *,
+    by: Any = None,
     inference: Inference | None = None,
     ax: Axes | None = None,
 ) -> Axes:
@@ -49,6 +52,9 @@ def effect(
     by what that changes in its middle quantile. Rows with gaps are not drawn. `y` is needed only
     if `data` lacks the trait. With the result of `infer`, given as `inference` or in place of the
     model, the curves are its unpenalised refit, with pointwise bands.
+
+    For an interaction, `by` names a second column. Each of its values gets its own curves; if it
+    has many, its 10%, 50% and 90% quantiles do. Only the level nearest the median then has a band.
     """
     inference = model if isinstance(model, Inference) else inference
     tested = None if inference is None else inference.__hetqr_record__()
@@ -59,23 +65,33 @@ def effect(
     record: Linear = tested.refit if tested else record_of(model)
     formula, target = record.encoding.formula, getattr(tested or record, "target", None)
     if y is None and not (formula and formula.target):
+        if target is None:
+            raise InputError(
+                "The trait had no name at the fit, so data cannot give it. Pass y too."
+            )
         if target not in getattr(data, "columns", ()):
-            raise InputError(f"data has no column {target or 'with the trait'!r}. Pass y too.")
+            raise InputError(f"data has no column {target!r}, the trait. Add it, or pass y too.")
         y = data[target]
     column = _effect.column_named(record, column)
-    picture, ax = _effect.of_column(record, data, y, column, tested), style.axes(ax)
-    shown = drawing.draw(picture, ax, _POINTS)
+    by = None if by is None else _effect.column_named(record, by)
+    if by == column:
+        raise InputError("by names the column that is drawn. Name another.")
+    effects, ax = _effect.Slices(record, data, y, column, by, tested).effects(), style.axes(ax)
+    if by is None:
+        shown = drawing.draw(effects[""], ax, _POINTS)
+        style.legend(ax, *(part[::-1] for part in ax.get_legend_handles_labels()))
+    else:
+        shown = drawing.draw_groups(effects, ax, _POINTS)
     if str(column) in record.encoding.dates:
         ax.xaxis_date()
     others = set(record.encoding.columns_of([record.encoding.terms[j] for j in record.used]))
     remarks = [
-        *["other covariates held typical"] * bool(others - {column}),
+        *["other covariates held typical"] * bool(others - {column, by}),
         *([f"{100 * tested.level:g}% bands"] if tested else []),
         *[f"{shown:,} of {len(data):,} rows drawn"] * (shown < len(data)),
     ]
     ax.set_title("; ".join(remarks), fontsize=9, color=style.GREY)
     ax.set(xlabel=style.label(column), ylabel=style.label(target or getattr(y, "name", 0) or "y"))
-    style.legend(ax, *(part[::-1] for part in ax.get_legend_handles_labels()))
     return ax
 
 
@@ -87,6 +103,23 @@ def frequencies(stability: StabilitySelection, *, most: int = 30, ax: Axes | Non
         )
     _checks.require_count("most", most, least=1)
     return maps.frequencies(record_of(stability), most, ax)
+
+
+def process(
+    inference: Inference, terms: Sequence[Any] | str | None = None, *, ax: Any = None
+) -> list[Axes]:
+    """A panel for each term: its slope across τ and its least-squares slope, each with a band.
+
+    Where the fit chose zero, the curve is that of the refit at all levels, and a mark on the zero
+    line gives the verdict of `inference.zeros`. A band with no end runs off its panel. By default
+    the intercept and up to 35 terms are drawn. `ax`, if given, has axes for each.
+    """
+    if not isinstance(inference, Inference):
+        raise InputError(
+            f"This plot needs the result of infer(), not a {type(inference).__name__}."
+        )
+    axes = None if ax is None else np.ravel(ax).tolist()
+    return panels.draw(inference.__hetqr_record__(), terms, axes)
 
 
 def slopes(

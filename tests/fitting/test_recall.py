@@ -65,3 +65,17 @@ def test_a_model_of_format_4_knows_and_an_older_one_says_that_it_cannot():
         model.infer(X, Y)
     older = hetqr_r.load(stored / "v1" / "traits" / "traits" / "trait" / "model.json")
     assert "does not say whether" in older.infer(*simulate(p=15)).summary()
+
+
+def test_with_a_formula_they_may_name_columns_which_a_stored_model_finds_again(both, tmp_path):
+    table = X.assign(y=Y, w=GIVEN["sample_weight"], family=GIVEN["groups"])
+    model = HetQR(formula="y ~ g0 + g1", random_state=0).fit(table, None, "w", groups="family")
+    np.testing.assert_allclose(model.coef_, both.coef_)
+    assert model.score(table, None, "w") == pytest.approx(both.score(X, Y, table["w"]))
+    model.save(tmp_path / "m.json")
+    stored = hetqr_r.load(tmp_path / "m.json").infer(table, **QUICK)
+    pd.testing.assert_frame_equal(stored.tidy(), both.infer(X, Y, **QUICK).tidy())
+    with pytest.raises(ValueError, match="Did you mean 'family'"):
+        model.fit(table, groups="famly")
+    with pytest.raises(ValueError, match="only with a formula"):
+        QR().fit(table.drop(columns="y"), Y, "w")

@@ -169,7 +169,7 @@ def test_the_report_is_whole_and_names_stay_text(cli, report):
 
     assert cli("predict", "out/model.json", "d.csv", "--out", "out/p.csv").code == 0
     files = sorted(Path("out").glob("*.csv"))
-    assert len(files) == 12
+    assert len(files) == 13
     for path in files:
         cells = [cell for row in csv.reader(path.read_text().splitlines()) for cell in row]
         assert not [cell for cell in cells if cell[:1] in ("=", "+", "@")], path

@@ -9,6 +9,8 @@ from hetqr_r._analysis.inference import heterogeneity, remarks, selective, slope
 from hetqr_r._analysis.inference.refits import INTERCEPT, Located, Refits
 from hetqr_r._analysis.inference.result import Inference
 from hetqr_r._analysis.inference.spec import InferenceSpec
+from hetqr_r._data import covariates
+from hetqr_r._data.encoding import Name
 from hetqr_r._data.rows import Observations, with_weight_kind
 from hetqr_r._errors import InputError
 from hetqr_r._fitting import fit
@@ -18,7 +20,7 @@ from hetqr_r._fitting.record import Record
 from hetqr_r._method.inputs import Sample
 from hetqr_r._qr.reference import Tested
 from hetqr_r._runtime import parallel
-from hetqr_r._types import Floats, Mask
+from hetqr_r._types import Floats, Indices, Mask
 
 _TIDY = ["term", "tau", "estimate", "std_error", "conf_low", "conf_high", "p_value", "test"]
 
@@ -60,6 +62,7 @@ def infer(spec: InferenceSpec, record: Record, seen: Observations) -> Inference:
         refit=refit,
         target=record.target,
         refits=refits,
+        typical=_typical(seen, refits.selected),
         of_one_slope={cell: Tested(statistic, 1, p_value) for cell, statistic, p_value in tests},
     )
 
@@ -138,6 +141,14 @@ def _as_linear(record: Record, refits: Refits) -> Linear:
         slopes=values[1:],
         means=record.means,
     )
+
+
+def _typical(seen: Observations, selected: Indices) -> dict[Name, float]:
+    encoding = seen.encoding
+    columns = encoding.columns_of([encoding.terms[j] for j in selected])
+    table = covariates.picked(encoding, covariates.unpacked(seen.X, columns), "X", columns)
+    values = covariates.coded(encoding, table, columns)[seen.sample.rows]
+    return dict(zip(columns, covariates.typical(encoding, values, columns).tolist(), strict=True))
 
 
 def _frame(tests: list[Tested], index: pd.Index) -> pd.DataFrame:

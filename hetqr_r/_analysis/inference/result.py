@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hetqr_r._analysis.inference.refits import INTERCEPT, Refits
+from hetqr_r._analysis.inference.refits import Refits
 from hetqr_r._data.encoding import Name
 from hetqr_r._fitting.linear import Linear
 from hetqr_r._qr.reference import Tested
 from hetqr_r._runtime import parallel
-from hetqr_r._types import Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +27,7 @@ class Inference:
     target: str | None
     refits: Refits
     of_one_slope: dict[tuple[int, int], Tested]  # the table's tests, by covariate and level
+    typical: dict[Name, float]  # the coded median or commonest value of each column in use
 
     def test(self, terms: Any) -> pd.DataFrame:
         """At each level, the test that those of these slopes that it has are all zero."""
@@ -38,26 +38,6 @@ class Inference:
                 for level, kept in enumerate(self.refits.support)
             ]
         return pd.DataFrame(tests, self.refit.levels, ["statistic", "df", "p_value"])
-
-    def bands(self, terms: list[Name], x: Floats) -> Floats:
-        """The interval of each fitted quantile, for rows × `terms`, as 2 × rows × levels."""
-        column = {term: j for j, term in enumerate(terms)}
-        confidence = 1 - (1 - self.level) / self.refits.multiplicity([INTERCEPT])
-        ends = np.empty((2, len(x), len(self.refit.taus)))
-        for level in range(len(self.refit.taus)):
-            refit = self.refits.as_selected(level)
-            if level != refit.levels[0]:
-                continue
-            # A covariate whose refitted slopes are all zero may be absent, and is held at its mean.
-            values = [
-                x[:, column[term]] if term in column else np.full(len(x), self.refit.means[j])
-                for j, term in ((j, self.refit.encoding.terms[j]) for j in refit.covariates)
-            ]
-            forms = np.column_stack([np.ones(len(x)), *values])
-            with parallel.one_blas_thread:
-                found = refit.model.intervals(forms, confidence, with_p=False)
-            ends[:, :, refit.levels] = found.low, found.high
-        return ends
 
     def _all_zero(self, level: int, covariates: list[int]) -> Tested:
         if not covariates:

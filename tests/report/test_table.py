@@ -1,0 +1,66 @@
+"""The manuscript's table, in which a user's names stay text in every format."""
+
+import io
+from pathlib import Path
+
+import openpyxl
+import pandas as pd
+import pytest
+from helpers import simulate
+
+from hetqr_r import QR
+
+NAMES = ["=1+1", "a|b <i>*c*", r"50% & x_1 \input{f}", "[dose]"]
+
+
+@pytest.fixture(scope="module")
+def inference():
+    X, y = simulate(n=201, p=4)
+    X = X.set_axis(NAMES, axis=1)
+    return QR().fit(X, y).infer(X, y)
+
+
+def test_terms_go_down_and_levels_across(inference):
+    table, row = inference.table(digits=2), inference.tidy().iloc[4]
+    assert table.index.tolist() == ["(Intercept)", *NAMES]
+    assert table.columns.tolist() == ["τ = 0.25", "τ = 0.5", "τ = 0.75", "p, equal slopes"]
+    assert (
+        table.iloc[1, 1] == f"{row['estimate']:.1f} ({row['conf_low']:.1f}, {row['conf_high']:.1f})"
+    )
+    assert float(table.iloc[2, 3]) == pytest.approx(
+        inference.heterogeneity["p_value"].iloc[1], rel=0.05
+    )
+
+
+def test_markdown_and_latex_escape_the_names_even_in_a_part_of_the_table(inference):
+    part = inference.table().iloc[1:, :1]
+    assert [line.split(" | ")[0] for line in part.to_markdown().splitlines()[2:]] == [
+        *("| =1+1", r"| a\|b \<i\>\*c\*", r"| 50% \& x_1 \\input{f}", "| [dose]")
+    ]
+    assert [line.split(" & ")[0] for line in part.to_latex().splitlines()[4:-2]] == [
+        "=1+1",
+        r"a\textbar{}b \textless{}i\textgreater{}*c*",
+        r"50\% \& x\_1 \textbackslash{}input\{f\}",
+        "{}[dose]",
+    ]
+
+
+def test_a_spreadsheet_runs_nothing(inference, tmp_path):
+    inference.table().to_excel(tmp_path / "t.xlsx")
+    cells = [cell for row in openpyxl.load_workbook(tmp_path / "t.xlsx").active for cell in row]
+    assert "f" not in {cell.data_type for cell in cells}
+    assert NAMES[1] in [cell.value for cell in cells]
+    assert pd.read_csv(io.StringIO(inference.table().to_csv()))["term"][1] == "'=1+1"
+
+
+@pytest.mark.pictures
+def test_the_command_writes_a_plain_regressions_report_with_the_table_and_the_figure(cli, table):
+    flags = "--formula", "trait ~ g0 + g1", "--method", "qr", "--infer", "--out", "o"
+    done = cli("fit", table, *flags)
+    assert done.out.startswith("QR of trait")
+    report = Path("o/report.html").read_text()
+    assert "Quantile regression of trait" in report
+    assert not any(words in report for words in ("tuned to predict", "false discovery", "Selected"))
+    assert Path("o/process.png").read_bytes().startswith(b"\x89PNG")
+    cell = pd.read_csv("o/table.csv", index_col="term").loc["g0", "τ = 0.5"]
+    assert all(cell in Path(f"o/table.{kind}").read_text() for kind in ("md", "tex"))
