@@ -10,7 +10,7 @@ import pandas as pd
 
 from hetqr_r import _checks, _text
 from hetqr_r._data import columns as cols
-from hetqr_r._data import covariates, gaps, genotypes
+from hetqr_r._data import covariates, gaps, genotypes, modelled
 from hetqr_r._data.encoding import Encoding
 from hetqr_r._errors import InputError
 from hetqr_r._method.inputs import Sample
@@ -96,7 +96,7 @@ def gather(
     target = None if given.name is None else str(given.name)
     what = f"{where}y" if target is None else f"{where}y ({target!r})"
     values = _finite(given, what, gaps_allowed=missing == "drop")
-    values = values - covariates.offset(encoding, X, f"{where}X", missing)
+    values = values - modelled.offset(encoding, X, f"{where}X", missing)
 
     weights = np.ones(len(values))
     if sample_weight is not None:
@@ -114,7 +114,7 @@ def gather(
         first = encoding.terms[: (x if isinstance(x, np.ndarray) else x.dense).shape[1]]
         lenient = markers.index.get_indexer(pd.Index([*map(str, first)])) >= 0
     incomplete, remarks = gaps.find(x, index, encoding.terms, missing, f"{where}X", lenient)
-    in_removed, on_removed = covariates.gaps_in_removed(encoding, X, missing)
+    in_removed, on_removed = modelled.gaps_in_removed(encoding, X, missing)
     remarks += on_removed
     if missing == "drop":
         incomplete |= np.isnan(values) | in_removed
@@ -128,7 +128,7 @@ def gather(
         raise InputError(f"{where}X has no rows to use. {' '.join(notes)}".strip())
     codes = None if groups is None else _group_codes(aligned(groups, index, labelled, "groups"))
     id_column = None if index.name is None else str(index.name)
-    sample = replace(Sample.of(x, values, weights), relearn=covariates.relearner(encoding, X))
+    sample = replace(Sample.of(x, values, weights), relearn=modelled.relearner(encoding, X))
     missing = missing if lenient is None else "impute"
     used = [name for name, is_used in given_too.items() if is_used]
     return Observations(

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hetqr_r import _text
-from hetqr_r._data import columns, covariates, rows
+from hetqr_r._data import columns, modelled, rows
 from hetqr_r._data.encoding import Encoding
 from hetqr_r._data.formula import learning, reading
 from hetqr_r._data.formula.recipe import Recipe
@@ -63,7 +63,7 @@ def _observed_by_formula(
         raise InputError("formula names the response already. Leave out y, or write '~ a + b'.")
 
     kept = np.ones(len(frame), dtype=bool) if kept is None else kept
-    encoding = covariates.encoding_for(parsed, frame, columns.has_names(whole), kept, spec.missing)
+    encoding = modelled.encoding_for(parsed, frame, columns.has_names(whole), kept, spec.missing)
     _require_memory(spec, len(frame), len(encoding.terms))
     seen = _gathered(encoding, spec, data, fill_calls)
     assert isinstance(encoding.formula, Recipe)
@@ -97,7 +97,8 @@ def fit(
     validation: Sample | None = None,
     stages: Stages | None = None,
 ) -> Record:
-    extras = {"groups": seen.groups, "validation": validation}
+    # Plain quantile regression has no folds to keep groups in, and takes them for `infer` alone.
+    extras = {"groups": seen.groups if spec.method.penalised else None, "validation": validation}
     given = [name for name, value in extras.items() if value is not None]
     work = replace(job(spec, seen, validation=validation, given=given), stages=stages)
     with progress.stages(bool(spec.verbose)) as report:

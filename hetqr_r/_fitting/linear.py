@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hetqr_r import _checks, _text
-from hetqr_r._data import covariates, gaps, levels, rows
+from hetqr_r._data import covariates, gaps, levels, modelled, rows
 from hetqr_r._data.encoding import Encoding
 from hetqr_r._errors import InputError
 from hetqr_r._method.inputs import Sample
@@ -65,7 +65,7 @@ class Linear:
                 f"{_text.listed(empty)} is missing in every row, so {fate}.", stacklevel=3
             )
         quantiles = self._quantiles(x, missing)
-        quantiles += np.reshape(covariates.offset(self.encoding, X, "X", missing), (-1, 1))
+        quantiles += np.reshape(modelled.offset(self.encoding, X, "X", missing), (-1, 1))
         if calibrated:
             quantiles += self._known_shifts()
         if rearrange:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 _ALL_PILOTS = ("auto", "unpenalized", "two-stage", "unit")
 _NO_ROOT = ("max_iter", "tol", "whole_terms")
 _NO_PILOT = ("penalty_weights", *_NO_ROOT)
-_NO_PENALTY = ("lam", "lambdas", "tuning", "cv", "groups", "validation", "unpenalized", *_NO_PILOT)
+_NO_PENALTY = ("lam", "lambdas", "tuning", "cv", "validation", "unpenalized", *_NO_PILOT)
 
 
 @dataclass(frozen=True)

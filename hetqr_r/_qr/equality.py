@@ -41,7 +41,9 @@ def equal_slopes(fit: Refit, law: ScoreLaw, taus: Floats, parameter: int, sums: 
     whitened = np.asarray(
         np.linalg.solve(np.linalg.cholesky(law.each(test.x[None])[0]), sums), float
     )
-    statistic = min(_along_curves(test, taus, whitened), _at_ties(fit, test, taus, whitened))
+    statistic = 0.0
+    if np.ptp(test.estimates(taus)) > 0:
+        statistic = min(_along_curves(test, taus, whitened), _at_ties(fit, test, taus, whitened))
     return law.reference(test.x[None], fitted=1).tested(statistic)
 
 

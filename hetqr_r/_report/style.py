@@ -80,4 +80,4 @@ def within_view(ax: Axes, ends: Floats, estimates: Floats) -> Floats:
     height = np.ptp(finite) or 1.0
     low, high = finite.min() - 0.15 * height, finite.max() + 0.15 * height
     ax.set_ylim(low, high)
-    return np.asarray(ends.clip(low, high))
+    return np.asarray(ends.clip(low - 3 * height, high + 3 * height))

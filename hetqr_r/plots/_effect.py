@@ -8,7 +8,7 @@ import pandas as pd
 from hetqr_r import _text
 from hetqr_r._analysis.inference import derived
 from hetqr_r._analysis.inference.result import Inference
-from hetqr_r._data import covariates, rows
+from hetqr_r._data import covariates, modelled, rows
 from hetqr_r._data.encoding import Name
 from hetqr_r._errors import InputError
 from hetqr_r._fitting.linear import Linear
@@ -108,7 +108,7 @@ class Slices:
             selected = self._terms_of(along(grid))[
                 :, np.isin(self._used, self._tested.refits.selected)
             ]
-            offset = covariates.offset_of(model.encoding, along(grid), self._columns)
+            offset = modelled.offset_of(model.encoding, along(grid), self._columns)
             bands = derived.quantiles(self._tested, selected, offset)[2:]
         ordered = not (self._is_factor or str(self._column) in model.encoding.categories)
         y = self._trait[drawn] + moved
@@ -134,7 +134,7 @@ class Slices:
 
     def _fitted(self, values: Floats) -> Floats:
         model = self._model
-        offset = covariates.offset_of(model.encoding, values, self._columns)
+        offset = modelled.offset_of(model.encoding, values, self._columns)
         return np.asarray(
             model.intercept + self._terms_of(values) @ model.slopes[self._used] + offset[:, None]
         )

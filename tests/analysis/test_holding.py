@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-import pytest
 from helpers import simulate
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -109,4 +108,4 @@ def test_an_interval_with_no_end_is_explained_and_drawn_to_the_edge():
     assert inference.tidy().query("term == 'rare'")["conf_low"].iloc[0] == -np.inf
     assert "have no end" in inference.summary()
     ax = plots.slopes(inference, "rare")
-    assert ax.collections[0].get_segments()[0][0, 1] == pytest.approx(ax.get_ylim()[0])
+    assert ax.collections[0].get_segments()[0][0, 1] < ax.get_ylim()[0]

@@ -79,3 +79,8 @@ def test_with_a_formula_they_may_name_columns_which_a_stored_model_finds_again(b
         model.fit(table, groups="famly")
     with pytest.raises(ValueError, match="only with a formula"):
         QR().fit(table.drop(columns="y"), Y, "w")
+
+
+def test_plain_quantile_regression_takes_groups_for_its_intervals():
+    model = QR(0.5, random_state=0).fit(X, Y, groups=GIVEN["groups"])
+    assert set(model.infer(X, Y, n_resamples=10).tidy()["test"]) == {"rank+t"}

@@ -10,7 +10,7 @@ import pandas as pd
 from hetqr_r import _text
 from hetqr_r._analysis.inference.refits import INTERCEPT, Located
 from hetqr_r._analysis.inference.result import Inference
-from hetqr_r._data import covariates, gaps
+from hetqr_r._data import covariates, gaps, modelled
 from hetqr_r._errors import InputError
 from hetqr_r._method.loss import check_loss
 from hetqr_r._runtime import parallel
@@ -38,7 +38,7 @@ def predictions(inference: Inference, data: Any) -> pd.DataFrame:
     )
     if model.missing == "impute":
         x = np.where(np.isnan(x), model.means[selected], x)
-    found = quantiles(inference, x, covariates.offset(model.encoding, X, "data", model.missing))
+    found = quantiles(inference, x, modelled.offset(model.encoding, X, "data", model.missing))
     return _long(found, model.taus, index)
 
 
@@ -49,7 +49,7 @@ def contrast(inference: Inference, a: Mapping[Any, Any], b: Mapping[Any, Any]) -
     values = np.array([_pattern(inference, a, "a"), _pattern(inference, b, "b")])
     terms, index = [encoding.terms[j] for j in refits.selected], pd.Index(["a", "b"])
     x = covariates.expanded(encoding, values, columns, terms, index, "error")
-    offsets = covariates.offset_of(encoding, values, columns)
+    offsets = modelled.offset_of(encoding, values, columns)
     difference = x[0] - x[1]
     differing = refits.selected[difference != 0].tolist()
 
