@@ -79,8 +79,7 @@ def are_tied(fit: Refit, taus: Floats) -> Mask:
     if rows.commonest(fit.data.y) > max(_MOST_TIED * rows.count, rows.copies.max()):
         return np.ones(len(taus), dtype=bool)
     near = [*neighbours(fit, taus).ravel(), *taus]
-    on_fit = (np.abs(fit.residuals(near)) < ON_FIT) @ rows.copies
-    excess = on_fit.reshape(3, -1).max(axis=0) - len(fit.columns)
+    excess = fit.on_fit(near).reshape(3, -1).max(axis=0) - len(fit.columns)
     # They matter once they are not few beside the deviation of the count below the quantile.
     return np.asarray(excess > np.sqrt(rows.count * taus * (1 - taus)) / 4)
 

@@ -13,7 +13,6 @@ from hetqr_r._qr.fit import Refit
 from hetqr_r._qr.inversion import RankInversion
 from hetqr_r._qr.null import ScoreLaw
 from hetqr_r._qr.reference import Tested
-from hetqr_r._qr.scores import ON_FIT
 from hetqr_r._types import Floats
 
 _TRIALS, _TIED_TRIALS = 4, 3
@@ -68,7 +67,7 @@ def _at_ties(fit: Refit, test: RankInversion, taus: Floats, whitened: Floats) ->
 
     There S jumps, and every value within the jump belongs to some way of breaking the ties.
     """
-    on_fit = (np.abs(fit.residuals(taus)) < ON_FIT) @ fit.rows.copies
+    on_fit = fit.on_fit(taus)
     if on_fit.max() <= len(fit.columns) + 1:
         return np.inf
     from scipy.optimize import lsq_linear  # Slow to import, and seldom needed.

@@ -10,7 +10,7 @@ from hetqr_r._lp.levels import LevelsSolver
 from hetqr_r._method.design import Coefficients, prepare
 from hetqr_r._method.inputs import Sample, Settings, columns_of
 from hetqr_r._qr.rows import Rows
-from hetqr_r._qr.scores import rank_scores
+from hetqr_r._qr.scores import ON_FIT, rank_scores
 from hetqr_r._types import Floats, Indices, Mask
 
 _FEWEST_CARRIERS = 6  # Five all lie on one side of their median in 1 sample of 16.
@@ -73,6 +73,10 @@ class Refit:
     def residuals(self, taus: Iterable[float]) -> Floats:
         """Levels × rows, for y of unit spread."""
         return self.data.y - self.solve(taus) @ self.columns
+
+    def on_fit(self, taus: Iterable[float]) -> Floats:
+        """How many observations each level's fit passes through: one a column, but for ties."""
+        return np.asarray((np.abs(self.residuals(taus)) < ON_FIT) @ self.rows.copies)
 
     def scores(self, taus: Floats) -> Floats:
         """The rank scores, as levels × rows."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from hetqr_r._lp import pulled
 from hetqr_r._qr.fit import Refit
-from hetqr_r._types import Floats
+from hetqr_r._types import Floats, Mask
 
 # In spreads of y, for x̃ of unit size.
 _FAR = 1e3  # An end that moves the fit further than this is infinite.
@@ -55,14 +55,18 @@ class RankInversion:
         )
         return least, greatest
 
-    def ends(self, taus: Floats, bounds: Floats) -> Floats:
-        """The least and the greatest b with |S(b)| ≤ bound, as 2 × levels."""
+    def ends(self, taus: Floats, bounds: Floats, rejects_zero: Mask | bool = False) -> Floats:
+        """The least and the greatest b with |S(b)| ≤ bound, as 2 × levels.
+
+        An end within a step of zero is zero, unless the test is known to reject that.
+        """
         sides = np.repeat([-1.0, 1.0], len(taus))
         taus, bounds = np.tile(taus, 2), np.tile(bounds, 2)
         ends = self._fit.solve(taus) @ self._form + self._passing(taus, sides, bounds)
         # With ties the true value is often an end, and rounding must not shut it out.
         at_zero = np.abs(ends - self._inward(np.zeros(1))) <= 2 * _STEP
-        return np.where(at_zero, 0.0, self._outward(ends + sides * _ROUNDING)).reshape(2, -1)
+        at_zero = at_zero.reshape(2, -1) & np.logical_not(rejects_zero)
+        return np.where(at_zero, 0.0, self._outward(ends + sides * _ROUNDING).reshape(2, -1))
 
     def interpolated(self, tau: float, bound: float) -> tuple[float, float, float]:
         """The two ends, and |S(0)|, when lines join the steps of S, as in `summary.rq`."""

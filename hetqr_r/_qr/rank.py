@@ -31,9 +31,9 @@ class Rank:
         variances = np.array([self._laws[level].each(test.x[None]).item() for level in levels])
         cutoffs = np.array([references[level].cutoff(confidence) for level in levels])
         taus = self._taus[levels]
-        low, high = test.ends(taus, np.sqrt(variances * cutoffs))
         at_zero = test.sums(taus, np.zeros(len(taus))) if with_p else np.full(len(taus), np.nan)
         statistics = np.square(at_zero) / variances
+        low, high = test.ends(taus, np.sqrt(variances * cutoffs), statistics > cutoffs)
         return {
             level: Inverted(low[k], high[k], references[level].tested(statistics[k]))
             for k, level in enumerate(levels)

@@ -108,3 +108,14 @@ def test_tiny_residuals_are_not_taken_for_ties():
     plain, tiny = (QR().fit(X, t).infer(X, t).tidy() for t in (y, X["g0"] + 1e-7 * y))
     widths = [table["conf_high"] - table["conf_low"] for table in (plain, tiny)]
     np.testing.assert_allclose(widths[1], 1e-7 * widths[0], rtol=1e-3)
+
+
+def test_an_end_a_hair_from_zero_agrees_with_its_p_value():
+    X, y = simulate(n=80, p=2)
+
+    def inverted(trait):
+        return Rank(refit(X, trait), np.array([0.5])).inverted(np.eye(3)[2], [0], 0.9, True)[0]
+
+    for hair in np.linspace(-5e-6, 5e-6, 20):
+        row = inverted(y - (inverted(y).low + hair) * X["g1"])
+        assert (row.low > 0) == (row.zero.p_value < 0.1)

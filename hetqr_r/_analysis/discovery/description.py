@@ -136,7 +136,14 @@ class _Shapes:
         if len(self._bends) and len(taus) > 1:
             both = self._candidates.refit(np.vstack([self._columns, self._bends]), y)
             bends = np.nan_to_num(both.parameters(taus)[:, len(self._columns) :])
-            y = y - bends.mean(axis=0) @ self._bends
+            # Where many rows tie on the fit, the bend is exact, and any other would part them.
+            is_exact = both.on_fit(taus) > 2 * len(both.columns)
+            bend = (
+                np.quantile(bends[is_exact], 0.5, 0, method="lower")
+                if is_exact.any()
+                else bends.mean(axis=0)
+            )
+            y = y - bend @ self._bends
         fit = self._candidates.refit(self._columns, y)
         slopes = fit.parameters(taus)
         return _Fitted(Rank(fit, taus), slopes[-1] - slopes[0])
