@@ -19,6 +19,8 @@ from hetqr_r._runtime import memory
 from hetqr_r._types import Floats, Mask
 
 _MOST_CATEGORIES = 1000
+# In a DataFrame's attrs: the columns that a file had as TRUE and FALSE, and that are now 1 and 0.
+LOGICAL = "hetqr_r.logical"
 NO_CALLS = frozenset(("NN", "N/N", "N N", "00", "0 0", "--", "./.", ".|."))
 _CALL = re.compile(r"[ACGTDI][/| ]?[ACGTDI]|[01][/|][01]")
 _WITH_UNIT = r"-?[$€£] ?-?[0-9][0-9.,]*|-?[0-9][0-9.,]*(?: ?[%$€£]| [A-Za-zµ/]+)"
@@ -92,7 +94,12 @@ def is_number_type(dtype: Any) -> bool:
 def is_logical(column: pd.Series) -> bool:
     """Whether R would hold it as TRUE and FALSE."""
     if is_number_type(column.dtype):
-        return bool(column.dtype.kind == "b")
+        was_logical = column.name in column.attrs.get(LOGICAL, ())
+        return bool(
+            column.dtype.kind == "b" or (was_logical and column.dropna().isin([0, 1]).all())
+        )
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return False
     present = column.dropna()
     if present.empty or str(present.iloc[0]).upper() not in ("TRUE", "FALSE"):
         return False

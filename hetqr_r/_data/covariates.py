@@ -18,6 +18,8 @@ from hetqr_r._errors import InputError
 from hetqr_r._method.inputs import Matrix
 from hetqr_r._types import Floats, Indices, Mask
 
+_TRUTHS = ("FALSE", "False", "false", "0"), ("TRUE", "True", "true", "1")
+
 
 def of(
     encoding: Encoding, X: Any, name: str, missing: str, used: Indices | None = None
@@ -180,6 +182,9 @@ def _floats(frame: pd.DataFrame) -> Floats:
 def _places(column: pd.Series, levels: list[str]) -> Floats:
     codes, values = pd.factorize(column.astype(object))
     known = dict.fromkeys(cols.no_calls(levels), np.nan) | {v: k for k, v in enumerate(levels)}
+    for spellings in _TRUTHS if set(levels) <= {*_TRUTHS[0], *_TRUTHS[1]} else ():
+        for level in set(levels).intersection(spellings):
+            known = dict.fromkeys(spellings, known[level]) | known
     # A file may spell the category 1 as 1.0.
     labels = (cols.label(value) for value in values)
     places = np.array([known.get(text, known.get(text.removesuffix(".0"), -1)) for text in labels])

@@ -86,7 +86,7 @@ class Genotypes:
         frame = pd.concat([self.covariates, frame], axis=1) if self.covariates.shape[1] else frame
         known = (alleles.Marker(*row) for row in self.markers.itertuples(index=False))
         found = {**alleles.of(self.covariates), **dict(zip(self.markers.index, known, strict=True))}
-        frame.attrs[alleles.ATTRIBUTE] = alleles.Markers(found)
+        frame.attrs = {**self.covariates.attrs, alleles.ATTRIBUTE: alleles.Markers(found)}
         return frame
 
 

@@ -56,7 +56,7 @@ def _observed_by_formula(
         whole = data.X if kept is None else of_markers(whole, needed).to_frame()
     frame = _with_rows(whole)
     names = [*map(str, frame.columns)]
-    plain = [name for name, dtype in zip(names, frame.dtypes, strict=True) if dtype.kind in "iuf"]
+    plain = {name for name, dtype in zip(names, frame.dtypes, strict=True) if dtype.kind in "iuf"}
     parsed = reading.read(text, names, plain=plain)
     given_name = getattr(data.y, "name", None)
     if parsed.response and data.y is not None and given_name != parsed.response.label:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hetqr_r import _text
+from hetqr_r._data import columns
 from hetqr_r._errors import InputError
 from hetqr_r._read import people
 from hetqr_r._read.tables import Table
@@ -68,7 +69,8 @@ def join(main: Table, others: Sequence[Table]) -> tuple[pd.DataFrame, list[str]]
             [frame.drop(columns=frame.columns.intersection(new.columns)), new], axis=1
         )
     frame.index.name = next((name for table in tables if (name := table.frame.index.name)), None)
-    frame.attrs = main.frame.attrs
+    logical = [name for table in tables for name in table.frame.attrs.get(columns.LOGICAL, ())]
+    frame.attrs = {**main.frame.attrs, **({columns.LOGICAL: logical} if logical else {})}
     return frame, notes
 
 

@@ -245,6 +245,7 @@ def _typed(frame: pd.DataFrame, decimal: str | None, options: Options) -> pd.Dat
     codes = [
         v for text in options.na_values if (v := cells.number(text, decimal or ".")) is not None
     ]
+    logical = []
     for position, (label, dtype) in enumerate(frame.dtypes.items()):
         if dtype.kind in "biufmM" or isinstance(dtype, pd.CategoricalDtype):
             continue
@@ -253,7 +254,12 @@ def _typed(frame: pd.DataFrame, decimal: str | None, options: Options) -> pd.Dat
             texts = pd.Series(cells.spelled(column), frame.index)
             column = texts.mask(texts.isin(["", "NA", *options.na_values]))
         else:
-            column = cells.typed(column, decimal, options.na_values)
+            spelled, column = column, cells.typed(column, decimal, options.na_values)
+            if column.dtype.kind in "if" and columns.is_logical(spelled[column.notna().to_numpy()]):
+                logical.append(label)
         frame.isetitem(position, column.array)
     # Copying joins like columns into one block, which makes all later work on a wide table quick.
-    return frame.mask(frame.isin(codes)) if codes else frame.copy()
+    frame = frame.mask(frame.isin(codes)) if codes else frame.copy()
+    if logical:
+        frame.attrs[columns.LOGICAL] = logical
+    return frame

@@ -27,7 +27,7 @@ def coefficients(
         raise InputError("models must be one or more fits with the same covariates.")
     slopes = np.hstack([record.slopes for record in records])
     effects = np.hstack([record.slopes * record.scales[:, None] for record in records])
-    limit = np.abs(effects).max()
+    limit = np.abs(effects).max(initial=0.0)
     votes = np.sum([record.slopes.any(axis=1) for record in records], axis=0)
     shown = style.strongest(votes * limit + np.abs(effects).max(axis=1), most)
     taus = np.concatenate([record.taus for record in records])

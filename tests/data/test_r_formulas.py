@@ -210,3 +210,32 @@ def test_every_formula_in_the_docs_fits(formula):
     for method in (HetQR, QRLasso, QRAdaptiveLasso, FAL, FAS) if formula[0] != "y" else [HetQR]:
         model = method(0.5, formula=formula, lam=1e-9).fit(table)
         assert model.score(table) == pytest.approx(best)
+
+
+@pytest.mark.parametrize("term", ["flag / x", "factor(flag) * x"])
+def test_a_logical_column_of_a_file_is_rs_even_with_gaps_and_when_joined(cli, term):
+    table = OLD[["x", "y"]].assign(flag=np.where(OLD["b"] > 1.5, "TRUE", "FALSE"))
+    table = table.assign(flag=table["flag"].mask(table.index == 3, "NA")).rename("r{}".format)
+    for name, columns in (("d", ["x", "y", "flag"]), ("x", ["x"]), ("more", ["y", "flag"])):
+        table[columns].to_csv(f"{name}.csv", index_label="sample")
+    flags = "--method", "qr", "--taus", TAU, "--missing", "drop", "--no-discover", "--out", "o"
+    flags += "--id", "sample"
+    assert (
+        cli("fit", "x.csv", "--phenotypes", "more.csv", "--formula", f"y ~ {term}", *flags).code
+        == 0
+    )
+    assert cli("predict", "o", "d.csv", "--out", "p.csv").code == 0
+    code = f"cat(fitted(quantreg::rq(y ~ {term}, {TAU}, read.csv('d.csv'))))"
+    ours = pd.read_csv("p.csv").iloc[:, 1].dropna()
+    np.testing.assert_allclose(ours, [*map(float, rscript(code).split())], rtol=1e-5)
+
+
+@pytest.mark.parametrize("method", ["qr", "het-qr"])
+def test_the_command_reports_an_intercept_alone(cli, table, method):
+    assert (
+        cli(
+            "fit", table, "--formula", "trait ~ 1", "--method", method, "--infer", "--out", "o"
+        ).code
+        == 0
+    )
+    assert len(pd.read_csv("o/inference.csv").dropna()) == 3

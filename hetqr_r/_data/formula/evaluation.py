@@ -93,7 +93,7 @@ class Evaluator:
         if levels is not None and kind == "number":
             values = looked_up(values, [*map(float, levels)])
         elif levels is not None:
-            values = looked_up(values, [level.upper() == "TRUE" for level in levels])
+            values = looked_up(values, [level.upper() in ("TRUE", "1") for level in levels])
         if kind != "logical":
             return Value.of_rows(values)
         for row in np.flatnonzero((values != 0) & (values != 1) & ~np.isnan(values))[:1]:

@@ -75,7 +75,7 @@ def recognised(frame: pd.DataFrame) -> dict[str, Marker]:
 
 def _with(frame: pd.DataFrame, markers: dict[str, Marker]) -> pd.DataFrame:
     frame = frame.copy(deep=False)
-    frame.attrs = {alleles.ATTRIBUTE: alleles.Markers(markers)}
+    frame.attrs = {**frame.attrs, alleles.ATTRIBUTE: alleles.Markers(markers)}
     return frame
 
 
