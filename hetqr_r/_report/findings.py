@@ -16,18 +16,14 @@ def text(found: Findings) -> str:
     model, signals = found.model, found.discoveries
     if signals and model is signals.model:
         return discoveries_text(signals)
-    # Plain quantile regression is asked for by one who has chosen the model, so it comes first.
-    is_plain = not model.spec.method.penalised
     blocks = [_text.lines(found.remarks)]
-    if signals and not is_plain:
+    if signals:
         blocks.append(discoveries_text(signals, model))
-    blocks.append(summary.text(model, marked_table(model, None if is_plain else signals)))
+    blocks.append(summary.text(model, marked_table(model, signals)))
     if found.inference:
         blocks.append(analyses.inference_text(found.inference))
     if found.tally:
         blocks.append(analyses.stability_text(found.tally))
-    if signals and is_plain:
-        blocks.append(f"Apart from this fit, discover finds:\n{discoveries_text(signals, model)}")
     return "\n\n".join(block for block in blocks if block)
 
 

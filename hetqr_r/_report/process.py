@@ -97,7 +97,7 @@ def _panel(ax: Axes, inference: Inference, term: Any, mean: pd.Series) -> None:
         ax.fill_between(taus, low, high, **_BAND)
     else:
         ax.vlines(taus, low, high, color=_SLOPES["color"])
-    for column, edge, arrow in (("conf_low", 0.03, "$↓$"), ("conf_high", 0.97, "$↑$")):
+    for column, edge, arrow in (("conf_low", 0.07, "$↓$"), ("conf_high", 0.93, "$↑$")):
         endless = taus[np.isinf(curve[column])]
         look = {"marker": arrow, "color": _SLOPES["color"], "linestyle": "", "markersize": 8}
         ax.plot(endless, np.full(len(endless), edge), transform=ax.get_xaxis_transform(), **look)

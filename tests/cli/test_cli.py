@@ -122,7 +122,7 @@ def test_a_formula_is_fitted_stored_and_used_to_predict(cli, data):
         "out",
         "--no-discover",
     )
-    model = HetQR(formula=formula, lam=0.001).fit(frame.dropna())
+    model = HetQR(formula=formula, lam=0.001, missing="drop").fit(frame)
     assert shown(result) == expected(model)
     frame[:2].astype({"batch": float}).to_csv("new.csv")
     assert cli("predict", "out/model.json", "new.csv", "--out", "p.csv").code == 0

@@ -57,7 +57,7 @@ def test_a_spreadsheet_runs_nothing(inference, tmp_path):
 def test_the_command_writes_a_plain_regressions_report_with_the_table_and_the_figure(cli, table):
     flags = "--formula", "trait ~ g0 + g1", "--method", "qr", "--infer", "--out", "o"
     done = cli("fit", table, *flags)
-    assert done.out.startswith("QR of trait")
+    assert done.code == 0
     report = Path("o/report.html").read_text()
     assert "Quantile regression of trait" in report
     assert not any(words in report for words in ("tuned to predict", "false discovery", "Selected"))
