@@ -20,7 +20,7 @@ import pandas as pd
 from common import table, verdict
 
 from hetqr_r import QR, discover, read_genotypes
-from hetqr_r._analysis.discovery.tails import q_values
+from hetqr_r._qr.tails import q_values
 
 FILES = "genotypes.chr22.vcf.gz", "genes.50percent.chr22.bed.gz", "genes.covariates.pc50.txt.gz"
 Row = list[object]
