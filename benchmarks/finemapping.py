@@ -1,10 +1,13 @@
 """Credible sets beside susieR's, on effects planted in real covariates, at fdr = 0.1.
 
-python benchmarks/finemapping.py DATA_FOLDER GEUVADIS_VCF CACHE [--replicates 50] [--seed 0]
+python benchmarks/finemapping.py DATA_FOLDER GEUVADIS_VCF CACHE [--replicates 40] [--seed 0]
+
+A method other than susieR is the installed hetqr-r, and its name labels the cache. So another
+release can be run into the same cache, and then be named in `--methods`.
 """
 
 import argparse
-import json
+import functools
 import subprocess
 import tempfile
 import warnings
@@ -12,24 +15,26 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import real, table
-from joblib import Parallel, delayed
+from common import cached, real, table
 
 from hetqr_r import discover, read_genotypes
 
 SIZES = {"glioblastoma": 0.6, "eye": 0.6, "mice_chr19": 0.22, "human": 0.3}
-KINDS = ("shift", "heavy", "spread", "mixed")
+MAIN_KINDS = ("shift", "heavy", "spread", "mixed")
+KINDS = (*MAIN_KINDS, "lognormal", "skewed")
 CAUSES, SMALL = 3, 10
 BINS = [0.05, 0.1, 0.3, 0.5, 0.7, 0.9, 1.0]
 
 Sets = list[list[int]]
+Files = tuple[Path, Path]  # the data folder and the VCF
 
 
-def covariates(name: str, given: argparse.Namespace) -> pd.DataFrame:
+@functools.cache
+def covariates(name: str, files: Files) -> pd.DataFrame:
     if name == "human":
-        X = read_genotypes(given.vcf).to_frame().iloc[:, 30_000:32_500]
+        X = read_genotypes(files[1]).to_frame().iloc[:, 30_000:32_500]
     else:
-        X = real(given.folder, name)[0].astype(float)[:600]
+        X = real(files[0], name)[0].astype(float)[:600]
     X = X.fillna(X.mean()).loc[:, X.std() > 0]
     return pd.DataFrame(X.to_numpy())
 
@@ -44,6 +49,8 @@ def planted(X: pd.DataFrame, name: str, kind: str, seed: list[int]) -> tuple[np.
         "heavy": lambda: z.sum(axis=1) + rng.standard_t(2, n),
         "spread": lambda: np.exp(0.75 * z.sum(axis=1)) * rng.normal(size=n),
         "mixed": lambda: z[:, :2].sum(axis=1) + np.exp(0.75 * z[:, 2]) * rng.standard_t(5, n),
+        "lognormal": lambda: np.exp(z.sum(axis=1) + rng.normal(size=n)),
+        "skewed": lambda: z.sum(axis=1) + rng.gamma(2, 0.5**0.5, n),
     }[kind](), causes
 
 
@@ -51,7 +58,7 @@ def ours(X: pd.DataFrame, y: np.ndarray) -> tuple[Sets, dict[str, float]]:
     with warnings.catch_warnings(action="ignore"):
         found = discover(X.add_prefix("x"), y)
     sets = [[int(t[1:]) for t in own] for _, own in found.proxies.groupby("signal")["term"]]
-    pip = found.scan.get("pip", pd.Series(dtype=float))
+    pip = found.scan["pip"]
     return sets, {term[1:]: value for term, value in pip[pip > BINS[0]].items()}
 
 
@@ -68,21 +75,16 @@ def susie(X: pd.DataFrame, traits: list[np.ndarray]) -> list[Sets]:
     ]
 
 
-def cell(
-    X: pd.DataFrame, name: str, kind: str, method: str, given: argparse.Namespace
-) -> list[list]:
-    path = given.cache / f"{method}-{name}-{kind}-{given.seed}-{given.replicates}.json"
-    if not path.exists():
-        cases = [planted(X, name, kind, [given.seed, k]) for k in range(given.replicates)]
-        traits, causes = zip(*cases, strict=True)
-        if method == "susieR":
-            results = [(sets, {}) for sets in susie(X, list(traits))]
-        else:
-            results = [ours(X, y) for y in traits]
-        runs = [[own, *result] for own, result in zip(causes, results, strict=True)]
-        path.with_suffix(".part").write_text(json.dumps(runs))
-        path.with_suffix(".part").replace(path)
-    return json.loads(path.read_text())
+def cell(name: str, kind: str, method: str, files: Files, seed: int, replicates: int) -> list[list]:
+    """For each replicate: its causes, the sets that were found, and the larger PIPs."""
+    X = covariates(name, files)
+    cases = [planted(X, name, kind, [seed, k]) for k in range(replicates)]
+    traits, causes = zip(*cases, strict=True)
+    if method == "susieR":
+        results = [(sets, {}) for sets in susie(X, list(traits))]
+    else:
+        results = [ours(X, y) for y in traits]
+    return [[own, *result] for own, result in zip(causes, results, strict=True)]
 
 
 def scores(causes: list[int], sets: Sets) -> dict[str, float]:
@@ -94,22 +96,33 @@ def scores(causes: list[int], sets: Sets) -> dict[str, float]:
     }
 
 
+def print_scores(rows: pd.DataFrame, by: list[str]) -> None:
+    how = {"placed": "mean", "in any set": "mean", "false": "mean", "set size": "median"}
+    wide = rows.groupby([*by, "method"], sort=False).agg(how).unstack()
+    header = ["", *(" ".join(column) for column in wide.columns)]
+    table(header, ([key, *(f"{v:.3g}" for v in line)] for key, line in wide.iterrows()))
+
+
 def main(given: argparse.Namespace) -> None:
-    data = {name: covariates(name, given) for name in SIZES}
     keys = [(name, kind, method) for name in SIZES for kind in KINDS for method in given.methods]
-    cells = Parallel(-1)(delayed(cell)(data[key[0]], *key, given) for key in keys)
+    shared = (given.folder, given.vcf), given.seed, given.replicates
+    cells = cached(given.cache, cell, [(*key, *shared) for key in keys])
     runs = [(key, run) for key, own in zip(keys, cells, strict=True) for run in own]
     rows = pd.DataFrame(
         dict(zip(("data", "kind", "method"), key, strict=True)) | scores(*run[:2])
         for key, run in runs
     )
-    how = {"placed": "mean", "in any set": "mean", "false": "mean", "set size": "median"}
-    for by in (["data", "kind"], ["kind"], ["all"]):
-        wide = rows.assign(all="all").groupby([*by, "method"], sort=False).agg(how).unstack()
-        header = ["", *(" ".join(column) for column in wide.columns)]
-        table(header, ([key, *(f"{v:.3g}" for v in line)] for key, line in wide.iterrows()))
+    print_scores(rows, ["data", "kind"])
+    print_scores(rows, ["kind"])
+    print_scores(rows[rows["kind"].isin(MAIN_KINDS)].assign(all="the first four"), ["all"])
+    print_scores(rows.assign(all="all"), ["all"])
     pips = pd.DataFrame(
-        [(pip, int(j) in causes) for _, (causes, _, own) in runs for j, pip in own.items()],
+        [
+            (pip, int(j) in causes)
+            for key, (causes, _, own) in runs
+            for j, pip in own.items()
+            if key[2] == given.methods[0]
+        ],
         columns=["pip", "cause"],
     )
     bins = pips.groupby(pd.cut(pips["pip"], BINS), observed=True)
@@ -121,9 +134,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     for argument in ("folder", "vcf", "cache"):
         parser.add_argument(argument, type=Path)
-    parser.add_argument("--replicates", type=int, default=50)
+    parser.add_argument("--replicates", type=int, default=40)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--methods", nargs="+", default=["hetqr-r", "susieR"], help="for a part")
-    arguments = parser.parse_args()
-    arguments.cache.mkdir(exist_ok=True)
-    main(arguments)
+    parser.add_argument("--methods", nargs="+", default=["hetqr-r", "susieR"])
+    main(parser.parse_args())

@@ -14,7 +14,8 @@ import hetqr_r
 PACKAGE = Path(hetqr_r.__file__).parent
 LAYERS = (
     *("__main__", "_cli", "paper", "plots", "", "_api", "_report", "_store", "_analysis"),
-    *("_fitting", "_read", "_data", "_packed", "_qr", "_method", "_lp", "_runtime", "_r"),
+    *("_fitting", "_read", "_data", "_packed", "_finemap", "_qr", "_method", "_lp"),
+    *("_runtime", "_r"),
     *("_checks", "_text", "_errors", "_types", "_version"),
 )
 TREES = {

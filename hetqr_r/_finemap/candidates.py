@@ -1,0 +1,153 @@
+"""The covariates that could be causes, as standardised columns.
+
+A *candidate* is what is tested and reported: a marker, a gene, or a whole factor or spline. It
+owns one column or several, and a constant one owns none.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hetqr_r._lp.problem import Columns
+from hetqr_r._method.standardising import Standardised, View
+from hetqr_r._types import Floats, Indices
+
+_AT_ONCE = 2**17  # candidates, so that a million markers' statistics are never all in memory
+_BLOCK = 2**21  # cells
+
+
+@dataclass(frozen=True, eq=False)
+class Candidates:
+    """Indexing gives columns, and `@` their products with some vectors.
+
+    A factor has a column for every level, the reference too, so that its coding cannot matter.
+    """
+
+    names: NDArray[np.object_]  # of the candidates
+    chromosome: Indices  # of each candidate, as `Kinship` numbers them; otherwise 0
+    owner: Indices  # each column's candidate, ascending
+    reach: Floats  # each column's largest size
+    scale: Floats  # each column's deviation in the user's units
+    source: Columns
+    references: Floats  # the columns of the factors' reference levels
+    place: Indices  # each column's in `source`, or from the end of `references` if negative
+
+    @classmethod
+    def of(
+        cls, terms: Standardised, names: NDArray[np.object_], owner: Indices, weights: Floats
+    ) -> "Candidates":
+        """`owner` has each term's candidate, or −1 for an adjustment."""
+        own = np.flatnonzero((owner >= 0) & (terms.scale > 0))
+        owner, place = owner[own], own + 1
+        reach, scale = terms.reach[own], terms.scale[own]
+        factors = np.flatnonzero(np.bincount(owner) > 1)
+        references = np.zeros((len(factors), len(weights)))
+        for reference, factor in zip(references, factors, strict=True):
+            reference -= scale[owner == factor] @ terms.columns[place[owner == factor]]
+        spreads = np.sqrt(np.square(references) @ weights / weights.sum())
+        varies = spreads > 1e-9
+        references = references[varies] / spreads[varies, None]
+
+        owner = np.append(owner, factors[varies])
+        order = np.argsort(owner, kind="stable")
+        return cls(
+            names,
+            np.zeros(len(names), dtype=np.intp),
+            owner[order],
+            np.append(reach, np.abs(references).max(axis=1))[order],
+            np.append(scale, spreads[varies])[order],
+            terms.columns,
+            references,
+            np.append(place, np.arange(-len(references), 0))[order],
+        )
+
+    @classmethod
+    def of_columns(
+        cls, columns: Floats, names: NDArray[np.object_], reach: Floats, scale: Floats
+    ) -> "Candidates":
+        """One standardised column each."""
+        each = np.arange(len(names))
+        return cls(names, 0 * each, each, reach, scale, columns, columns[:0], each)
+
+    @property
+    def count(self) -> int:
+        return len(self.names)
+
+    @cached_property
+    def width(self) -> Indices:
+        """How many columns each candidate has."""
+        return np.bincount(self.owner, minlength=self.count)
+
+    @cached_property
+    def first(self) -> Indices:
+        """Each candidate's first column."""
+        return self.width.cumsum() - self.width
+
+    def columns_of(self, which: Indices) -> Indices:
+        """The columns of some candidates, in their order."""
+        widths = self.width[which]
+        starts = widths.cumsum() - widths
+        return np.arange(widths.sum()) + np.repeat(self.first[which] - starts, widths)
+
+    def terms_of(self, which: Indices) -> Indices:
+        """Those of their columns that a fit has: all but the reference levels'."""
+        columns = self.columns_of(which)
+        return columns[self.place[columns] >= 0]
+
+    def subset(self, which: Indices) -> "Candidates":
+        """They are numbered anew, in this order."""
+        own = self.columns_of(which)
+        return replace(
+            self,
+            names=self.names[which],
+            chromosome=self.chromosome[which],
+            owner=np.repeat(np.arange(len(which)), self.width[which]),
+            reach=self.reach[own],
+            scale=self.scale[own],
+            place=self.place[own],
+        )
+
+    def parts(self) -> Iterator[tuple[Indices, "Candidates"]]:
+        """Some candidates of one chromosome at a time, with their numbers."""
+        for chromosome in np.unique(self.chromosome):
+            own = np.flatnonzero((self.chromosome == chromosome) & (self.width > 0))
+            for which in np.array_split(own, 1 + len(own) // _AT_ONCE):
+                if len(which):
+                    yield which, self.subset(which)
+
+    def blocks(self) -> Iterator[tuple[Indices, Floats]]:
+        """Some unpacked columns at a time, with their numbers."""
+        count = 1 + len(self) * self.references.shape[1] // _BLOCK
+        for columns in np.array_split(np.arange(len(self)), count):
+            yield columns, self[columns]
+
+    def __len__(self) -> int:
+        return len(self.owner)
+
+    def __getitem__(self, columns: Indices) -> Floats:
+        place = self.place[columns]
+        values = self.source[np.maximum(place, 0)]
+        values[place < 0] = self.references[place[place < 0]]
+        return values
+
+    def __matmul__(self, vectors: Floats) -> Floats:
+        place = np.maximum(self.place, 0)
+        if isinstance(self.source, View):
+            products = (self.source.subset(np.append(0, place)) @ vectors)[1:]
+        elif 4 * len(place) > len(self.source):  # Then a copy would cost more than it saves.
+            products = (self.source @ vectors)[place]
+        else:
+            products = self.source[place] @ vectors
+        products[self.place < 0] = self.references[self.place[self.place < 0]] @ vectors
+        return products
+
+    def squares(self, weights: Floats) -> Floats:
+        """Σ_i w_i x_i² for each column."""
+        if not isinstance(self.source, View) or isinstance(self.source.x, np.ndarray):
+            return np.concatenate([np.square(x) @ weights for _, x in self.blocks()])
+        squares = self.source.squares(weights)[np.maximum(self.place, 0)]
+        squares[self.place < 0] = np.square(self.references[self.place[self.place < 0]]) @ weights
+        return squares

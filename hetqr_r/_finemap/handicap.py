@@ -1,0 +1,62 @@
+"""What is taken from a candidate's log Bayes factor because its z is not normal without an effect.
+
+The Bayes factors take z = Σ c_i a_i, for scores a, to be standard normal. Where a few rows hold
+most of a column and the scores are skewed, as for a rare allele and a spread, its tail is longer.
+An effect of t standard errors has the likelihood ratio exp(tz − t²/2), whose mean should be 1
+when there is no effect, and is
+
+    exp(Σ_i K(t c_i) − t²/2),    with K the scores' cumulant generating function.
+
+The handicap is the log of that, at the t that it takes to be found. It does not depend on which
+row has which score, so it only lowers the candidate's prior.
+"""
+
+import numpy as np
+from scipy import special
+
+from hetqr_r._finemap.regression import Design
+from hetqr_r._types import Floats
+
+_BINS = 24  # on each side of zero
+_CENTRES = (np.arange(-_BINS, _BINS) + 0.5) / _BINS
+_BLOCK = 2**17  # cells
+
+
+def shapes(design: Design) -> list[Floats]:
+    """Columns × bins: how much of Σ c_i² comes from the c_i of each size.
+
+    With groups there is a second, since at worst a group's rows all have one score.
+    """
+    rows, x = design.noise.trait.rows, design.x
+    to_observation = design.noise.lever / np.sqrt(rows.copies)
+    lengths = np.sqrt(np.maximum(np.einsum("ji,ji->j", x, x), 1e-300))
+    by_row, by_group = [], []
+    for part in np.array_split(np.arange(len(x)), 1 + x.size // _BLOCK):
+        c = x[part] * to_observation
+        c /= lengths[part, None]
+        by_row.append(_binned(c, rows.copies))
+        if rows.groups is not None:
+            sums = rows.group_sums(c)
+            length = np.maximum(np.linalg.norm(sums, axis=1, keepdims=True), 1e-300)
+            by_group.append(_binned(sums / length, np.ones(1)) * by_row[-1].sum(axis=1)[:, None])
+    return [np.vstack(parts) for parts in (by_row, by_group) if parts]
+
+
+def _binned(c: Floats, copies: Floats) -> Floats:
+    bins = np.clip(c * _BINS + _BINS, 0, 2 * _BINS - 1).astype(np.intp)
+    bins += 2 * _BINS * np.arange(len(c))[:, None]
+    squares = np.square(c) * copies
+    return np.bincount(bins.ravel(), squares.ravel(), 2 * _BINS * len(c)).reshape(len(c), -1) * 1.0
+
+
+def of(design: Design, shapes: list[Floats], score: Floats, tested: int) -> Floats:
+    """For each candidate. `score` has mean 0 and variance 1."""
+    t = np.sqrt(2 * np.log(tested)) + 1  # The largest of so many z's is about √(2 log m).
+    weights = design.noise.trait.rows.weights
+    cumulants = special.logsumexp(np.outer(t * _CENTRES, score), 1, weights / weights.sum())
+    per_square = cumulants / np.square(_CENTRES)
+    handicap = np.zeros(len(design.x))
+    for shape in shapes:
+        up, down = shape @ per_square, shape @ per_square[::-1]
+        handicap = np.maximum(handicap, np.logaddexp(up, down) - np.log(2) - t**2 / 2)
+    return np.asarray(np.maximum.reduceat(handicap, design.candidates.first))

@@ -1,0 +1,213 @@
+"""Relatives and ancestry: a mixed model that leaves out one chromosome at a time (LOCO).
+
+A response has the covariance V = h²K + (1 − h²)I, where K is the markers' kinship. A candidate is
+tested with the K of the other chromosomes, so that its own effect is not taken for background
+(Yang et al. 2014).
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import linalg
+
+from hetqr_r._errors import InputError
+from hetqr_r._finemap.candidates import Candidates
+from hetqr_r._lp.problem import uniform
+from hetqr_r._types import Floats, Indices
+
+MOST_ROWS_EXACT = 5000  # With more, no n × n matrix is formed.
+_MOST_MARKERS, _FEWEST_MARKERS, _MOST_BYTES = 20_000, 2_000, 1e9
+_UNIT = 12.7  # Standardised genotypes are kept in bytes, which hold up to 10 deviations.
+_STEPS, _PROBES, _SAMPLED = 25, 12, 16
+_HERITABILITIES = np.linspace(0, 0.95, 96)
+_TOLERANCE, _MOST_STEPS = 1e-3, 200  # of conjugate gradients
+
+
+@dataclass(frozen=True, eq=False)
+class Kinship:
+    """K = BᵀB / M for M evenly spaced common markers B, less their fit on the adjustments."""
+
+    blocks: list[tuple[int, NDArray[np.int8]]]  # each one's chromosome, and its markers × rows
+    chromosomes: int  # The number after the last stands for none.
+    basis: Floats  # orthonormal rows that span the adjustments
+    order: Indices  # of the rows, by their own values, so that the file's order cannot matter
+    report: Callable[[str], None]
+
+    @classmethod
+    def of(
+        cls,
+        candidates: Candidates,
+        by_position: list[Indices],
+        adjustments: Floats,
+        y: Floats,
+        report: Callable[[str], None],
+    ) -> "Kinship":
+        """`by_position` has each chromosome's markers in order."""
+        columns = [candidates.columns_of(markers) for markers in by_position]
+        common = [own[candidates.reach[own] <= 127 / _UNIT] for own in columns]
+        wanted = np.clip(_MOST_BYTES / len(y), _FEWEST_MARKERS, _MOST_MARKERS)
+        stride = int(np.ceil(sum(map(len, common)) / wanted))
+        if not stride:
+            raise InputError(
+                "related needs common markers to tell relatives by, and there are none."
+            )
+        blocks = [
+            (chromosome, np.rint(_UNIT * candidates[part]).astype(np.int8))
+            for chromosome, own in enumerate(common)
+            for part in np.array_split(own[::stride], 1 + len(own) // stride * len(y) // 2**21)
+            if len(part)
+        ]
+        signature = np.sum([uniform(len(b), 6) @ np.abs(b) for _, b in blocks[:3]], axis=0)
+        order = np.lexsort([signature, y])
+        return cls(blocks, len(by_position), linalg.orth(adjustments.T, 1e-7).T, order, report)
+
+    @property
+    def is_small(self) -> bool:
+        return len(self.order) <= MOST_ROWS_EXACT
+
+    def unexplained(self, vectors: Floats) -> Floats:
+        return vectors - vectors @ self.basis.T @ self.basis
+
+    def times(self, vectors: Floats, left_out: Indices) -> Floats:
+        """K times each row of `vectors`, without the markers of that row's chromosome."""
+        self.report("Relatives")
+        vectors = self.unexplained(vectors)
+        total = vectors @ self._products if self.is_small else np.zeros_like(vectors)
+        for chromosome, block in self.blocks:
+            if self.is_small:
+                own, markers = left_out == chromosome, block.astype(float)
+                total[own] -= vectors[own] @ markers.T @ markers
+            else:
+                own, markers = left_out != chromosome, block.astype(np.float32)
+                total[own] += vectors[own].astype(np.float32) @ markers.T @ markers
+        return self.unexplained(total / self._scale)
+
+    def matrix(self, left_out: int) -> Floats:
+        """K itself, if it is small."""
+        products = self._products.copy()
+        for chromosome, block in self.blocks:
+            if chromosome == left_out:
+                products -= _crossed(block)
+        return self.unexplained(self.unexplained(products).T) / self._scale
+
+    def heritability(self, response: Floats) -> float:
+        """By restricted maximum likelihood, which minimises log |V| / n + log(rᵀV⁻¹r).
+
+        Both terms are found for every h² from one Lanczos run: the first is the mean of
+        pᵀ log(V) p over some vectors p of ±1 (Ubaru, Chen and Saad 2017).
+        """
+        start = self.unexplained(response[None])
+        if not start.any():
+            return 0.0
+        eigenvalues, shares = self._spectra(start)
+        probe_eigenvalues, probe_shares = self._probed
+        h = _HERITABILITIES[:, None, None]
+        log_determinant = (probe_shares * np.log(h * probe_eigenvalues + 1 - h)).sum(axis=2)
+        quadratic = (shares / (h * eigenvalues + 1 - h)).sum(axis=2)
+        deviance = log_determinant.mean(axis=1) + np.log(quadratic[:, 0])
+        return float(_HERITABILITIES[np.argmin(deviance)])
+
+    @cached_property
+    def _scale(self) -> float:
+        return _UNIT**2 * sum(len(block) for _, block in self.blocks)
+
+    @cached_property
+    def _products(self) -> Floats:
+        total = np.zeros((len(self.order),) * 2)
+        for _, block in self.blocks:
+            total += _crossed(block)
+        return total
+
+    @cached_property
+    def _probed(self) -> tuple[Floats, Floats]:
+        probes = np.empty((_PROBES, len(self.order)))
+        probes[:, self.order] = np.sign(uniform(probes.size, 7) - 0.5).reshape(probes.shape)
+        return self._spectra(self.unexplained(probes))
+
+    def _spectra(self, starts: Floats) -> tuple[Floats, Floats]:
+        """For each start: K's eigenvalues in its Krylov space, and its squared share of each."""
+        bases = np.zeros((_STEPS + 1, *starts.shape))
+        within = np.zeros((len(starts), _STEPS, _STEPS))
+        bases[0] = starts / np.linalg.norm(starts, axis=1, keepdims=True)
+        none = np.full(len(starts), self.chromosomes)
+        for k in range(_STEPS):
+            following = self.times(bases[k], none)
+            for _ in range(2):  # Once leaves them short of orthogonal.
+                overlap = np.einsum("kcn,cn->ck", bases[: k + 1], following)
+                following -= np.einsum("kcn,ck->cn", bases[: k + 1], overlap)
+                within[:, k, : k + 1] += overlap
+            length = np.linalg.norm(following, axis=1, keepdims=True)
+            bases[k + 1] = following / np.where(length > 1e-5, length, np.inf)
+        eigenvalues, vectors = np.linalg.eigh(within)
+        return np.maximum(eigenvalues, 0), np.square(vectors[:, 0])
+
+
+def _crossed(block: NDArray[np.int8]) -> Floats:
+    markers = block.astype(float)
+    return markers.T @ markers
+
+
+@dataclass(frozen=True, eq=False)
+class Relatives:
+    """The covariance V of one response."""
+
+    kinship: Kinship
+    heritability: float
+    _solved: dict[bytes, Floats] = field(default_factory=dict)
+
+    def solved(self, vector: Floats) -> Floats:
+        """V⁻¹ times one vector, with each chromosome left out in turn, and last with none."""
+        key = vector.tobytes()
+        if key not in self._solved:
+            each = np.arange(self.kinship.chromosomes + 1)
+            self._solved.clear()
+            self._solved[key] = self._conjugate_gradients(np.tile(vector, (len(each), 1)), each)
+        return self._solved[key]
+
+    def through(self, columns: Floats, left_out: Indices) -> Floats:
+        """V⁻¹ times each column: exactly if K is small, and otherwise by the markers' `ratio`."""
+        if not (self.kinship.is_small and self.heritability):
+            return self.ratio * columns
+        result = np.empty_like(columns)
+        for chromosome in np.unique(left_out):
+            self.kinship.report("Relatives")
+            covariance = self.heritability * self.kinship.matrix(chromosome)
+            covariance[np.diag_indices_from(covariance)] += 1 - self.heritability
+            factor = linalg.cho_factor(covariance, overwrite_a=True, check_finite=False)
+            own = left_out == chromosome
+            result[own] = linalg.cho_solve(factor, columns[own].T, check_finite=False).T
+        return result
+
+    @cached_property
+    def ratio(self) -> float:
+        """The mean of xᵀV⁻¹x / xᵀx over some markers (GRAMMAR-Gamma: Svishcheva et al. 2012)."""
+        blocks, markers, chromosomes = self.kinship.blocks, [], []
+        sampled = 4 * _SAMPLED if self.kinship.is_small else _SAMPLED
+        for place in np.arange(0.5, sampled) * len(blocks) / sampled:
+            chromosome, block = blocks[int(place)]
+            markers.append(block[int(place % 1 * len(block))])
+            chromosomes.append(chromosome)
+        x = self.kinship.unexplained(np.array(markers, dtype=float))
+        solved = self._conjugate_gradients(x, np.array(chromosomes))
+        return float(np.sum(x * solved) / np.sum(x * x))
+
+    def _conjugate_gradients(self, vectors: Floats, left_out: Indices) -> Floats:
+        h = self.heritability
+        if not h:
+            return vectors
+        solution, residual, direction = np.zeros_like(vectors), vectors.copy(), vectors.copy()
+        squares = np.square(residual).sum(axis=1, keepdims=True)
+        goal = _TOLERANCE**2 * squares
+        for _ in range(_MOST_STEPS):
+            if (squares <= goal).all():
+                break
+            moved = h * self.kinship.times(direction, left_out) + (1 - h) * direction
+            step = squares / np.maximum((direction * moved).sum(axis=1, keepdims=True), 1e-300)
+            solution += step * direction
+            residual -= step * moved
+            before, squares = squares, np.square(residual).sum(axis=1, keepdims=True)
+            direction = residual + squares / np.maximum(before, 1e-300) * direction
+        return solution

@@ -1,0 +1,50 @@
+"""What is believed before the data: how many causes there are, what each does, and how much."""
+
+import itertools
+
+import numpy as np
+
+from hetqr_r._types import Floats, Mask
+
+SHIFT, SPREAD = 0, 1  # the first two responses; any tails follow
+
+# By whether a cause acts on the location, and on the spread.
+_KINDS = {(True, False): 0.65, (False, True): 0.2, (True, True): 0.15}
+_TAIL_ALONE, _TAIL_TOO = 0.2, 0.1
+_SIZES = 0.8 / 2.0 ** np.arange(10)
+_FAINTEST = 4.0  # n · size²: a smaller effect could not be told from none
+
+
+def kinds(tails: int) -> tuple[Mask, Floats]:
+    """Each kind of effect as the responses that it acts on, and its log prior."""
+    acts, chances = [], []
+    for in_tails in itertools.product([False, True], repeat=tails):
+        of_tails = np.prod(np.where(in_tails, _TAIL_TOO, 1 - _TAIL_TOO))
+        for kind, chance in _KINDS.items():
+            acts.append([*kind, *in_tails])
+            chances.append(chance * of_tails)
+        if sum(in_tails) == 1:
+            acts.append([False, False, *in_tails])
+            chances.append(_TAIL_ALONE / tails)
+    return np.array(acts), np.log(np.array(chances) / sum(chances))
+
+
+def sizes(count: float) -> Floats:
+    """The prior deviations of an effect, which are equally likely, for so many observations.
+
+    An effect is that of one deviation of the covariate, in deviations of the noise.
+    """
+    return _SIZES[: max(np.count_nonzero(count * _SIZES**2 >= _FAINTEST), 2)]
+
+
+def log_chance(causes: int, tested: int) -> float:
+    """Of one particular set of k `causes` among m candidates, P(k) / C(m, k), with P(0) for 1.
+
+    P(k) = ½ · 2^−(k+1) + ½ / (m + 1). The geometric part suits a scan. The uniform part suits a
+    few chosen covariates (Scott and Berger 2010), and a trait that has very many causes.
+    """
+    counts = np.array([0, causes])
+    of_count = np.logaddexp(-np.log(2) * (counts + 1), -np.log(tested + 1))
+    taken = np.arange(causes)
+    log_sets = np.log(np.maximum(tested - taken, 1) / (taken + 1)).sum()
+    return float(of_count[1] - of_count[0] - log_sets)

@@ -1,0 +1,107 @@
+"""The regressions of one round: a fit's working responses on a pool."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from hetqr_r._finemap import handicap, prior
+from hetqr_r._finemap.noise import Noise
+from hetqr_r._finemap.pool import Pool
+from hetqr_r._finemap.regression import Design, Regression
+from hetqr_r._finemap.sampler import Cause, Model, State
+from hetqr_r._finemap.working import Fit
+from hetqr_r._types import Floats, Indices
+
+_NEEDED = 1e-4  # the chance of being a cause that keeps a candidate in the pool
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """A pool, with all that stays the same from round to round."""
+
+    pool: Pool
+    noises: list[Noise]  # of the shift's response and of the others, before any cause was fitted
+    scores: Floats  # likewise
+    tested: int
+    fewest: int
+    _designs: dict[tuple[float, float], Design] = field(default_factory=dict)
+
+    def design(self, response: int, fit: Fit) -> Design:
+        """Relatives are allowed for as they were at first, and without σ, which would change V."""
+        which = min(response, 1)
+        noise = self.noises[which] if self.noises[which].relatives else fit.noises[which]
+        if noise.spread is not None:
+            return Design.of(self.pool.candidates, self.pool.columns, noise)
+        return self._even(noise)
+
+    @cached_property
+    def handicaps(self) -> list[Floats]:
+        """For each response."""
+        design = self._even(replace(self.noises[0], spread=None))
+        shapes = handicap.shapes(design)
+        return [handicap.of(design, shapes, score, self.tested) for score in self.scores]
+
+    def _even(self, noise: Noise) -> Design:
+        key = noise.correlation, noise.relatives.heritability if noise.relatives else 0.0
+        if key not in self._designs:
+            self._designs[key] = Design.of(self.pool.candidates, self.pool.columns, noise)
+        return self._designs[key]
+
+
+@dataclass(frozen=True, eq=False)
+class Round:
+    stage: Stage
+    fit: Fit
+    start: State  # the best state so far
+    causes: Indices  # all that are in the fit
+    slopes: Floats  # on the location and the log spread, for each of their columns
+
+    @classmethod
+    def first(cls, stage: Stage, fit: Fit) -> "Round":
+        return cls(stage, fit, State(), np.empty(0, dtype=np.intp), np.empty((2, 0)))
+
+    @cached_property
+    def model(self) -> Model:
+        stage, responses = self.stage, self.fit.responses
+        sizes = prior.sizes(self.fit.trait.rows.count)
+        fitted = stage.pool.candidates.columns_of(self.causes)
+        slopes = np.zeros((len(responses), len(stage.pool.columns)))
+        slopes[:2, fitted] = self.slopes
+        residuals = responses - slopes[:, fitted] @ self.causes_columns
+        regressions = [
+            Regression.of(stage.design(k, self.fit), sizes, *own)
+            for k, own in enumerate(zip(residuals, slopes, stage.handicaps, strict=True))
+        ]
+        return Model(regressions, stage.pool.copies, stage.tested, stage.fewest)
+
+    @property
+    def causes_columns(self) -> Floats:
+        return self.stage.pool.columns_of(self.causes)
+
+    def following(self, states: list[State]) -> "Round":
+        """With the fit moved to the mean effects of some states, of which the first is the best."""
+        pool = self.stage.pool
+        causes = np.unique([j for state in states for j, _ in state]).astype(np.intp)
+        among = [_renumbered(state, causes, np.arange(len(causes))) for state in states]
+        own = replace(pool.candidates.subset(causes), chromosome=0 * causes)
+        fit, slopes = self.fit.moved(own, pool.columns_of(causes), among)
+        return Round(self.stage, fit.with_correlations(), states[0], causes, slopes)
+
+    def needed(self, states: list[State]) -> Indices:
+        """The pool's members that are causes in some states, or could be in the best one."""
+        is_needed = np.isin(np.arange(len(self.stage.pool.copies)), self.causes)
+        for cause in [*states[0], None]:
+            is_needed |= self.model.choice(states[0] - {cause}).weights >= _NEEDED
+        return self.stage.pool.members[is_needed[self.stage.pool.stand_in]]
+
+    def on(self, stage: Stage) -> "Round":
+        """The same, with another pool that has its causes."""
+        causes = stage.pool.inside(self.stage.pool.outside(self.causes))
+        start = _renumbered(self.start, self.causes, causes)
+        return replace(self, stage=stage, start=start, causes=causes)
+
+
+def _renumbered(state: State, before: Indices, after: Indices) -> State:
+    number = dict(zip(before.tolist(), after.tolist(), strict=True))
+    return frozenset(Cause(number[j], sizes) for j, sizes in state)

@@ -1,0 +1,138 @@
+"""A location and a spread as two linear regressions, as in iteratively reweighted least squares.
+
+Let y = μ + σe, where μ and log σ are linear in the causes. Near the current fit, the likelihood is
+that of two *working responses* (Smyth 1989, with rank scores for the normal law's):
+
+    μ + σ · (e's score for a shift) / its slope,        whose noise is proportional to σ
+    log σ + (e's score for a spread) / its slope
+
+A tail that was asked for is a further response: its score itself.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from hetqr_r._finemap import prior, scores
+from hetqr_r._finemap.candidates import Candidates
+from hetqr_r._finemap.noise import Noise, correlation_in_groups
+from hetqr_r._finemap.prior import SHIFT, SPREAD
+from hetqr_r._finemap.regression import Design, Regression
+from hetqr_r._finemap.sampler import State, effects_on
+from hetqr_r._finemap.trait import Trait
+from hetqr_r._types import Floats
+
+_MOST_STEPS, _SMALL_STEP = 6, 0.05  # in deviations of the noise
+_EVEN, _MOST_UNEVEN = 0.05, 2.5  # for log σ: a deviation that is ignored, and the largest size
+_LEVEL = 0.05  # for all the adjustments' effects on the spread
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    trait: Trait
+    y: Floats  # points × rows, on one scale
+    room: Floats  # √(1 − leverage): how much the fit on the adjustments shrinks each residual
+    location: Floats
+    spread: Floats | None  # None if it is even
+    correlations: tuple[float, float] = (0.0, 0.0)  # of the two scores within a group
+
+    @classmethod
+    def of(cls, trait: Trait, y: Floats) -> "Fit":
+        """With no causes."""
+        room = np.sqrt(np.maximum(1 - Noise(trait).leverage, 0.05))
+        start = cls(trait, y, room, np.zeros(len(room)), None)
+        nothing = Candidates.of_columns(y[:0], np.empty(0, dtype=object), room[:0], room[:0])
+        fit = start.moved(nothing, y[:0], [State()])[0]
+        return fit.with_correlations()
+
+    @cached_property
+    def scores(self) -> scores.Scores:
+        residuals = (self.y - self.location) / (self.room * self._sigma)
+        return scores.of(residuals, self.trait.rows, self.trait.tails)
+
+    @cached_property
+    def responses(self) -> Floats:
+        values, slopes = self.scores.values, self.scores.slopes
+        responses = values.copy()
+        responses[SHIFT] = self.location + self.room * self._sigma * values[SHIFT] / slopes[SHIFT]
+        responses[SPREAD] = np.log(self._sigma) + values[SPREAD] / slopes[SPREAD]
+        return responses
+
+    @property
+    def noises(self) -> tuple[Noise, Noise]:
+        """Of the shift's response, and of the others."""
+        of_shift, of_spread = self.correlations
+        return Noise(self.trait, self.spread, of_shift), Noise(self.trait, None, of_spread)
+
+    def with_correlations(self) -> "Fit":
+        """They never fall, or a false cause could hide the likeness that made it."""
+        of_shift, of_spread = (
+            max(before, correlation_in_groups(score, self.trait))
+            for before, score in zip(self.correlations, self.scores.values, strict=False)
+        )
+        return replace(self, correlations=(of_shift, of_spread)) if of_shift + of_spread else self
+
+    def moved(
+        self, causes: Candidates, x: Floats, states: Sequence[State]
+    ) -> tuple["Fit", Floats]:
+        """By Newton's steps to the mean effects of some states, which follow as 2 × columns."""
+        fit, rows = self, self.trait.rows
+        for _ in range(_MOST_STEPS):
+            noises, responses = fit.noises, fit.responses
+            slopes = np.array(
+                [
+                    _mean_slopes(Design.of(causes, x, noise), responses[k], k, states)
+                    for k, noise in enumerate(noises)
+                ]
+            )
+            location, log_spread = slopes @ x
+            location += noises[SHIFT].fit_on_adjustments(responses[SHIFT] - location)
+            log_spread += _clear_part(noises[SPREAD], responses[SPREAD] - log_spread)
+            log_spread -= np.average(log_spread, weights=rows.weights)
+
+            shifted = (location - fit.location) / fit._sigma * fit.scores.slopes[SHIFT]
+            step = max(_deviation(shifted, fit), _deviation(log_spread - np.log(fit._sigma), fit))
+            spread = np.exp(log_spread.clip(-_MOST_UNEVEN, _MOST_UNEVEN))
+            is_even = _deviation(log_spread, fit) < _EVEN
+            fit = replace(fit, location=location, spread=None if is_even else spread)
+            if step < _SMALL_STEP:
+                break
+        return fit, slopes
+
+    @property
+    def _sigma(self) -> Floats:
+        return np.ones(len(self.room)) if self.spread is None else self.spread
+
+
+def _mean_slopes(design: Design, response: Floats, number: int, states: Sequence[State]) -> Floats:
+    none = np.zeros(len(design.x))
+    if not len(none):
+        return none
+    sizes, handicap = prior.sizes(design.noise.trait.rows.count), np.zeros(design.candidates.count)
+    regression = Regression.of(design, sizes, response, none, handicap)
+    return np.asarray(np.mean([regression.slopes(effects_on(number, s)) for s in states], axis=0))
+
+
+def _clear_part(noise: Noise, response: Floats) -> Floats:
+    """The fit on those adjustments that clearly act. Fifty slopes of noise would blur σ."""
+    trait = noise.trait
+    root = np.sqrt(trait.rows.weights)
+    columns, left = trait.adjustments * root, response * root
+    cutoff = -special.ndtri(_LEVEL / 2 / len(columns))
+    best = 0  # The intercept is first.
+    for _ in range(len(columns)):
+        direction = columns[best] / np.linalg.norm(columns[best])
+        columns = columns - np.outer(columns @ direction, direction)
+        left = left - (left @ direction) * direction
+        lengths = np.maximum(np.linalg.norm(columns, axis=1), 1e-3)
+        z = np.abs(columns @ left) / lengths * np.sqrt(noise.count / max(left @ left, 1e-300))
+        if z[best := int(np.argmax(z))] < cutoff:
+            break
+    return np.asarray(response - left / root)
+
+
+def _deviation(values: Floats, fit: Fit) -> float:
+    return float(np.sqrt(np.cov(values, aweights=fit.trait.rows.weights, bias=True)))
