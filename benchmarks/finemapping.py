@@ -7,7 +7,6 @@ release can be run into the same cache, and then be named in `--methods`.
 """
 
 import argparse
-import functools
 import subprocess
 import tempfile
 import warnings
@@ -29,7 +28,6 @@ Sets = list[list[int]]
 Files = tuple[Path, Path]  # the data folder and the VCF
 
 
-@functools.cache
 def covariates(name: str, files: Files) -> pd.DataFrame:
     if name == "human":
         X = read_genotypes(files[1]).to_frame().iloc[:, 30_000:32_500]

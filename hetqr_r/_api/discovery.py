@@ -32,15 +32,20 @@ class Discoveries:
     signals : DataFrame
         By term: p_value given the other signals; effect, in words; whether the slope `differs`
         between levels, by the corrected p_differs; the number of proxies; a slope at each τ;
-        the `posterior` chance that its set holds a cause; and `scale_free`, whether the effect is
-        more than a shift on every increasing scale of y.
+        the `posterior` chance that its set holds a cause; `scale_free`, whether the effect is
+        more than a shift on every increasing scale of y; `purity`, the least |r| between two
+        members of the set; and `posterior_spread`, the chance that the effect changes the spread.
     proxies : DataFrame
         signal, term, weight: each signal's credible set, with the posterior within it.
+    log_bf : DataFrame
+        signal, term, log_bf: each candidate's natural log Bayes factor as that signal's cause.
+        Of a genome, only the likeliest candidates have one.
     slopes : DataFrame
         term, tau, estimate, std_error: the unpenalised slopes of each signal, or of its levels.
     scan : DataFrame
         By term, given only the adjustments: p_value, z at each τ, and log10_bf, the Bayes
-        factor. `pip` is the posterior chance that the covariate is a cause.
+        factor. `pip` is the posterior chance that the covariate is a cause. `beta` and
+        `std_error` are of its overall shift, as a linear or mixed model gives it.
     sumstats : DataFrame or None
         If asked for: by term, tau and the columns of GWAS-SSF.
     model : HetQR
@@ -54,7 +59,7 @@ class Discoveries:
     def __init__(self, record: found.Discoveries) -> None:
         self._record = record
         self.signals, self.proxies, self.scan = record.signals, record.proxies, record.scan
-        self.slopes, self.sumstats = record.slopes, record.sumstats
+        self.log_bf, self.slopes, self.sumstats = record.log_bf, record.slopes, record.sumstats
         if record.sumstats is not None:
             self.sumstats = record.sumstats.rename(columns={"log_p": "p_value"})
             self.sumstats["p_value"] = np.exp(self.sumstats["p_value"])
@@ -146,9 +151,22 @@ def discover(
         return traits.Traits(trait_folder.run(batch, folder))
     if near:
         name = y.columns[0] if isinstance(y, pd.DataFrame) else getattr(y, "name", None)
-        data = replace(data, X=near.around(data.X, str(name), [*np.ravel(adjust)]))
+        kept = _by_name(adjust, data.X)  # Positions would move as columns are left out.
+        spec = replace(spec, model=replace(spec.model, unpenalized=kept or None))
+        data = replace(data, X=near.around(data.X, str(name), kept))
     if out is not None:
         raise InputError(
             "out is for a table of traits. For one, save the result's tables and model."
         )
     return Discoveries(analysis.discover(spec, observe(spec.model, data, fill_calls=True)))
+
+
+def _by_name(adjust: Any, X: Any) -> list[Any]:
+    columns = pd.Index(getattr(X, "columns", ()))
+
+    def is_position(own: Any) -> bool:
+        is_number = isinstance(own, int | np.integer) and not isinstance(own, bool)
+        return is_number and own not in columns and 0 <= own < len(columns)
+
+    given = adjust if pd.api.types.is_list_like(adjust) else [adjust] * (adjust is not None)
+    return [columns[own] if is_position(own) else own for own in given]

@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 
 from hetqr_r._lp.problem import Columns
 from hetqr_r._method.standardising import Standardised, View
-from hetqr_r._types import Floats, Indices
+from hetqr_r._qr.screening import SPANNED
+from hetqr_r._types import Floats, Indices, Mask
 
 _AT_ONCE = 2**17  # candidates, so that a million markers' statistics are never all in memory
 _BLOCK = 2**21  # cells
@@ -29,11 +30,13 @@ class Candidates:
     names: NDArray[np.object_]  # of the candidates
     chromosome: Indices  # of each candidate, as `Kinship` numbers them; otherwise 0
     owner: Indices  # each column's candidate, ascending
+    term: Indices  # each column's number in the model, or −1 for a reference level
     reach: Floats  # each column's largest size
     scale: Floats  # each column's deviation in the user's units
+    left: Floats  # the share of each column's variance that the adjustments leave
     source: Columns
-    references: Floats  # the columns of the factors' reference levels
-    place: Indices  # each column's in `source`, or from the end of `references` if negative
+    extra: Floats  # the columns that are not in it
+    place: Indices  # each column's in `source`, or from the end of `extra` if negative
 
     @classmethod
     def of(
@@ -54,23 +57,46 @@ class Candidates:
         owner = np.append(owner, factors[varies])
         order = np.argsort(owner, kind="stable")
         return cls(
-            names,
-            np.zeros(len(names), dtype=np.intp),
-            owner[order],
-            np.append(reach, np.abs(references).max(axis=1))[order],
-            np.append(scale, spreads[varies])[order],
-            terms.columns,
-            references,
-            np.append(place, np.arange(-len(references), 0))[order],
+            names=names,
+            chromosome=np.zeros(len(names), dtype=np.intp),
+            owner=owner[order],
+            term=np.append(own, np.full(len(references), -1))[order],
+            reach=np.append(reach, np.abs(references).max(axis=1))[order],
+            scale=np.append(scale, spreads[varies])[order],
+            left=np.ones(len(owner)),
+            source=terms.columns,
+            extra=references,
+            place=np.append(place, np.arange(-len(references), 0))[order],
         )
 
     @classmethod
-    def of_columns(
-        cls, columns: Floats, names: NDArray[np.object_], reach: Floats, scale: Floats
-    ) -> "Candidates":
+    def of_columns(cls, columns: Floats, names: NDArray[np.object_]) -> "Candidates":
         """One standardised column each."""
-        each = np.arange(len(names))
-        return cls(names, 0 * each, each, reach, scale, columns, columns[:0], each)
+        each, ones = np.arange(len(names)), np.ones(len(names))
+        reach = np.maximum(columns.max(axis=1), -columns.min(axis=1))
+        return cls(names, 0 * each, each, each, reach, ones, ones, columns, columns[:0], each)
+
+    def with_values(self, columns: Indices, values: Floats, weights: Floats) -> "Candidates":
+        """With other values, in the user's units, for some columns."""
+        reach, scale, place = self.reach.copy(), self.scale.copy(), self.place.copy()
+        centred = values - np.average(values, axis=1, weights=weights)[:, None]
+        scale[columns] = np.sqrt(np.average(np.square(centred), axis=1, weights=weights))
+        extra = np.vstack([centred / scale[columns, None], self.extra])
+        reach[columns] = np.abs(extra[: len(columns)]).max(axis=1)
+        place[columns] = np.arange(len(columns)) - len(extra)
+        return replace(self, reach=reach, scale=scale, place=place, extra=extra)
+
+    def given(self, adjustments: Floats, weights: Floats) -> "Candidates":
+        """With `left` for these standardised adjustments, of which the first is the intercept."""
+        if len(adjustments) == 1:
+            return self
+        shares = adjustments[1:] * weights / weights.sum()
+        inverse = np.linalg.pinv(shares @ adjustments[1:].T, 1e-12, hermitian=True)
+        left = np.empty(len(self))
+        for which, part in self.parts():
+            overlap = part @ shares.T
+            left[self.columns_of(which)] = 1 - np.einsum("jk,jk->j", overlap @ inverse, overlap)
+        return replace(self, left=left)
 
     @property
     def count(self) -> int:
@@ -84,18 +110,23 @@ class Candidates:
     @cached_property
     def first(self) -> Indices:
         """Each candidate's first column."""
-        return self.width.cumsum() - self.width
+        return np.asarray(self.width.cumsum() - self.width)
+
+    @property
+    def is_testable(self) -> Mask:
+        """Whether each candidate varies, given the adjustments."""
+        return np.bincount(self.owner, self.left > SPANNED, self.count) > 0
 
     def columns_of(self, which: Indices) -> Indices:
         """The columns of some candidates, in their order."""
         widths = self.width[which]
         starts = widths.cumsum() - widths
-        return np.arange(widths.sum()) + np.repeat(self.first[which] - starts, widths)
+        return np.asarray(np.arange(widths.sum()) + np.repeat(self.first[which] - starts, widths))
 
     def terms_of(self, which: Indices) -> Indices:
         """Those of their columns that a fit has: all but the reference levels'."""
         columns = self.columns_of(which)
-        return columns[self.place[columns] >= 0]
+        return columns[self.term[columns] >= 0]
 
     def subset(self, which: Indices) -> "Candidates":
         """They are numbered anew, in this order."""
@@ -105,8 +136,10 @@ class Candidates:
             names=self.names[which],
             chromosome=self.chromosome[which],
             owner=np.repeat(np.arange(len(which)), self.width[which]),
+            term=self.term[own],
             reach=self.reach[own],
             scale=self.scale[own],
+            left=self.left[own],
             place=self.place[own],
         )
 
@@ -120,7 +153,7 @@ class Candidates:
 
     def blocks(self) -> Iterator[tuple[Indices, Floats]]:
         """Some unpacked columns at a time, with their numbers."""
-        count = 1 + len(self) * self.references.shape[1] // _BLOCK
+        count = 1 + len(self) * self.extra.shape[1] // _BLOCK
         for columns in np.array_split(np.arange(len(self)), count):
             yield columns, self[columns]
 
@@ -130,7 +163,7 @@ class Candidates:
     def __getitem__(self, columns: Indices) -> Floats:
         place = self.place[columns]
         values = self.source[np.maximum(place, 0)]
-        values[place < 0] = self.references[place[place < 0]]
+        values[place < 0] = self.extra[place[place < 0]]
         return values
 
     def __matmul__(self, vectors: Floats) -> Floats:
@@ -141,13 +174,5 @@ class Candidates:
             products = (self.source @ vectors)[place]
         else:
             products = self.source[place] @ vectors
-        products[self.place < 0] = self.references[self.place[self.place < 0]] @ vectors
+        products[self.place < 0] = self.extra[self.place[self.place < 0]] @ vectors
         return products
-
-    def squares(self, weights: Floats) -> Floats:
-        """Σ_i w_i x_i² for each column."""
-        if not isinstance(self.source, View) or isinstance(self.source.x, np.ndarray):
-            return np.concatenate([np.square(x) @ weights for _, x in self.blocks()])
-        squares = self.source.squares(weights)[np.maximum(self.place, 0)]
-        squares[self.place < 0] = np.square(self.references[self.place[self.place < 0]]) @ weights
-        return squares

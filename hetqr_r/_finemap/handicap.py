@@ -46,7 +46,8 @@ def _binned(c: Floats, copies: Floats) -> Floats:
     bins = np.clip(c * _BINS + _BINS, 0, 2 * _BINS - 1).astype(np.intp)
     bins += 2 * _BINS * np.arange(len(c))[:, None]
     squares = np.square(c) * copies
-    return np.bincount(bins.ravel(), squares.ravel(), 2 * _BINS * len(c)).reshape(len(c), -1) * 1.0
+    totals = np.bincount(bins.ravel(), squares.ravel(), 2 * _BINS * len(c))
+    return np.asarray(totals, dtype=float).reshape(len(c), -1)
 
 
 def of(design: Design, shapes: list[Floats], score: Floats, tested: int) -> Floats:

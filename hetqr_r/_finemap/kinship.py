@@ -93,22 +93,25 @@ class Kinship:
                 products -= _crossed(block)
         return self.unexplained(self.unexplained(products).T) / self._scale
 
-    def heritability(self, response: Floats) -> float:
+    def heritabilities(self, responses: Floats) -> list[float]:
         """By restricted maximum likelihood, which minimises log |V| / n + log(rᵀV⁻¹r).
 
         Both terms are found for every h² from one Lanczos run: the first is the mean of
         pᵀ log(V) p over some vectors p of ±1 (Ubaru, Chen and Saad 2017).
         """
-        start = self.unexplained(response[None])
-        if not start.any():
-            return 0.0
-        eigenvalues, shares = self._spectra(start)
-        probe_eigenvalues, probe_shares = self._probed
+        probes = np.empty((_PROBES, len(self.order)))
+        probes[:, self.order] = np.sign(uniform(probes.size, 7) - 0.5).reshape(probes.shape)
+        starts = self.unexplained(np.vstack([probes, responses]))
+        varies = np.linalg.norm(starts, axis=1) > 1e-9
+        eigenvalues, shares = self._spectra(starts[varies])
         h = _HERITABILITIES[:, None, None]
-        log_determinant = (probe_shares * np.log(h * probe_eigenvalues + 1 - h)).sum(axis=2)
-        quadratic = (shares / (h * eigenvalues + 1 - h)).sum(axis=2)
-        deviance = log_determinant.mean(axis=1) + np.log(quadratic[:, 0])
-        return float(_HERITABILITIES[np.argmin(deviance)])
+        of_v = h * eigenvalues + 1 - h
+        log_determinant = (shares * np.log(of_v))[:, :_PROBES].sum(axis=2).mean(axis=1)
+        quadratics = (shares / of_v)[:, _PROBES:].sum(axis=2)
+        found = np.zeros(len(responses))
+        deviance = log_determinant[:, None] + np.log(quadratics)
+        found[varies[_PROBES:]] = _HERITABILITIES[deviance.argmin(axis=0)]
+        return list(map(float, found))
 
     @cached_property
     def _scale(self) -> float:
@@ -120,12 +123,6 @@ class Kinship:
         for _, block in self.blocks:
             total += _crossed(block)
         return total
-
-    @cached_property
-    def _probed(self) -> tuple[Floats, Floats]:
-        probes = np.empty((_PROBES, len(self.order)))
-        probes[:, self.order] = np.sign(uniform(probes.size, 7) - 0.5).reshape(probes.shape)
-        return self._spectra(self.unexplained(probes))
 
     def _spectra(self, starts: Floats) -> tuple[Floats, Floats]:
         """For each start: K's eigenvalues in its Krylov space, and its squared share of each."""
@@ -147,7 +144,7 @@ class Kinship:
 
 def _crossed(block: NDArray[np.int8]) -> Floats:
     markers = block.astype(float)
-    return markers.T @ markers
+    return np.asarray(markers.T @ markers)
 
 
 @dataclass(frozen=True, eq=False)

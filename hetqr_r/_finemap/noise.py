@@ -81,15 +81,11 @@ class Noise:
 
     def information(self, candidates: Candidates) -> Floats:
         """Each whitened column's sum of squares, with the markers' mean ratio for relatives."""
-        if self.correlation:
+        if self.correlation or self.spread is not None:
             parts = [np.square(self.whitened(x)).sum(axis=1) for _, x in candidates.blocks()]
             squares = np.concatenate(parts)
         else:
-            whole = np.full(len(candidates), np.square(self._root_weights).sum())
-            if self.spread is not None:
-                whole = candidates.squares(np.square(self._root_weights / self.spread))
-            explained = candidates @ self.against_columns(self._basis).T
-            squares = whole - np.square(explained).sum(axis=1)
+            squares = np.maximum(candidates.left, 0) * np.square(self._root_weights).sum()
         return squares if self.relatives is None else squares * self.relatives.ratio
 
     @cached_property

@@ -10,9 +10,8 @@ from hetqr_r._finemap.candidates import Candidates
 from hetqr_r._finemap.noise import Noise
 from hetqr_r._finemap.regression import log_factor, log_mean
 from hetqr_r._lp.problem import uniform
-from hetqr_r._types import Floats, Indices
+from hetqr_r._types import Floats, Indices, Mask
 
-_SPANNED = 1e-9  # A column with no more of its variance left by the adjustments cannot be tested.
 _SAME_LOCUS = 0.5  # |r|
 
 # These set the speed.
@@ -27,8 +26,6 @@ class Screen:
         self._candidates = candidates
         self._noises = [replace(noise, spread=None) for noise in noises]
         self._information = [noise.information(candidates) for noise in self._noises]
-        plain = replace(noises[0], spread=None, correlation=0.0, relatives=None)
-        self._is_testable = plain.information(candidates) > _SPANNED * plain.count
 
     def log_bf(self, scores: Floats, report: Callable[[str], None]) -> Floats:
         """For the scores of the current residuals. A factor has its best column's."""
@@ -49,14 +46,13 @@ class Screen:
             products = part @ np.array([own[home] for own in vectors]).T
             by_response = []
             for b, c, k in zip(products.T, squares, of_score, strict=True):
-                widened = 1 + variances * np.maximum(self._information[k][columns], 0)
+                widened = 1 + variances * self._information[k][columns]
                 explained = variances * np.square(b) / widened / c[home]
                 by_size = log_factor(np.log(widened), explained, self._noises[k].df)
                 by_response.append(log_mean(by_size))
             by_column = np.logaddexp.reduce(acts @ np.array(by_response) + log_kinds[:, None])
-            by_column[~self._is_testable[columns]] = np.nan
-            log_bf[which] = np.fmax.reduceat(by_column, part.first)
-        return log_bf
+            log_bf[which] = np.maximum.reduceat(by_column, part.first)
+        return np.where(self._candidates.is_testable, log_bf, np.nan)
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,10 +104,10 @@ def room(rows: int) -> int:
 
 def likeliest(log_bf: Floats, most: int) -> Indices:
     """Those that could have a hundredth of a signal, and some runners-up."""
-    return highest(log_bf, min(np.count_nonzero(passing(log_bf)) + _RUNNERS_UP, most))
+    return highest(log_bf, min(int(passing(log_bf).sum()) + _RUNNERS_UP, most))
 
 
-def passing(log_bf: Floats) -> np.ndarray:
+def passing(log_bf: Floats) -> Mask:
     return np.asarray(log_bf > np.log(len(log_bf) / 100))
 
 

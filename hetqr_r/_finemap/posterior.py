@@ -13,7 +13,6 @@ from scipy import special
 from hetqr_r._finemap import chains, prior, scores, sets
 from hetqr_r._finemap import pool as pools
 from hetqr_r._finemap.candidates import Candidates
-from hetqr_r._finemap.kinship import Relatives
 from hetqr_r._finemap.noise import Noise
 from hetqr_r._finemap.pool import Pool, Screen
 from hetqr_r._finemap.rounds import Round, Stage
@@ -110,13 +109,10 @@ def of(
 
 
 def _with_relatives(fit: Fit) -> list[Noise]:
-    """The two noises. A shift and a spread each have their own heritability."""
-    if (kinship := fit.trait.kinship) is None:
+    if fit.trait.relatives is None:
         return list(fit.noises)
-    return [
-        replace(noise, spread=None, relatives=Relatives(kinship, kinship.heritability(score)))
-        for noise, score in zip(fit.noises, fit.scores.values, strict=False)
-    ]
+    pairs = zip(fit.noises, fit.trait.relatives, strict=True)
+    return [replace(noise, spread=None, relatives=relatives) for noise, relatives in pairs]
 
 
 def _on_the_better_scale(
@@ -129,7 +125,5 @@ def _on_the_better_scale(
         return normal, states
     own = replace(normal, fit=Fit.of(trait, trait.y[None])).following(states)
     own_states = chains.searched(own.model, own.start, limit, stream)
-    best = [
-        max(map(one.model.log_posterior, [states[0], own_states[0]])) for one in (normal, own)
-    ]
+    best = [max(map(one.model.log_posterior, [states[0], own_states[0]])) for one in (normal, own)]
     return (own, own_states) if best[1] > best[0] + _OWN_SCALE else (normal, states)

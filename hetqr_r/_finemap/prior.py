@@ -19,7 +19,7 @@ def kinds(tails: int) -> tuple[Mask, Floats]:
     """Each kind of effect as the responses that it acts on, and its log prior."""
     acts, chances = [], []
     for in_tails in itertools.product([False, True], repeat=tails):
-        of_tails = np.prod(np.where(in_tails, _TAIL_TOO, 1 - _TAIL_TOO))
+        of_tails = float(np.prod(np.where(in_tails, _TAIL_TOO, 1 - _TAIL_TOO)))
         for kind, chance in _KINDS.items():
             acts.append([*kind, *in_tails])
             chances.append(chance * of_tails)

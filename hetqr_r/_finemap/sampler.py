@@ -100,7 +100,9 @@ class Model:
         kind = _drawn(np.exp(by_kind - by_kind.max()), uniforms[1])
         sizes = [
             _drawn(np.exp(by_size[:, candidate] - mean[candidate]), uniform) if does else -1
-            for (by_size, mean), does, uniform in zip(factors, acts[kind], uniforms[2:], strict=True)
+            for (by_size, mean), does, uniform in zip(
+                factors, acts[kind], uniforms[2:], strict=True
+            )
         ]
         return Cause(candidate, tuple(sizes))
 

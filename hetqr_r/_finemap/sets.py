@@ -34,6 +34,11 @@ class Signal:
     def lead(self) -> int:
         return int(self.members[0])
 
+    @property
+    def existence(self) -> float:
+        """The chance that it has a cause, in its set or not."""
+        return min(self.posterior / float(self.weights.sum()), 1.0)
+
 
 def inclusion(sweeps: list[list[Draw]]) -> Floats:
     """Each candidate's posterior chance of being a cause: the sum of its chances in the slots."""
@@ -64,7 +69,7 @@ def signals(
     false = 1 - np.array([posterior for posterior, *_ in found])
     is_listed = (false.cumsum() <= fdr * np.arange(1, len(found) + 1)) & (false <= _LEAST_POSTERIOR)
     listed = []
-    for posterior, label, members, log_bf in found[: max(np.count_nonzero(is_listed), fewest)]:
+    for posterior, label, members, log_bf in found[: max(int(is_listed.sum()), fewest)]:
         spreads = shares[label] @ [c.weights[members] @ c.spreads[members] for c in choices]
         rank = np.full(len(pool.copies), len(members))
         rank[members] = np.arange(len(members))

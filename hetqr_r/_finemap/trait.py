@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hetqr_r._finemap.kinship import Kinship
+from hetqr_r._finemap.kinship import Relatives
 from hetqr_r._qr.rows import Rows
 from hetqr_r._types import Floats
 
@@ -15,7 +15,7 @@ class Trait:
     adjustments: Floats  # columns × rows: the intercept, then standardised ones
     rows: Rows
     taus: Floats  # the levels that were asked for
-    kinship: Kinship | None = None
+    relatives: tuple[Relatives, Relatives] | None = None  # for a shift's score, and a spread's
 
     @property
     def tails(self) -> Floats:

@@ -44,7 +44,7 @@ class Fit:
         """With no causes."""
         room = np.sqrt(np.maximum(1 - Noise(trait).leverage, 0.05))
         start = cls(trait, y, room, np.zeros(len(room)), None)
-        nothing = Candidates.of_columns(y[:0], np.empty(0, dtype=object), room[:0], room[:0])
+        nothing = Candidates.of_columns(y[:0], np.empty(0, dtype=object))
         fit = start.moved(nothing, y[:0], [State()])[0]
         return fit.with_correlations()
 
@@ -75,9 +75,7 @@ class Fit:
         )
         return replace(self, correlations=(of_shift, of_spread)) if of_shift + of_spread else self
 
-    def moved(
-        self, causes: Candidates, x: Floats, states: Sequence[State]
-    ) -> tuple["Fit", Floats]:
+    def moved(self, causes: Candidates, x: Floats, states: Sequence[State]) -> tuple["Fit", Floats]:
         """By Newton's steps to the mean effects of some states, which follow as 2 × columns."""
         fit, rows = self, self.trait.rows
         for _ in range(_MOST_STEPS):

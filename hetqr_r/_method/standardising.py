@@ -62,20 +62,6 @@ class View:
         products *= self.inverse_scale[own, None]
         return np.vstack([total, products]).reshape(-1, *vectors.shape[1:])
 
-    def squares(self, weights: Floats) -> Floats:
-        """Σ_i w_i x_i² for each variable, without unpacking the markers."""
-        assert not isinstance(self.x, np.ndarray)
-        padded, dense = np.zeros(self.x.shape[0]), self.x.dense.shape[1]
-        padded[self.rows] = weights
-        mean, scale, _, called = self.x.marker_moments(padded)
-        # A marker's scale counts its gaps as no deviation, which they are from any centre.
-        of_markers = np.square(scale) + called * np.square(mean - self.centre[dense:])
-        of_markers *= weights.sum() * np.square(self.inverse_scale[dense:])
-        squares = np.append(weights.sum(), np.append(np.zeros(dense), of_markers)[self.covariates])
-        plain = 1 + np.flatnonzero(self.covariates < dense)
-        squares[plain] = np.square(self[plain]) @ weights
-        return squares
-
     def subset(self, variables: Indices) -> "View":
         return replace(self, covariates=self.covariates[variables[1:] - 1])
 

@@ -6,7 +6,7 @@ for rank scores a, and x̃ a column less its least-squares fit on the set. It ne
 and no LP for each column: all of them cost one matrix product.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,7 +18,7 @@ from hetqr_r._qr.rows import Rows
 from hetqr_r._qr.scores import rank_scores
 from hetqr_r._types import Floats, Indices, Mask
 
-_SPANNED = 1e-9  # A column with no more than this share of its variance left cannot be tested.
+SPANNED = 1e-9  # A column with no more than this share of its variance left cannot be tested.
 _BLOCK = 2**21  # cells
 
 
@@ -27,7 +27,6 @@ class Statistics:
     z: Floats  # columns × contrasts; NaN if untestable
     information: Floats  # shaped like z: ‖x̃‖², or what it is worth with weights and groups
     left: Floats  # the share of each column's variance that the fitted set leaves
-    overlap: Floats  # columns × the fitted set: their weighted mean products
 
 
 def contrasts(taus: Floats) -> Floats:
@@ -45,7 +44,7 @@ class RankTest:
         self.rows, self.taus, self.fitted, self.residual = rows, taus, fitted, residual
         self._share = rows.weights / len(rows.weights)
         self.inverse = np.linalg.pinv((fitted * self._share) @ fitted.T, 1e-12, hermitian=True)
-        self._contrasts = contrasts
+        self.contrasts = contrasts
         self.scores = np.array(
             [
                 rank_scores(fitted, rows.weights, r, tau)
@@ -58,19 +57,16 @@ class RankTest:
         """Columns less their least-squares fit on the fitted set."""
         return columns - ((columns * self._share) @ self.fitted.T) @ self.inverse @ self.fitted
 
-    def statistics(self, columns: Columns, known: Sequence[np.ndarray | None] = ()) -> Statistics:
-        """`columns` have mean 0, and variance 1 or 0. Parts of the overlap may be `known`."""
-        rows, c = self.rows, self._contrasts
-        early = len(c) < len(self.taus)  # A pass over the columns costs by the vector.
-        scores = self.unexplained(c @ self.scores if early else self.scores)
-        scores, levels = scores * rows.lever * rows.copies, len(scores)
-        overlap = np.empty((len(columns), len(self.fitted) - 1), order="F")
-        new = [k for k in range(overlap.shape[1]) if not known or known[k] is None]
-        products = columns @ np.vstack([scores, self.fitted[1:][new] * self._share]).T
-        sums, overlap[:, new] = products[:, :levels], products[:, levels:]
-        for k in set(range(len(known))).difference(new):
-            overlap[:, k] = known[k]
-        left = 1 - np.einsum("jk,jk->j", overlap @ self.inverse[1:, 1:], overlap)
+    def statistics(self, columns: Columns, left: Floats | None = None) -> Statistics:
+        """`columns` have mean 0 and variance 1. What the set has `left` of them may be known."""
+        rows, c = self.rows, self.contrasts
+        scores = self.unexplained(self.scores) * rows.lever * rows.copies
+        if left is None:
+            products = columns @ np.vstack([scores, self.fitted[1:] * self._share]).T
+            sums, overlap = products[:, : len(scores)], products[:, len(scores) :]
+            left = 1 - np.einsum("jk,jk->j", overlap @ self.inverse[1:, 1:], overlap)
+        else:
+            sums = columns @ scores.T
         if rows.groups is None and (rows.lever == 1).all():
             variance = np.outer(left * rows.copies.sum(), np.diag(c @ self._law.within @ c.T))
         else:
@@ -78,23 +74,22 @@ class RankTest:
             variance = np.vstack(
                 [np.einsum("cm,jmk,ck->jc", c, self._law.each(x), c) for _, x in blocks]
             )
-        testable = (left > _SPANNED)[:, None] & (variance > 0)
+        testable = (left > SPANNED)[:, None] & (variance > 0)
         variance = np.where(testable, variance, np.nan) / (1 - rows.absorbed / rows.copies.sum())
         whole = np.diag(c @ (self._law.within + self._law.between) @ c.T)
         information = np.nan_to_num(np.square(left * rows.copies.sum())[:, None] * whole / variance)
-        z = (sums if early else sums @ c.T) / np.sqrt(variance)
-        return Statistics(z, information, left, overlap)
+        return Statistics(sums @ c.T / np.sqrt(variance), information, left)
 
-    def log_p(self, columns: Columns, which: Indices, z: Floats, spike: Floats) -> Floats:
-        """For the `z` of some columns: the larger of the normal and the saddlepoint tail.
+    def log_p(self, columns: Columns, z: Floats, spike: Floats) -> Floats:
+        """For the columns' `z`: the larger of the normal and the saddlepoint tail.
 
         `spike` bounds the share of a column's variance that one row can hold.
         """
         log_p, rows = tails.normal(z), self.rows
-        laws = self._contrasts @ self.scores
+        laws = self.contrasts @ self.scores
         doubtful = self._doubtful(z, spike, laws)
         some = np.flatnonzero(doubtful.any(axis=1))
-        for part, x in self._blocks(columns, which[some]):
+        for part, x in self._blocks(columns, some):
             shapes = [tails.histogram(x * rows.lever, rows.copies)]
             if rows.groups is not None:  # At worst, a group's rows all have one score.
                 shapes.append(tails.histogram(rows.group_sums(x * rows.lever), np.ones(1)))

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from hetqr_r import _text
-from hetqr_r._analysis.discovery.candidates import units_of
 from hetqr_r._analysis.discovery.found import Discoveries
+from hetqr_r._analysis.discovery.units import units_of
 from hetqr_r._analysis.findings import Findings
 from hetqr_r._fitting.calibration import Accuracy
 from hetqr_r._fitting.record import Record

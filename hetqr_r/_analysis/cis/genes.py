@@ -13,20 +13,27 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from hetqr_r._analysis.cis import shuffles
+from hetqr_r._analysis.cis import bayes, shuffles
 from hetqr_r._analysis.cis.windows import Stretch
-from hetqr_r._analysis.discovery import bayes, description, loci
-from hetqr_r._analysis.discovery.candidates import Candidates
+from hetqr_r._analysis.discovery import description, effects, loci
+from hetqr_r._analysis.discovery.description import Examined
+from hetqr_r._analysis.discovery.evidence import Fits, View
 from hetqr_r._analysis.discovery.requirements import FEWEST_ROWS
-from hetqr_r._analysis.discovery.search import Search, listed
+from hetqr_r._analysis.discovery.shapes import Shapes
+from hetqr_r._finemap import posterior
+from hetqr_r._finemap.candidates import Candidates
+from hetqr_r._finemap.sets import Signal
+from hetqr_r._finemap.trait import Trait
+from hetqr_r._method.design import location_and_spread
 from hetqr_r._method.inputs import Matrix, Sample, columns_of
-from hetqr_r._method.standardising import Standardised, standardise
+from hetqr_r._method.standardising import standardise
 from hetqr_r._qr.rows import Rows
 from hetqr_r._runtime import parallel
 from hetqr_r._types import Floats, Indices
 
 _SPANNED = 1e-3  # of a variant's deviation
 _POINTS = 400
+_DRAWS = 600  # of the sampler, for each trait
 
 
 @dataclass(frozen=True)
@@ -58,10 +65,9 @@ class _Block:
         first = len(cohort.adjustments)
         values = columns if isinstance(columns, np.ndarray) else columns[np.arange(len(columns))]
         basis = linalg.orth(values[: first + 1].T, 1e-7).T
-        self.absorbed, self.scorer = (
-            len(basis) - 1,
-            shuffles.Scorer(basis, bayes.levels(cohort.taus)),
-        )
+        self.scorer = shuffles.Scorer(basis, bayes.levels(cohort.taus))
+        self.adjustments = values[: first + 1][np.append(True, scale[:first] > 0)]
+        self.absorbed = len(basis) - 1
         x = self.scorer.unexplained(values[first + 1 :])
         spread = np.sqrt(np.einsum("ji,ji->j", x, x) / len(rows))
         # From here on, only the variants that vary: then each window is a slice of every array.
@@ -120,39 +126,58 @@ def placed(cohort: Cohort, task: Task) -> dict[str, dict[str, Any]]:
 
 def _placed(cohort: Cohort, block: _Block, task: Task, name: str) -> dict[str, Any]:
     window, taus, ones = block.windows[name], cohort.taus, np.ones(len(block.rows))
-    own, names = np.arange(window.start, window.stop), block.names[window].tolist()
-    trait = shuffles.normal_scores(task.traits[name][block.rows])
-    rows, y = Rows(ones, ones, ones, None), block.scorer.unexplained(trait)
+    centre, spread = location_and_spread(task.traits[name][block.rows])
+    y = (task.traits[name][block.rows] - centre) / spread
+    trait = Trait(y, block.adjustments, Rows(ones, ones, ones, None), taus)
+    candidates = Candidates.of_columns(block.plain[window], block.names[window])
+    candidates = replace(candidates, left=np.square(block.spread[window]))
+    causes = posterior.of(trait, candidates, cohort.fdr, fewest=1, draws=_DRAWS)
 
-    def among(x: Floats, spread: Floats, which: Indices, y: Floats, rows: Rows) -> Candidates:
-        columns = np.ones((len(x) + 1, len(y)))
-        np.divide(x, spread[:, None], out=columns[1:])
-        reach = np.maximum(columns.max(axis=1), -columns.min(axis=1))[1:]
-        terms = Standardised(columns, 0 * spread, block.scale[own[which]] * spread, reach)
-        return Candidates.of(terms, y, rows, taus, names, which)
-
-    freed = replace(rows, absorbed=block.absorbed)
-    candidates = among(block.x[window], block.spread[window], np.arange(len(own)), y, freed)
-    scored = candidates.at(bayes.levels(taus))
-    search = Search(scored, scored.log_bf(frozenset()), len(own), lambda _: None, at_least=1)
-    effects = search.signals(cohort.fdr)[0]
-    signals = listed(effects, cohort.fdr) or [max(effects, key=lambda s: s.posterior)]
-
-    # Slopes and shapes are those of the genotypes as they are, so the adjustments go from y alone.
-    leads = np.sort([signal.unit for signal in signals])
-    slopes = np.linalg.lstsq(block.x[own[leads]].T, y)[0]
-    adjusted = y + slopes @ (block.plain[own[leads]] - block.x[own[leads]])
-    shapes = among(block.plain[own[leads]], np.ones(len(leads)), leads, adjusted, rows)
-    found = description.examined(candidates, scored, signals, taus, np.inf, shapes)
-    found.sort(key=lambda one: (round(one.log_p, 5), names[one.signal.unit]))
-    usable = np.ones(len(taus), dtype=bool)
-    table = description.table(found, [f.slopes for f in found], taus, usable, cohort.fdr, len(own))
-    facts = loci.table(block.markers[window], block.centre[own], block.calls[own])
+    found, adjusted = _examined(block, window, trait, causes.signals)
+    found = description.strongest_first(found, candidates)
+    usable, slopes = np.ones(len(taus), dtype=bool), [one.slopes for one in found]
+    table = description.table(found, slopes, taus, usable, cohort.fdr, candidates.count)
+    facts = loci.table(block.markers[window], block.centre[window], block.calls[window])
     table, proxies = loci.with_places(table, [one.signal for one in found], facts)
-    lead, step = own[found[0].signal.unit], -(-len(y) // _POINTS)
+    lead, step = window.start + found[0].signal.lead, -(-len(y) // _POINTS)
     calls = block.centre[lead] + block.scale[lead] * block.plain[lead]
     points = pd.DataFrame({"x": calls.round(3), "y": adjusted.round(3)})[::step]
-    return {"signals": table.reset_index(), "proxies": proxies, "points": points}
+    result = {"signals": table.reset_index(), "proxies": proxies, "points": points}
+    return result | {"settled": causes.is_settled}
+
+
+def _examined(
+    block: _Block, window: slice, trait: Trait, signals: list[Signal]
+) -> tuple[list[Examined], Floats]:
+    """On the scale of the normal scores, which follow with the adjustments' effects taken out."""
+    leads = window.start + np.array([signal.lead for signal in signals])
+    x, freed, each = block.plain[leads], block.x[leads], np.arange(len(leads))
+    alone = replace(trait, adjustments=trait.adjustments[:1])
+
+    def adjusted(y: Floats) -> Trait:
+        """Slopes and shapes are those of the genotypes as they are, so only y is adjusted."""
+        left = block.scorer.unexplained(y)
+        return replace(alone, y=left + np.linalg.lstsq(freed.T, left)[0] @ (x - freed))
+
+    normal = shuffles.normal_scores(trait.y)
+    absorbed = replace(trait.rows, absorbed=block.absorbed)
+    view = View(replace(alone, y=block.scorer.unexplained(normal), rows=absorbed))
+    tested = Candidates.of_columns(freed / block.spread[leads, None], block.names[leads])
+    log_p = description.given_the_others(view, tested)
+
+    on_scores = adjusted(normal)
+    fit = Fits(on_scores, x).test()
+    slopes = np.linalg.lstsq(fit.fitted.T, (on_scores.y - fit.residual).T)[0][1:]
+    slopes /= block.scale[leads, None]
+    shapes, own_shapes, found = Shapes(on_scores, x, each, np.inf), None, []
+    for k, signal in enumerate(signals):
+        p_equal, scale_free = shapes.differing(k)
+        if p_equal <= effects.LEVEL:  # Taking normal scores bends a strong shift.
+            own_shapes = own_shapes or Shapes(adjusted(trait.y), x, each, np.inf)
+            p_equal = max(p_equal, own_shapes.differing(k)[0])
+        estimates: tuple[Indices, Floats, Floats] = each[[k]], slopes[[k]], np.nan * slopes[[k]]
+        found.append(Examined(signal, *log_p[k], *estimates, p_equal, scale_free, k in shapes.bent))
+    return found, on_scores.y
 
 
 def _blocks(

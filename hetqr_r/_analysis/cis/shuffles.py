@@ -8,7 +8,7 @@ shuffled scores with the variants then serves every window, through a running su
 import numpy as np
 from scipy import special
 
-from hetqr_r._analysis.discovery import bayes
+from hetqr_r._analysis.cis import bayes
 from hetqr_r._lp.problem import uniform
 from hetqr_r._types import Floats, Indices
 

@@ -10,6 +10,7 @@ import pandas as pd
 from hetqr_r import _checks, _text
 from hetqr_r._analysis.cis import genes, windows
 from hetqr_r._analysis.discovery.found import DiscoverySpec
+from hetqr_r._analysis.discovery.remarks import UNSETTLED
 from hetqr_r._analysis.traits import Batch
 from hetqr_r._data import columns, genotypes
 from hetqr_r._data.rows import Frames
@@ -49,7 +50,7 @@ class Cis:
         if own.empty:
             raise InputError(f"No variant lies within {self.reach:,} bases of {trait}.")
         if isinstance(X, genotypes.Genotypes):
-            return genotypes.of_markers(X, np.flatnonzero(X.markers.index.isin(own)))
+            return genotypes.of_markers(X, np.flatnonzero(X.markers.index.isin([*own, *keep])))
         return X.drop(columns=markers.index.difference([*own, *keep]))
 
 
@@ -106,6 +107,8 @@ def study(batch: Batch, cis: Cis, kept: Kept) -> Study:
     firsts = signals.groupby("trait")["effect"]
     table = table.assign(signals=firsts.size().astype("Int64"), effect=firsts.first())
     table["error"] = table.pop("error")
+    if rough := [name for name, own in found.items() if not own.get("settled", True)]:
+        notes.append(f"For {_text.listed(rough)}: {UNSETTLED}")
     points = {name: own["points"] for name, own in found.items()}
     signals = signals.set_index("term", append=True)
     return Study(spec.fdr, cis.reach, table, signals, proxies.reset_index(), points, notes)

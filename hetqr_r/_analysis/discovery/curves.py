@@ -8,8 +8,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from hetqr_r._analysis.discovery.candidates import Candidates
+from hetqr_r._analysis.discovery.evidence import Fits
 from hetqr_r._data.formula.curves import natural_spline
+from hetqr_r._finemap.trait import Trait
 from hetqr_r._qr import tails
 from hetqr_r._qr.screening import RankTest
 from hetqr_r._types import Floats
@@ -19,24 +20,24 @@ _PIECES = (4, 8, 16)
 _ROWS_A_COLUMN = 10
 
 
-def adjusted(candidates: Candidates) -> tuple[Candidates, list[int]]:
-    """With each spline that a rank-score test asks for, and the terms that got one."""
-    variables, weights = candidates.adjustments, candidates.rows.weights
-    columns = dict(zip(variables.tolist(), candidates.data.columns[variables], strict=True))
-    left = [(v, k) for v, x in columns.items() if len(np.unique(x)) > 2 for k in _PIECES]
+def adjusted(trait: Trait) -> tuple[Trait, list[int]]:
+    """With each spline that a rank-score test asks for, and the adjustments that got one."""
+    straight, weights = trait.adjustments, trait.rows.weights
+    left = [(j, k) for j, x in enumerate(straight) if len(np.unique(x)) > 2 for k in _PIECES]
     limit, curved = np.log(_LEVEL / max(len(left), _FEWEST_TESTS)), []
     while True:
-        room = len(weights) / _ROWS_A_COLUMN - len(candidates.curves)
-        if not (left := [(v, k) for v, k in left if k - 1 <= room]):
+        room = len(weights) / _ROWS_A_COLUMN - (len(trait.adjustments) - len(straight))
+        if not (left := [(j, k) for j, k in left if k - 1 <= room]):
             break
-        bends = {(v, k): _bends(candidates.given(()), columns[v], weights, k) for v, k in left}
-        log_p = {key: _log_p(candidates.given(()), own) for key, own in bends.items()}
+        test = Fits(trait).test()
+        bends = {(j, k): _bends(test, straight[j], weights, k) for j, k in left}
+        log_p = {key: _log_p(test, own) for key, own in bends.items()}
         if log_p[best := min(log_p, key=log_p.__getitem__)] > limit:
             break
-        candidates = replace(candidates, curves=np.vstack([candidates.curves, bends[best]]))
+        trait = replace(trait, adjustments=np.vstack([trait.adjustments, bends[best]]))
         curved.append(best[0] - 1)
-        left = [(v, k) for v, k in left if v != best[0] or k > best[1]]
-    return candidates, list(dict.fromkeys(curved))
+        left = [(j, k) for j, k in left if j != best[0] or k > best[1]]
+    return trait, list(dict.fromkeys(curved))
 
 
 def _bends(test: RankTest, x: Floats, weights: Floats, pieces: int) -> Floats:

@@ -5,96 +5,106 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from hetqr_r import _text
-from hetqr_r._analysis.discovery import curves, description, loci, requirements, sumstats
-from hetqr_r._analysis.discovery.candidates import Candidates, units_of
+from hetqr_r._analysis.discovery import (
+    curves,
+    description,
+    loci,
+    related,
+    remarks,
+    requirements,
+    scan,
+    wild,
+)
+from hetqr_r._analysis.discovery.description import Examined
 from hetqr_r._analysis.discovery.found import Discoveries, DiscoverySpec, Note
-from hetqr_r._analysis.discovery.loco import Chromosomes
-from hetqr_r._analysis.discovery.scan import scanned
+from hetqr_r._analysis.discovery.related import Prepared
+from hetqr_r._analysis.discovery.units import units_of
 from hetqr_r._data.encoding import Name
 from hetqr_r._data.rows import Observations, with_weight_kind
 from hetqr_r._errors import InputError
+from hetqr_r._finemap import posterior
+from hetqr_r._finemap.candidates import Candidates
+from hetqr_r._finemap.posterior import Posterior
+from hetqr_r._finemap.trait import Trait
 from hetqr_r._fitting import fit
 from hetqr_r._fitting.record import Record
 from hetqr_r._method.design import location_and_spread
 from hetqr_r._method.inputs import Sample
 from hetqr_r._method.standardising import standardise
 from hetqr_r._qr.fit import narrowed
+from hetqr_r._qr.rows import Rows
 from hetqr_r._runtime import parallel, progress
-from hetqr_r._types import Floats, Indices, Mask
+from hetqr_r._types import Floats, Indices
 
 
 def discover(spec: DiscoverySpec, seen: Observations) -> Discoveries:
     seen = with_weight_kind(seen, spec.weight_kind)
     settings, terms = spec.model.settings(seen.encoding), seen.encoding.terms
     notes, taus = list(seen.notes), settings.taus
-    on_scan: list[str] = []
     names, unit = units_of(seen.encoding, settings.unpenalized)
     if not names:
         raise InputError("Every covariate is an adjustment, so there is nothing to discover.")
     rows = requirements.rows_of(seen, int(settings.unpenalized.sum()))
     usable = requirements.usable_levels(seen.sample, taus, notes)
-    levels, index = requirements.scored_levels(seen.sample, taus), pd.Index(names, name="term")
+    index = pd.Index(names, name="term")
 
     with parallel.one_blas_thread, progress.stages(bool(spec.model.verbose)) as report:
         report("Reading every covariate")
-        facts, standard = loci.facts(seen, index), standardise(seen.sample, rows.weights)
-        centre, spread = location_and_spread(seen.sample.y)
-        y = (seen.sample.y - centre) / spread
-        plain = Candidates.of(standard, y, rows, taus[usable], names, unit)
-        candidates, curved = curves.adjusted(plain)
-        parts = Chromosomes(candidates, facts, report, on_scan) if spec.related else None
-        searched = scanned(candidates, parts, levels, spec.fdr, report)
-        found = [
-            replace(one, slopes=one.slopes * spread, errors=one.errors * spread)
-            for part in searched.parts
-            for one in description.examined(*part, taus, -centre / spread)
-        ]
-        found.sort(key=lambda one: (round(one.log_p, 5), str(names[one.signal.unit])))
-        statistics = None
+        facts = loci.facts(seen, index)
         if spec.sumstats:
             loci.require_map(facts)
-            values = np.fmin.reduce([sumstats.of(part[0], report) for part in searched.parts])
-            values[:2] *= spread
-            statistics = loci.summary_statistics(facts, taus[usable], values, notes)
+        centre, spread = location_and_spread(seen.sample.y)
+        y = (seen.sample.y - centre) / spread
+        prepared, curved, tamed = _prepared(seen, y, rows, taus[usable], unit, facts)
+        if spec.related:
+            prepared = related.with_relatives(prepared, facts, report)
+        causes = posterior.of(prepared.trait, prepared.candidates, spec.fdr, report)
+        alone = scan.of(prepared, causes.log_bf, spec.sumstats, report)
+        report("Describing the signals")
+        found = _examined(prepared, causes, taus, centre, spread)
 
         report("Het-QR on the signals")
         adjusted = sorted(np.flatnonzero(settings.unpenalized), key=lambda j: str(terms[j]))
-        own = [np.flatnonzero(unit == one.signal.unit) for one in found]
+        own = [np.flatnonzero(unit == one.signal.lead) for one in found]
         used = np.concatenate([adjusted, *own]).astype(np.intp)
         model, sample = _model(spec, seen, used, len(adjusted))
 
-    tested = ~np.isnan(searched.log_p)
-    notes += _remarks(index, tested, [terms[j] for j in curved], found)
-    if searched.limit:
-        on_scan.append(
-            f"The search stopped at its limit of {searched.limit} signals, and there are probably "
-            "more. Search a part of the covariates at a time."
-        )
-    labels = np.array([f"z_{tau:.10g}" for tau in taus])
-    scan = pd.DataFrame(searched.z, index, labels[usable]).reindex(columns=labels)
-    scan.insert(0, "p_value", np.exp(searched.log_p))
-    scan = scan.assign(log10_bf=searched.log_bf / np.log(10), pip=searched.pip)
+    statistics = None
+    if alone.by_level is not None:
+        alone.by_level[:2] *= spread
+        statistics = loci.summary_statistics(facts, taus[usable], alone.by_level, notes)
+    tested = ~np.isnan(alone.log_p)
+    notes += remarks.on_details(index, tested, [terms[j] for j in curved], tamed, found)
 
-    shown = [model.slopes[unit[used] == one.signal.unit] for one in found]
-    if (parts or curved) and found:  # Het-QR allows for neither relatives nor curves.
-        shown = [one.slopes for one in found]
-        allowed = "relatives" if parts else "the curve"
-        notes.append(f"The signals' slopes allow for {allowed} too, and are not penalised.")
+    shown = [model.slopes[unit[used] == one.signal.lead] for one in found]
+    is_tamed = any(one.signal.lead in tamed for one in found)
+    reasons = {"relatives": spec.related, "the curve": len(curved), "the wild cells": is_tamed}
+    if found and (allowed := [reason for reason, holds in reasons.items() if holds]):
+        shown = [one.slopes for one in found]  # Het-QR allows for none of these.
+        notes.append(f"The signals' slopes allow for {allowed[0]} too, and are not penalised.")
     table = description.table(found, shown, taus, usable, spec.fdr, int(tested.sum()))
+    table, proxies = loci.with_places(table, [one.signal for one in found], facts)
+
+    labels = np.array([f"z_{tau:.10g}" for tau in taus])
+    each = pd.DataFrame(alone.z, index, labels[usable]).reindex(columns=labels)
+    each.insert(0, "p_value", np.exp(alone.log_p))
+    each = each.assign(log10_bf=causes.log_bf / np.log(10), pip=causes.pip)
+    each = pd.concat([each, facts], axis=1)
+    each = each.assign(beta=alone.beta * spread, std_error=alone.error * spread)
+    notes += remarks.on_near_misses(each["pip"], proxies)
+
+    heritability = prepared.relatives.heritability if prepared.relatives else None
+    on_scan = remarks.on_the_scan(causes, heritability)
+    inflation = loci.inflation(alone.z, facts, spec.related, on_scan)
     wholes = {
         t: names[u] for t, u in zip(terms, unit.tolist(), strict=True) if u >= 0 and t != names[u]
     }
-    inflation = loci.inflation(searched.z, facts, spec.related, on_scan)
-    table, proxies = loci.with_places(table, [one.signal for one in found], facts)
-    if len(close := scan["pip"][scan["pip"] >= 0.5].drop(proxies["term"], errors="ignore")):
-        pips = [f"{term} (PIP {pip:.2f})" for term, pip in close.nlargest(5).items()]
-        notes.append(f"Short of the list, but likelier causes than not: {', '.join(pips)}.")
     return Discoveries(
         fdr=spec.fdr,
-        scan=pd.concat([scan, facts], axis=1),
+        scan=each,
         signals=table,
         proxies=proxies,
+        log_bf=_log_bf(found, causes.weighed, index),
         slopes=_slopes(found, terms, taus),
         sumstats=statistics,
         model=model,
@@ -102,42 +112,53 @@ def discover(spec: DiscoverySpec, seen: Observations) -> Discoveries:
         units=wholes,
         sample=sample,
         inflation=inflation,
-        heritability=parts.heritability if parts else None,
+        heritability=heritability,
     )
 
 
-def _remarks(
-    names: pd.Index, tested: Mask, curved: list[Name], found: list[description.Examined]
-) -> list[str]:
-    untested, bent = names[~tested], [names[one.signal.unit] for one in found if one.bent]
-    rough = [names[one.signal.unit] for one in found if np.isnan(one.errors).any()]
-    remarks = (
-        (
-            untested,
-            f"{_text.counted(len(untested), 'covariate')} could not be tested, being constant or "
-            f"explained by the adjustments: {_text.listed(untested)}.",
-        ),
-        (
-            bent,
-            f"The effect of {_text.listed(bent)} is not a straight line. That alone makes slopes "
-            "differ between levels, which the words allow for.",
-        ),
-        (
-            rough,
-            f"Some slopes of {_text.listed(rough)} have no standard error: too few rows or groups "
-            "inform them, or the trait is too tied.",
-        ),
-        (
-            curved,
-            f"The trait curves with {_text.listed(curved)}, so the signals are adjusted for a "
-            "natural spline. The saved model has a straight line; ns() in a formula gives it a "
-            "curve.",
-        ),
+def _prepared(
+    seen: Observations, y: Floats, rows: Rows, taus: Floats, unit: Indices, facts: pd.DataFrame
+) -> tuple[Prepared, Indices, Indices]:
+    """With the adjustments that got a curve, and the candidates that had wild cells."""
+    terms = standardise(seen.sample, rows.weights)
+    adjustments = np.flatnonzero((unit < 0) & (terms.scale > 0))
+    trait, curved = curves.adjusted(
+        Trait(y, terms.columns[np.append(0, adjustments + 1)], rows, taus)
     )
-    return [remark for names, remark in remarks if len(names)]
+    candidates = Candidates.of(terms, facts.index.to_numpy(dtype=object), unit, rows.weights)
+    is_marker = facts["n"].notna().to_numpy() if "n" in facts else np.zeros(len(facts), dtype=bool)
+    candidates, tamed = wild.tamed(candidates, terms.centre, is_marker, rows.weights)
+    candidates = candidates.given(trait.adjustments, rows.weights)
+    return Prepared(trait, candidates), adjustments[curved], tamed
 
 
-def _slopes(found: list[description.Examined], terms: list[Name], taus: Floats) -> pd.DataFrame:
+def _examined(
+    prepared: Prepared, causes: Posterior, taus: Floats, centre: float, spread: float
+) -> list[Examined]:
+    """In the trait's units, the strongest first. With relatives, a chromosome at a time."""
+    candidates, found = prepared.candidates, []
+    homes = candidates.chromosome[[signal.lead for signal in causes.signals]]
+    for home in np.unique(homes):
+        own = [causes.signals[k] for k in np.flatnonzero(homes == home)]
+        for one in description.examined(
+            prepared.view(home), candidates, own, taus, -centre / spread
+        ):
+            found.append(replace(one, slopes=one.slopes * spread, errors=one.errors * spread))
+    return description.strongest_first(found, candidates)
+
+
+def _log_bf(found: list[Examined], weighed: Indices, names: pd.Index) -> pd.DataFrame:
+    order = np.argsort(weighed)
+    return pd.DataFrame(
+        {
+            "signal": names[[one.signal.lead for one in found]].repeat(len(weighed)),
+            "term": names[np.tile(weighed[order], len(found))],
+            "log_bf": np.concatenate([[], *(one.signal.log_bf[order] for one in found)]),
+        }
+    )
+
+
+def _slopes(found: list[Examined], terms: list[Name], taus: Floats) -> pd.DataFrame:
     rows = [
         (terms[j], *cells)
         for one in found

@@ -1,78 +1,88 @@
-"""What the rank scores of one fit say of some candidates: p-values, and Bayes factors."""
+"""Regression rank scores of a trait, and the p-values that they give to some candidates."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hetqr_r._analysis.discovery import bayes
-from hetqr_r._lp.problem import Columns
-from hetqr_r._qr import tails
+from hetqr_r._finemap.candidates import Candidates
+from hetqr_r._finemap.trait import Trait
+from hetqr_r._lp.levels import LevelsSolver
+from hetqr_r._lp.problem import Regression
+from hetqr_r._method.inputs import Sample
+from hetqr_r._qr import screening, tails
+from hetqr_r._qr.fit import Refit
+from hetqr_r._qr.rows import Rows
 from hetqr_r._qr.screening import RankTest, Statistics
-from hetqr_r._types import Floats, Indices, Mask
-
-# A smaller z, or a kind so far behind the best, adds too little for its exact tail to matter.
-_FAR, _NEGLIGIBLE = 3.0, np.log(100)
+from hetqr_r._types import Floats, Mask
 
 
-@dataclass(frozen=True, eq=False)
-class Probes:
-    """Standardised columns, each of which speaks for a unit."""
+class Fits:
+    """The trait's quantile regressions on its adjustments and some further columns."""
 
-    columns: Columns
-    unit: Indices  # −1 for none
-    reach: Floats  # the largest size in each column; 0 if it is constant
-    overlaps: dict[int, Floats] = field(default_factory=dict)  # with each variable fitted so far
+    def __init__(self, trait: Trait, further: Floats | None = None) -> None:
+        self._trait = trait
+        self.columns = (
+            trait.adjustments if further is None else np.vstack([trait.adjustments, further])
+        )
+        data = Regression(self.columns, trait.y, trait.rows.weights)
+        self._solver = LevelsSolver(data, trait.taus)
+
+    def test(self, left_out: Mask | None = None) -> RankTest:
+        """Given all the columns, or without some of the further ones."""
+        rows, taus = self._trait.rows, self._trait.taus
+        is_fitted = np.ones(len(self.columns), dtype=bool)
+        if left_out is not None:
+            is_fitted[len(self._trait.adjustments) :] = ~left_out
+        prices = np.tile(np.where(is_fitted, 0.0, np.inf), (len(taus), 1))
+        residual = self._solver.solve(prices).residual
+        return RankTest(rows, taus, self.columns[is_fitted], residual, screening.contrasts(taus))
+
+
+def refit(rows: Rows, columns: Floats, y: Floats) -> Refit:
+    """Of any trait on any columns, of which the first is the intercept."""
+    order = rows.in_order(y, columns)  # With ties, it could choose among equal fits.
+    rows = rows.reordered(order)
+    sample = Sample.of(columns[1:, order].T, y[order], rows.copies * rows.lever)
+    sample = replace(sample, sampling=rows.groups is not None or bool((rows.lever != 1).any()))
+    return Refit(sample, np.arange(len(columns) - 1), rows)
+
+
+@dataclass(frozen=True)
+class View:
+    """A trait as the candidates of one chromosome see it: less what the others predict of it."""
+
+    trait: Trait
+    variance: float = 1.0  # of its product with a column, over what independent rows would give
+
+    def variances(self, test: RankTest) -> Floats:
+        """The same for each contrast of its rank scores, of which the share r² is the trait."""
+        if self.variance == 1:
+            return np.ones(len(test.contrasts))
+        left = test.unexplained(np.vstack([self.trait.y, test.contrasts @ test.scores]))
+        shares = np.nan_to_num(np.square(np.asarray(np.corrcoef(left))[0, 1:]))
+        return np.asarray(shares * self.variance + 1 - shares)
 
 
 @dataclass(frozen=True)
 class Evidence:
-    """The tests of some probes, given one set."""
-
     test: RankTest
-    probes: Probes
+    candidates: Candidates
     statistics: Statistics
-    units: int
 
     @classmethod
-    def of(
-        cls, test: RankTest, probes: Probes, units: int, known: Sequence[np.ndarray | None] = ()
-    ) -> "Evidence":
-        statistics = test.statistics(probes.columns, known)
-        statistics.z[(probes.reach == 0) | (probes.unit < 0)] = np.nan
-        return cls(test, probes, statistics, units)
+    def of(cls, view: View, test: RankTest, candidates: Candidates) -> "Evidence":
+        is_null = len(test.fitted) == len(view.trait.adjustments)
+        plain = test.statistics(candidates, candidates.left if is_null else None)
+        variances = view.variances(test)
+        z, information = plain.z / np.sqrt(variances), plain.information / variances
+        return cls(test, candidates, replace(plain, z=z, information=information))
 
-    def contrasts(self, which: Indices, wanted: Mask | bool = True) -> Floats:
-        """The exact log p of some probes, for each contrast."""
-        left = np.maximum(self.statistics.left[which], 1e-300) * self.test.rows.copies.sum()
-        spike = np.square(self.probes.reach[which]) / left
-        z = np.where(wanted, self.statistics.z[which], 0.0)
-        return self.test.log_p(self.probes.columns, which, z, spike)
+    def by_contrast(self) -> Floats:
+        """Columns × contrasts: the exact log p at each level, then of any shift and spread."""
+        left = np.maximum(self.statistics.left, 1e-300) * self.test.rows.count
+        spike = np.square(self.candidates.reach) / left
+        return self.test.log_p(self.candidates, self.statistics.z, spike)
 
-    def log_p(self, units: Indices) -> Floats:
-        """Each unit's probes and contrasts, combined by the Cauchy rule."""
-        (which,) = np.isin(self.probes.unit, units).nonzero()
-        order = np.argsort(units)
-        places = order[np.searchsorted(units[order], self.probes.unit[which])]
-        return tails.cauchy(self.contrasts(which), places, len(units))
-
-    def by_kind(self) -> Floats:
-        """Probes × kinds of effect: log BF, from the z that has the exact tail's p-value."""
-        z, information = np.abs(self.statistics.z), self.statistics.information
-        df = self.test.rows.copies.sum() - len(self.test.fitted) - self.test.rows.absorbed
-        logs, rough = bayes.log_factors(np.nan_to_num(z), information, df), z > _FAR
-        while (due := rough & (logs > logs.max(axis=1, keepdims=True) - _NEGLIGIBLE)).any():
-            own = np.flatnonzero(due.any(axis=1))
-            exact = np.sqrt(tails.chi_squared(self.contrasts(own, due[own])))
-            logs[due] = bayes.log_factors(exact[due[own]], information[due], df)
-            rough &= ~due
-        return np.where(np.isnan(z).all(axis=1, keepdims=True), np.nan, logs)
-
-    def log_bf(self) -> Floats:
-        """Each unit's, as the mean over its probes and the kinds; NaN if it has none."""
-        logs = bayes.log_mean(self.by_kind().T, bayes.KINDS)
-        logs, unit = logs[known := ~np.isnan(logs)], self.probes.unit[known]
-        top, count = np.full(self.units, np.nan), np.bincount(unit, minlength=self.units)
-        np.fmax.at(top, unit, logs)
-        total = np.bincount(unit, np.exp(logs - top[unit]), self.units)
-        return np.asarray(top + np.log(np.maximum(total, 1) / np.maximum(count, 1)))
+    def combined(self, log_p: Floats) -> Floats:
+        """For each candidate, over its columns and their tests, by the Cauchy rule."""
+        return tails.cauchy(log_p, self.candidates.owner, self.candidates.count)

@@ -51,6 +51,7 @@ class Discoveries:
     scan: pd.DataFrame
     signals: pd.DataFrame
     proxies: pd.DataFrame
+    log_bf: pd.DataFrame
     slopes: pd.DataFrame
     sumstats: pd.DataFrame | None
     model: Record

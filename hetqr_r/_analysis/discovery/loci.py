@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from hetqr_r import _text
-from hetqr_r._analysis.discovery.search import Signal
 from hetqr_r._data import alleles
 from hetqr_r._data.rows import Observations
 from hetqr_r._errors import InputError
+from hetqr_r._finemap.sets import Signal
 from hetqr_r._types import Floats
 
 _MEDIAN_CHI_SQUARED = 0.454936
@@ -47,11 +47,11 @@ def with_places(
     table: pd.DataFrame, signals: list[Signal], facts: pd.DataFrame
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The signals' table with their names and facts, and that of their credible sets."""
-    names, units = facts.index, [signal.unit for signal in signals]
-    members = np.array([unit for signal in signals for unit in signal.proxies], dtype=np.intp)
+    names, units = facts.index, [signal.lead for signal in signals]
+    members = np.array([unit for signal in signals for unit in signal.members], dtype=np.intp)
     proxies = pd.DataFrame(
         {
-            "signal": names[units].repeat([len(signal.proxies) for signal in signals]),
+            "signal": names[units].repeat([len(signal.members) for signal in signals]),
             "term": names[members],
             "weight": np.concatenate([[], *(signal.weights for signal in signals)]),
         }
@@ -59,7 +59,8 @@ def with_places(
     table = pd.concat([table.set_axis(names[units]), facts.iloc[units]], axis=1)
     if "position" in facts:
         table = table.join(_intervals(proxies, table))
-    return table, proxies
+    last = ["purity", "posterior_spread"]  # so that the others keep their places
+    return table[[*table.columns.drop(last), *last]], proxies
 
 
 def _intervals(proxies: pd.DataFrame, signals: pd.DataFrame) -> pd.DataFrame:
@@ -81,6 +82,11 @@ def inflation(z: Floats, table: pd.DataFrame, related: bool, notes: list[str]) -
         " That is high, and relatives or ancestry may be making false signals: pass --related "
         "(related=True). Very many true effects inflate it too."
     )
+    if "chromosome" in table and table["chromosome"].nunique() == 1:
+        advice = (
+            " That is high, as it is by right where many markers are linked to a true effect. One "
+            "chromosome cannot tell that from relatives or ancestry: adjust for ancestry's PCs."
+        )
     high = factor > max(_INFLATED, 1 + 2 * _NOISE / len(z) ** 0.5) and not related
     notes.append(f"The scan's inflation is {factor:.2f}.{advice * high}")
     return factor

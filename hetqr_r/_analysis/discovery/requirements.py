@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from hetqr_r._analysis.discovery import bayes
 from hetqr_r._data.rows import Observations
 from hetqr_r._errors import InputError
 from hetqr_r._method.inputs import Sample
@@ -47,12 +46,3 @@ def usable_levels(sample: Sample, taus: Floats, notes: list[str]) -> Mask:
         raise InputError(f"{' '.join(reasons)} Choose other taus, or a trait with more values.")
     notes += reasons
     return usable
-
-
-def scored_levels(sample: Sample, taus: Floats) -> Floats:
-    """The usable ones of the levels at which the Bayes factors take their scores."""
-    levels = bayes.levels(taus)
-    try:
-        return levels[usable_levels(sample, levels, [])]
-    except InputError:
-        return taus[usable_levels(sample, taus, [])]

@@ -1,72 +1,67 @@
-"""Every candidate on its own, and the search among them: as one, or by chromosome."""
+"""Every candidate on its own, given the adjustments."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from hetqr_r._analysis.discovery.candidates import Candidates
-from hetqr_r._analysis.discovery.loco import Chromosomes
-from hetqr_r._analysis.discovery.search import Search, Signal, listed
-from hetqr_r._types import Floats
+from hetqr_r._analysis.discovery import shifts, sumstats
+from hetqr_r._analysis.discovery.evidence import Evidence, Fits
+from hetqr_r._analysis.discovery.related import Prepared
+from hetqr_r._finemap import pool, scores
+from hetqr_r._qr import tails
+from hetqr_r._types import Floats, Indices
 
-Report = Callable[[str], None]
+_MOST_RELATED = 1000  # candidates that get their own variance
 
 
 @dataclass(frozen=True)
-class Scanned:
-    log_p: Floats  # of each unit, given the adjustments, as are `z` and `log_bf`
-    z: Floats
-    log_bf: Floats
-    pip: Floats
-    parts: list[tuple[Candidates, Candidates, list[Signal]]]  # at the user's levels, and scored
-    limit: int | None  # of signals, if a search reached it
+class Scan:
+    log_p: Floats
+    z: Floats  # candidates × levels; a factor has its strongest column's
+    beta: Floats  # for y of unit spread, as are the next two
+    error: Floats
+    by_level: Floats | None  # if asked for: slopes, errors and log p, each like `z`
 
 
-def scanned(
-    candidates: Candidates,
-    chromosomes: Chromosomes | None,
-    levels: Floats,
-    fdr: float,
-    report: Report,
-) -> Scanned:
-    """There is one prior and one list of signals for all the chromosomes."""
-    parts = chromosomes.parts() if chromosomes else [candidates]
-    scored, log_bf, searches = _searched(parts, levels, report)
-    if chromosomes and chromosomes.gathered([j for s in searches for j in s.leads], log_bf):
-        scored, log_bf, searches = _searched(parts := chromosomes.parts(), levels, report)
-    z = np.full((len(candidates.names), len(candidates.taus)), np.nan)
-    log_p = np.fmin.reduce([_tested(part, z, report) for part in parts])
-    effects, pips = zip(*(search.signals(fdr) for search in searches), strict=True)
-    kept = {signal.unit for signal in listed([s for own in effects for s in own], fdr)}
-    signals = [[signal for signal in own if signal.unit in kept] for own in effects]
-    limit = next((s.room for s in searches if len(s.leads) >= s.room), None)
-    return Scanned(
-        log_p, z, log_bf, np.fmin.reduce(pips), [*zip(parts, scored, signals, strict=True)], limit
-    )
+def of(prepared: Prepared, log_bf: Floats, by_level: bool, report: Callable[[str], None]) -> Scan:
+    trait, candidates, levels = prepared.trait, prepared.candidates, len(prepared.trait.taus)
+    room = pool.room(len(trait.y)) if prepared.relatives is None else _MOST_RELATED
+    likeliest = pool.highest(log_bf, room)
+    mixed_model = _mixed_model(prepared, likeliest)
 
-
-def _searched(
-    parts: list[Candidates], levels: Floats, report: Report
-) -> tuple[list[Candidates], Floats, list[Search]]:
-    scored = [part.at(levels) for part in parts]
-    scans = [
-        part.log_bf(frozenset(), lambda _: report("Weighing every covariate")) for part in scored
-    ]
-    tested = int(np.count_nonzero(~np.isnan(log_bf := np.fmin.reduce(scans))))
-    searches = [Search(*pair, tested, report) for pair in zip(scored, scans, strict=True)]
-    return scored, log_bf, searches
-
-
-def _tested(candidates: Candidates, z: Floats, report: Report) -> Floats:
-    """Each unit's log p given the adjustments. Its strongest column's z's go in `z`."""
-    log_p = np.full(len(z), np.nan)
-    for evidence in candidates.wholes(frozenset()):
+    log_p, z = np.full(candidates.count, np.nan), np.full((candidates.count, levels), np.nan)
+    slopes = np.full((3, *z.shape), np.nan) if by_level else None
+    views = {home: prepared.view(home) for home in np.unique(candidates.chromosome)}
+    tests = {home: Fits(view.trait).test() for home, view in views.items()}
+    for which, part in candidates.parts():
         report("Testing every covariate")
-        unit, own = evidence.probes.unit, evidence.statistics.z[:, : z.shape[1]]
-        which = np.unique(unit[unit >= 0])
-        log_p[which] = evidence.log_p(which)
-        order = np.argsort(np.nan_to_num(np.abs(own)).max(axis=1), kind="stable")
-        order = order[unit[order] >= 0]
-        z[unit[order]] = own[order]
-    return log_p
+        view = views[part.chromosome[0]]
+        evidence = Evidence.of(view, tests[part.chromosome[0]], part)
+        each = by_contrast = evidence.by_contrast()
+        if mixed_model is not None:
+            each = np.column_stack([each, np.nan_to_num(mixed_model[which], nan=-1)[part.owner]])
+        log_p[which] = evidence.combined(each)
+        own = evidence.statistics.z[:, :levels]
+        strongest_last = np.argsort(np.nan_to_num(np.abs(own)).max(axis=1), kind="stable")
+        z[which[part.owner[strongest_last]]] = own[strongest_last]
+        if slopes is not None:
+            slopes[:, which] = sumstats.of(view, evidence, by_contrast, report)
+
+    scale = np.append(candidates.scale, 1.0)[candidates.first]
+    beta, error = shifts.of(trait, trait.y, prepared.relatives, candidates, likeliest)
+    return Scan(log_p, z, beta / scale, error / scale, slopes)
+
+
+def _mixed_model(prepared: Prepared, likeliest: Indices) -> Floats | None:
+    """The log p of the shift in the trait's normal scores, where that test holds.
+
+    The relatives' share of a quantile cannot all be taken out, so rank scores alone lose power.
+    """
+    trait, rows = prepared.trait, prepared.trait.rows
+    is_plain = rows.groups is None and (rows.weights == 1).all()
+    if trait.relatives is None or not is_plain or scores.has_heavy_ties(trait.y, rows):
+        return None
+    normal = scores.normal_scores(trait.y, rows)[0]
+    beta, error = shifts.of(trait, normal, trait.relatives[0], prepared.candidates, likeliest)
+    return tails.normal(beta / error)

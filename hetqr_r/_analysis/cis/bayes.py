@@ -1,7 +1,7 @@
-"""The Bayes factor of one effect on the rank scores, and the priors behind it.
+"""The Bayes factor of one effect on the rank scores: cheap enough to take for every shuffle.
 
 This is the single-effect regression of SuSiE (Wang, Sarkar, Carbonetto and Stephens 2020), with a
-weighted sum of regression rank scores in place of the trait. docs/discoveries.md writes it out.
+weighted sum of regression rank scores in place of the trait. docs/eqtl.md writes it out.
 """
 
 from collections.abc import Iterator
@@ -13,7 +13,6 @@ from hetqr_r._types import Floats
 
 # Priors: a shift on normal noise and on heavy tails; a spread; the upper and the lower tail.
 KINDS = np.array([0.4, 0.2, 0.2, 0.1, 0.1])
-SHIFTS = slice(2)
 SIZES = np.array([0.1, 0.2, 0.4, 0.8])  # the prior SD of a standardised covariate's effect
 
 
@@ -67,14 +66,3 @@ def log_total(logs: Floats) -> float:
     """Of those that are not NaN."""
     top = np.fmax.reduce(logs, initial=-np.inf)
     return float(top + np.log(np.nansum(np.exp(logs - top))) if np.isfinite(top) else top)
-
-
-def log_prior_odds(others: int, tested: int) -> float:
-    """Of one candidate's being a cause besides k `others`: P(k + 1)/P(k) · (k + 1)/(m − k).
-
-    With even chances the number of causes is Poisson with mean 1, as suits a scan, or uniform on
-    0…m, as suits a few chosen covariates (Scott and Berger 2010). The odds stop at evens.
-    """
-    counts, tested = np.array([others, others + 1]), max(tested, others + 1)
-    prior = np.logaddexp(-1 - special.gammaln(counts + 1), -np.log(tested + 1))
-    return min(float(prior[1] - prior[0] + np.log((others + 1) / (tested - others))), 0.0)
