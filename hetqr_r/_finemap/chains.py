@@ -36,6 +36,14 @@ def searched(model: Model, start: State, limit: int, stream: np.random.RandomSta
         slots = min(2 * slots, limit)
 
 
+def crowds(model: Model, start: State, limit: int, stream: np.random.RandomState) -> list[State]:
+    slots = min(len(start) + EXTRA, limit)
+    return [*map(state_of, sweeps(model, start, slots, 3, stream, crowded=True))]
+
+
+EXTRA = 2
+
+
 def run(model: Model, start: State, limit: int, draws: int, stream: np.random.RandomState) -> Run:
     """Two chains: from `start`, and from a fresh search. If they disagree, they run on."""
     ends = [start, searched(model, State(), limit, stream)[0]]

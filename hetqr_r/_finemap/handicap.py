@@ -19,6 +19,7 @@ from hetqr_r._types import Floats
 
 _BINS = 24  # on each side of zero
 _CENTRES = (np.arange(-_BINS, _BINS) + 0.5) / _BINS
+_BORNE = 2.0  # So much is let pass: the sum of the Bayes factors seldom nears its mean.
 _BLOCK = 2**17  # cells
 
 
@@ -59,5 +60,5 @@ def of(design: Design, shapes: list[Floats], score: Floats, tested: int) -> Floa
     handicap = np.zeros(len(design.x))
     for shape in shapes:
         up, down = shape @ per_square, shape @ per_square[::-1]
-        handicap = np.maximum(handicap, np.logaddexp(up, down) - np.log(2) - t**2 / 2)
+        handicap = np.maximum(handicap, np.logaddexp(up, down) - np.log(2) - t**2 / 2 - _BORNE)
     return np.asarray(np.maximum.reduceat(handicap, design.candidates.first))

@@ -24,7 +24,8 @@ from hetqr_r._types import Floats, Indices
 MOST_SIGNALS = 100
 DRAWS = 4000
 _ROUNDS, _MOST_ROUNDS = 2, 6
-_OWN_SCALE = 2.0  # the lead in log posterior at which y is used, and not its normal scores
+_LINK = 4.0
+_OWN_SCALE = -2.0  # the lead in log posterior at which y is used, and not its normal scores
 _DRAWN_CELLS = 2e7  # draws × candidates
 
 
@@ -70,11 +71,10 @@ def of(
     for number in range(_MOST_ROUNDS):
         report("Searching for signals")
         if number == 1:
-            current, states = _on_the_better_scale(current, limit, stream)
-        else:
-            states = chains.searched(current.model, current.start, limit, stream)
-        if number == 0 and not any(states):
-            break
+            current = _on_the_better_scale(current, limit, stream)
+        states = chains.searched(current.model, current.start, limit, stream)
+        if number == 0 and CROWD:
+            states = [states[0], *chains.crowds(current.model, states[0], limit, stream)]
         current = current.following(states)
         is_complete = True
         if not is_whole:
@@ -115,15 +115,22 @@ def _with_relatives(fit: Fit) -> list[Noise]:
     return [replace(noise, spread=None, relatives=relatives) for noise, relatives in pairs]
 
 
-def _on_the_better_scale(
-    normal: Round, limit: int, stream: np.random.RandomState
-) -> tuple[Round, list[State]]:
+CROWD, INNER = 1, 1
+
+
+def _on_the_better_scale(normal: Round, limit: int, stream: np.random.RandomState) -> Round:
     """Normal scores suit a trait whose causes multiply it, and y one where they add to it."""
     trait = normal.fit.trait
-    states = chains.searched(normal.model, normal.start, limit, stream)
     if scores.has_heavy_ties(trait.y, trait.rows):
-        return normal, states
-    own = replace(normal, fit=Fit.of(trait, trait.y[None])).following(states)
-    own_states = chains.searched(own.model, own.start, limit, stream)
-    best = [max(map(one.model.log_posterior, [states[0], own_states[0]])) for one in (normal, own)]
-    return (own, own_states) if best[1] > best[0] + _OWN_SCALE else (normal, states)
+        return normal
+    own = replace(normal, fit=Fit.of(trait, trait.y[None])).following(normal.states)
+    for _ in range(INNER):
+        normal, own = (
+            one.following(chains.searched(one.model, one.start, limit, stream))
+            for one in (normal, own)
+        )
+    best = [
+        max(map(one.model.log_posterior, [*normal.states, *own.states])) for one in (normal, own)
+    ]
+    links = [one.fit.link(normal.fit.location) for one in (normal, own)]
+    return own if best[1] > best[0] + _OWN_SCALE and links[1] < links[0] + _LINK else normal

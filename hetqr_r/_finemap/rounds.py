@@ -53,13 +53,13 @@ class Stage:
 class Round:
     stage: Stage
     fit: Fit
-    start: State  # the best state so far
+    states: list[State]  # that the fit was moved to, the best first
     causes: Indices  # all that are in the fit
     slopes: Floats  # on the location and the log spread, for each of their columns
 
     @classmethod
     def first(cls, stage: Stage, fit: Fit) -> "Round":
-        return cls(stage, fit, State(), np.empty(0, dtype=np.intp), np.empty((2, 0)))
+        return cls(stage, fit, [State()], np.empty(0, dtype=np.intp), np.empty((2, 0)))
 
     @cached_property
     def model(self) -> Model:
@@ -76,6 +76,10 @@ class Round:
         return Model(regressions, stage.pool.copies, stage.tested, stage.fewest)
 
     @property
+    def start(self) -> State:
+        return self.states[0]
+
+    @property
     def causes_columns(self) -> Floats:
         return self.stage.pool.columns_of(self.causes)
 
@@ -86,7 +90,7 @@ class Round:
         among = [_renumbered(state, causes, np.arange(len(causes))) for state in states]
         own = replace(pool.candidates.subset(causes), chromosome=0 * causes)
         fit, slopes = self.fit.moved(own, pool.columns_of(causes), among)
-        return Round(self.stage, fit.with_correlations(), states[0], causes, slopes)
+        return Round(self.stage, fit.with_correlations(), states, causes, slopes)
 
     def needed(self, states: list[State]) -> Indices:
         """The pool's members that are causes in some states, or could be in the best one."""
@@ -98,8 +102,8 @@ class Round:
     def on(self, stage: Stage) -> "Round":
         """The same, with another pool that has its causes."""
         causes = stage.pool.inside(self.stage.pool.outside(self.causes))
-        start = _renumbered(self.start, self.causes, causes)
-        return replace(self, stage=stage, start=start, causes=causes)
+        states = [_renumbered(state, self.causes, causes) for state in self.states]
+        return replace(self, stage=stage, states=states, causes=causes)
 
 
 def _renumbered(state: State, before: Indices, after: Indices) -> State:

@@ -75,6 +75,12 @@ class Fit:
         )
         return replace(self, correlations=(of_shift, of_spread)) if of_shift + of_spread else self
 
+    def link(self, location: Floats) -> float:
+        """The z² for a spread that rises or falls with some location (Anscombe 1961)."""
+        rows = self.trait.rows
+        covariance = np.cov(location, self.responses[SPREAD], aweights=rows.weights)
+        return float(rows.count * covariance[0, 1] ** 2 / max(np.diag(covariance).prod(), 1e-300))
+
     def moved(self, causes: Candidates, x: Floats, states: Sequence[State]) -> tuple["Fit", Floats]:
         """By Newton's steps to the mean effects of some states, which follow as 2 × columns."""
         fit, rows = self, self.trait.rows
