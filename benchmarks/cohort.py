@@ -56,7 +56,8 @@ def cohort(folder: Path, n: int, p: int) -> Path:
 
     z, age = standardised(causes(p)), rng.normal(50, 10, n)
     noise = np.exp(0.1 * z[10:].sum(axis=0)) * rng.normal(size=n)
-    small = standardised(rng.choice(p, 3000, replace=False)).T @ rng.normal(size=3000)
+    np.savetxt(stem.with_suffix(".causes"), many := rng.choice(p, 3000, replace=False), "rs%d")
+    small = standardised(many).T @ rng.normal(size=3000)
     traits = {
         "y": 0.02 * age + 0.1 * z[:10].sum(axis=0) + noise,
         "polygenic": small / 3000**0.5 + rng.normal(size=n),
@@ -143,12 +144,16 @@ def rows(folder: Path, cases: list[str]) -> Iterator[list[str]]:
     for case, flags, trait in (("related", ["--related"], "y"), ("polygenic", [], "polygenic")):
         if case in cases:
             spent, memory = ours(stem, "discover", *flags, trait=trait)
-            count = len(pd.read_csv(folder / f"discover-{trait}" / "signals.csv"))
+            sets = pd.read_csv(folder / f"discover-{trait}" / "proxies.csv")
+            true = stem.with_suffix(".causes").read_text().split()
+            true = true if case == "polygenic" else [f"rs{j}" for j in causes(100_000)]
+            holds = sets["term"].isin(true).groupby(sets["signal"]).any()
+            sizes = sets.groupby("signal").size()
             yield [
                 f"`discover`, 20,000 × 100,000, {case}",
                 f"{spent:.1f}",
                 f"{memory:.2f}",
-                f"{count} signals",
+                f"{len(holds)} signals, {holds.sum()} true, {(holds & (sizes <= 10)).sum()} placed",
             ]
     if "fit" in cases:
         smaller = cohort(folder, 10_000, 100_000)

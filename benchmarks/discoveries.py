@@ -6,6 +6,7 @@ python benchmarks/discoveries.py DATA_FOLDER CACHE [--only PART] [--replicates N
 import argparse
 import warnings
 from collections.abc import Callable, Iterator
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -87,6 +88,35 @@ def words(folder: Path, kind: str, seed: int) -> dict[str, float]:
     return {"scale_free": own["scale_free"] in (True,), "widens or narrows": spreads}
 
 
+def naming(folder: Path, kind: str, seed: int) -> dict[str, float]:
+    """One clear effect among 500 markers in 358 rows."""
+    rng = np.random.default_rng([10, seed])
+    G, noise = pd.DataFrame(rng.binomial(2, 0.3, (358, 500))), rng.normal(size=358)
+    y = 1.5 ** G[0] * noise if kind == "spread" else float(kind.split()[-1]) * G[0] + noise
+    effect = discover(G, y).signals["effect"].get(0)
+    word = "widens" in str(effect) if kind == "spread" else effect == "shifts the trait up"
+    return {"found": effect is not None, "rightly named": word if effect else np.nan}
+
+
+def hard_nulls(folder: Path, case: tuple[str, str, str], seed: int) -> dict[str, float]:
+    """No effect, with a kind of noise, of marker and of row crossed, and ten adjustments."""
+    (noise, markers, rows), rng, n = case, np.random.default_rng([11, seed]), 300
+    frequency = rng.uniform(*{"common": (0.1, 0.5), "rare": (0.005, 0.03)}[markers], 300)
+    G, Z = rng.binomial(2, frequency, (n, 300)), rng.normal(size=(n, 10))
+    y, groups, weights = NOISES[noise](rng, n), None, None
+    if rows == "grouped":  # Half of a group's rows copy its first, in each column and in y.
+        groups, first = np.arange(n) // 4, np.arange(n) // 4 * 4
+        G = np.where(rng.uniform(size=G.shape) < 0.5, G[first], G)
+        y = np.where(rng.uniform(size=n) < 0.5, y[first], y)
+    elif rows == "weighted":
+        weights = rng.lognormal(0, 0.7, n)
+    elif rows == "uneven":
+        y = y * np.exp(0.5 * Z[:, 0]) + Z[:, 1]
+    found = discover(np.c_[Z, G], y, weights, groups=groups, adjust=list(range(10)))
+    z = (found.scan["beta"] / found.scan["std_error"]).dropna()
+    return {"any signal": len(found.signals) > 0, "|beta| > 1.96 errors": (z.abs() > 1.96).mean()}
+
+
 def curve(folder: Path, shape: str, seed: int) -> dict[str, float]:
     """Only age acts on the trait, and the candidates have its shape too."""
     rng = np.random.default_rng([8, seed])
@@ -136,6 +166,11 @@ PARTS: dict[str, tuple[Callable[..., dict[str, float]], list[object]]] = {
     "rare": (rare, [(0.1, 0.5, 0.9), (0.1, 0.3, 0.5, 0.7, 0.9)]),
     "shifts": (pure_shifts, ["normal", "skewed", "heavy-tailed", "rounded", "rare carriers"]),
     "words": (words, ["lognormal", "recessive", "dominant", "spread", "shift and spread"]),
+    "naming": (naming, ["spread", "shift 0.6", "shift 1", "shift 4", "shift 20"]),
+    "hard": (
+        hard_nulls,
+        [*product(NOISES, ["common", "rare"], ["plain", "grouped", "weighted", "uneven"])],
+    ),
     "curve": (curve, ["square", "wave", "straight"]),
     "slopes": (slopes, ["plain", "rare carriers", "grouped", "grouped, skewed", "weighted"]),
     "bands": (bands, ["glioblastoma", "eye", "riboflavin"]),

@@ -8,8 +8,9 @@ from hetqr_r._finemap import sets
 from hetqr_r._finemap.sampler import Draw, Model, State, state_of, sweeps
 
 _SPARE = 4  # slots beyond the causes
-_CROWDED, _ORDINARY = 2, 4  # sweeps of a search
-_FEWEST_SWEEPS, _MOST_SWEEPS = 12, 500  # of a chain
+_CROWDED = 2  # sweeps that open a search
+_SEARCH_DRAWS, _SEARCH_SWEEPS = 150, (3, 12)
+_CHAIN_SWEEPS = 12, 500
 _FAR_BEHIND = 7.0  # in log posterior
 _APART = 0.35  # the difference in a PIP at which two chains disagree
 
@@ -26,7 +27,8 @@ def searched(model: Model, start: State, limit: int, stream: np.random.RandomSta
     best = max(start, State(), key=model.log_posterior) if not model.fewest else start
     while True:
         crowd = state_of(sweeps(model, best, slots, _CROWDED, stream, crowded=True)[-1])
-        states = [*map(state_of, sweeps(model, crowd, slots, _ORDINARY, stream))]
+        count = int(np.clip(_SEARCH_DRAWS // slots, *_SEARCH_SWEEPS))
+        states = [*map(state_of, sweeps(model, crowd, slots, count, stream))]
         states.sort(key=model.log_posterior, reverse=True)
         if len(best) >= model.fewest and _is_far_behind(model, states[0], best):
             states = [best]
@@ -37,11 +39,9 @@ def searched(model: Model, start: State, limit: int, stream: np.random.RandomSta
 
 
 def crowds(model: Model, start: State, limit: int, stream: np.random.RandomState) -> list[State]:
-    slots = min(len(start) + EXTRA, limit)
+    """A few states with two causes more than `start`, whether they pay or not."""
+    slots = min(len(start) + 2, limit)
     return [*map(state_of, sweeps(model, start, slots, 3, stream, crowded=True))]
-
-
-EXTRA = 2
 
 
 def run(model: Model, start: State, limit: int, draws: int, stream: np.random.RandomState) -> Run:
@@ -51,7 +51,7 @@ def run(model: Model, start: State, limit: int, draws: int, stream: np.random.Ra
         best = max(ends, key=model.log_posterior)
         ends = [best if _is_far_behind(model, end, best) else end for end in ends]
         slots = min(max(map(len, ends)) * 5 // 4 + _SPARE, limit)
-        count = effort * int(np.clip(draws // (2 * slots), _FEWEST_SWEEPS, _MOST_SWEEPS))
+        count = effort * int(np.clip(draws // (2 * slots), *_CHAIN_SWEEPS))
         first, second = (sweeps(model, end, slots, count, stream) for end in ends)
         gap = np.abs(sets.inclusion(first) - sets.inclusion(second)).max()
         if gap <= _APART:

@@ -97,9 +97,9 @@ class Pool:
         return self.columns[self.candidates.columns_of(numbers)]
 
 
-def room(rows: int) -> int:
-    """How many candidates a pool may take at a time."""
-    return int(np.clip(_CELLS / rows, _FEWEST, _MOST))
+def room(rows: int, related: bool) -> int:
+    """How many candidates a pool may take at a time. With relatives, each costs a solve."""
+    return _FEWEST if related else int(np.clip(_CELLS / rows, _FEWEST, _MOST))
 
 
 def likeliest(log_bf: Floats, most: int) -> Indices:
@@ -117,14 +117,16 @@ def highest(values: Floats, count: int) -> Indices:
     return np.flatnonzero(values >= known.min(initial=np.inf) - 1e-6)
 
 
-def near(everything: Candidates, some: Indices, causes: Floats, weights: Floats) -> Indices:
+def near(
+    everything: Candidates, some: Indices, causes: Floats, weights: Floats, most: int
+) -> Indices:
     """Those of `some` that could stand in for one of the causes' columns."""
     if not (len(some) and len(causes)):
         return some[:0]
     part = everything.subset(some)
     r = np.abs(part @ (causes * weights / weights.sum()).T).max(axis=1)
     r = np.maximum.reduceat(r, part.first)
-    return some[highest(np.where(r >= _SAME_LOCUS, r, np.nan), room(len(weights)))]
+    return some[highest(np.where(r >= _SAME_LOCUS, r, np.nan), most)]
 
 
 def _originals(candidates: Candidates, columns: Floats) -> Indices:

@@ -11,22 +11,18 @@ import numpy as np
 from scipy import special
 
 from hetqr_r._finemap import chains, prior, scores, sets
-from hetqr_r._finemap import pool as pools
 from hetqr_r._finemap.candidates import Candidates
-from hetqr_r._finemap.noise import Noise
-from hetqr_r._finemap.pool import Pool, Screen
-from hetqr_r._finemap.rounds import Round, Stage
+from hetqr_r._finemap.rounds import Round
 from hetqr_r._finemap.sampler import State
+from hetqr_r._finemap.staging import Staging
 from hetqr_r._finemap.trait import Trait
 from hetqr_r._finemap.working import Fit
 from hetqr_r._types import Floats, Indices
 
 MOST_SIGNALS = 100
-DRAWS = 4000
-_ROUNDS, _MOST_ROUNDS = 2, 6
-_LINK = 4.0
-_OWN_SCALE = -2.0  # the lead in log posterior at which y is used, and not its normal scores
-_DRAWN_CELLS = 2e7  # draws × candidates
+_DRAWS, _DRAWN_CELLS = 4000, 2e7  # The second is draws × candidates.
+_ROUNDS, _MOST_ROUNDS = 3, 6
+_AS_GOOD, _AS_FREE = 2.0, 2.0  # in log posterior, and in z²
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,49 +41,27 @@ def of(
     fdr: float,
     report: Callable[[str], None] = lambda _: None,
     fewest: int = 0,
-    draws: int = DRAWS,
+    draws: int = _DRAWS,
 ) -> Posterior:
     """`fewest` causes, 0 or 1, are known to exist. `draws` is about how long to sample."""
-    stream, rows = np.random.RandomState(0), trait.rows
-    limit, room = max(min(MOST_SIGNALS, len(trait.y) // 5), 1), pools.room(len(trait.y))
-    fit = Fit.of(trait, scores.normal_scores(trait.y, rows))
-    noises = _with_relatives(fit)
-    screen = Screen(candidates, noises)
-    alone = given = screen.log_bf(fit.scores.values, report)
-    testable = np.flatnonzero(~np.isnan(alone))
-    if not len(testable):
-        return Posterior([], testable, alone, alone, True, None)
-
-    def staged(members: Indices) -> Stage:
-        pool = Pool.of(candidates, members, alone, noises[0])
-        return Stage(pool, noises, fit.scores.values, len(testable), fewest)
-
-    factors, is_whole = testable[candidates.width[testable] > 1], len(testable) <= room
-    stage = staged(testable if is_whole else np.union1d(pools.likeliest(alone, room), factors))
-    current = Round.first(stage, fit)
-    log_bf, passed = alone.copy(), pools.passing(alone)
-    log_bf[stage.pool.members] = current.model.choice(State()).log_bf[stage.pool.stand_in]
+    stream, limit = np.random.RandomState(0), min(MOST_SIGNALS, len(trait.y) // 5)
+    fit = Fit.of(trait, scores.normal_scores(trait.y, trait.rows))
+    staging = Staging(candidates, fit, fewest, report)
+    if not staging.tested:
+        return Posterior([], np.empty(0, dtype=np.intp), staging.alone, staging.alone, True, None)
+    current = Round.first(staging.first(), fit)
+    log_bf, pool = staging.alone.copy(), current.stage.pool
+    log_bf[pool.members] = current.model.choice(State()).log_bf[pool.stand_in]
 
     for number in range(_MOST_ROUNDS):
         report("Searching for signals")
         if number == 1:
             current = _on_the_better_scale(current, limit, stream)
         states = chains.searched(current.model, current.start, limit, stream)
-        if number == 0 and CROWD:
+        if number == 0:  # Changes of spread hide each other until they are fitted together.
             states = [states[0], *chains.crowds(current.model, states[0], limit, stream)]
-        current = current.following(states)
-        is_complete = True
-        if not is_whole:
-            given = screen.log_bf(current.fit.scores.values, report)
-            is_new = ~np.isin(np.arange(len(given)), current.stage.pool.members)
-            is_complete = not (given[is_new] > np.log(len(testable) / 10)).any()
-            passed |= pools.passing(given)
-            waiting = np.flatnonzero(passed & is_new)
-            near = pools.near(candidates, waiting, current.causes_columns, rows.weights)
-            if len(near) or (is_new & pools.passing(given)).any():
-                more = [current.needed(states), near, factors, pools.likeliest(given, room)]
-                current = current.on(staged(np.unique(np.concatenate(more))))
-        if number + 1 >= _ROUNDS and is_complete:
+        current = staging.refreshed(current.following(states))
+        if number + 1 >= _ROUNDS and staging.is_complete:
             break
 
     report("Sampling the causes")
@@ -95,11 +69,11 @@ def of(
     draws = min(draws, int(_DRAWN_CELLS / len(pool.copies)))
     run = chains.run(current.model, current.start, limit, draws, stream)
     causes = np.mean([sum(draw.cause is not None for draw in sweep) for sweep in run.sweeps])
-    odds = [prior.log_chance(round(causes) + more, len(testable)) for more in (0, 1)]
-    pip = special.expit(given + odds[1] - odds[0])
+    without, added = (prior.log_chance(round(causes) + more, staging.tested) for more in (0, 1))
+    pip = special.expit(staging.given + added - without)
     pip[pool.members] = (sets.inclusion(run.sweeps) / pool.copies)[pool.stand_in]
     return Posterior(
-        signals=sets.signals(run.sweeps, pool, rows.weights, fdr, fewest),
+        signals=sets.signals(run.sweeps, pool, trait.rows.weights, fdr, fewest),
         weighed=pool.members,
         log_bf=log_bf,
         pip=pip,
@@ -108,29 +82,21 @@ def of(
     )
 
 
-def _with_relatives(fit: Fit) -> list[Noise]:
-    if fit.trait.relatives is None:
-        return list(fit.noises)
-    pairs = zip(fit.noises, fit.trait.relatives, strict=True)
-    return [replace(noise, spread=None, relatives=relatives) for noise, relatives in pairs]
-
-
-CROWD, INNER = 1, 1
-
-
 def _on_the_better_scale(normal: Round, limit: int, stream: np.random.RandomState) -> Round:
-    """Normal scores suit a trait whose causes multiply it, and y one where they add to it."""
+    """Causes may add to y, or to some function of it, for which its normal scores stand.
+
+    y itself is used if its best states are about as good, and its spread follows the location
+    no more than theirs does. That of a lognormal trait follows it closely.
+    """
     trait = normal.fit.trait
     if scores.has_heavy_ties(trait.y, trait.rows):
         return normal
     own = replace(normal, fit=Fit.of(trait, trait.y[None])).following(normal.states)
-    for _ in range(INNER):
-        normal, own = (
-            one.following(chains.searched(one.model, one.start, limit, stream))
-            for one in (normal, own)
-        )
-    best = [
-        max(map(one.model.log_posterior, [*normal.states, *own.states])) for one in (normal, own)
-    ]
-    links = [one.fit.link(normal.fit.location) for one in (normal, own)]
-    return own if best[1] > best[0] + _OWN_SCALE and links[1] < links[0] + _LINK else normal
+    normal, own = (
+        one.following(chains.searched(one.model, one.start, limit, stream)) for one in (normal, own)
+    )
+    states = {*normal.states, *own.states}
+    normal_best, own_best = (max(map(one.model.log_posterior, states)) for one in (normal, own))
+    normal_link, own_link = (one.fit.link(normal.fit.location) for one in (normal, own))
+    is_own = own_best > normal_best - _AS_GOOD and own_link < normal_link + _AS_FREE
+    return own if is_own else normal

@@ -13,6 +13,7 @@ from hetqr_r._finemap.sampler import Cause, Model, State
 from hetqr_r._finemap.working import Fit
 from hetqr_r._types import Floats, Indices
 
+_FEWEST_INFORMING = 8
 _NEEDED = 1e-4  # the chance of being a cause that keeps a candidate in the pool
 
 
@@ -84,19 +85,28 @@ class Round:
         return self.stage.pool.columns_of(self.causes)
 
     def following(self, states: list[State]) -> "Round":
-        """With the fit moved to the mean effects of some states, of which the first is the best."""
+        """With the fit moved to the mean effects of some states, of which the first is the best.
+
+        A cause that rests on a few rows is left out of the fit. It would fit their noise, and the
+        likelihood there says nothing of that at no effect. Their ranks speak for it instead.
+        """
         pool = self.stage.pool
         causes = np.unique([j for state in states for j, _ in state]).astype(np.intp)
+        own, x = (
+            replace(pool.candidates.subset(causes), chromosome=0 * causes),
+            pool.columns_of(causes),
+        )
+        informed = set(own.owner[self.fit.trait.rows.informing(x) >= _FEWEST_INFORMING].tolist())
         among = [_renumbered(state, causes, np.arange(len(causes))) for state in states]
-        own = replace(pool.candidates.subset(causes), chromosome=0 * causes)
-        fit, slopes = self.fit.moved(own, pool.columns_of(causes), among)
+        fitted = [frozenset(c for c in state if c.candidate in informed) for state in among]
+        fit, slopes = self.fit.moved(own, x, fitted)
         return Round(self.stage, fit.with_correlations(), states, causes, slopes)
 
-    def needed(self, states: list[State]) -> Indices:
-        """The pool's members that are causes in some states, or could be in the best one."""
+    def needed(self) -> Indices:
+        """The pool's members that are causes in the fit, or could be in its best state."""
         is_needed = np.isin(np.arange(len(self.stage.pool.copies)), self.causes)
-        for cause in [*states[0], None]:
-            is_needed |= self.model.choice(states[0] - {cause}).weights >= _NEEDED
+        for cause in [*self.start, None]:
+            is_needed |= self.model.choice(self.start - {cause}).weights >= _NEEDED
         return self.stage.pool.members[is_needed[self.stage.pool.stand_in]]
 
     def on(self, stage: Stage) -> "Round":

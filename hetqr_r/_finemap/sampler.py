@@ -3,7 +3,7 @@
 Each of L *slots* holds a cause or nothing. In a sweep, each slot in turn is drawn given the others.
 With k causes in those, it takes candidate j with the odds
 
-    BF_j · P(one set of k + 1) / P(one set of k) · (k + 1) / (L − k),
+    BF_j · P(one set of k + 1) / P(one set of k) / (L − k),
 
 where the last factor undoes the number of ways in which a set can lie in the slots. The random
 numbers are a fixed stream, so a run can be repeated exactly.
@@ -146,7 +146,7 @@ def sweeps(
     """
     held: list[Cause | None] = [*sorted(start), *[None] * (slots - len(start))]
     of_sets = [prior.log_chance(k, model.tested) for k in range(slots + 1)]
-    log_odds = [of_sets[k + 1] - of_sets[k] + math.log((k + 1) / (slots - k)) for k in range(slots)]
+    log_odds = [of_sets[k + 1] - of_sets[k] - math.log(slots - k) for k in range(slots)]
     state, found = start, []
     for uniforms in stream.uniform(size=(count, slots, 3 + len(model.regressions))):
         draws = []

@@ -15,8 +15,8 @@ from hetqr_r._finemap.sampler import Choice, Draw
 from hetqr_r._types import Floats, Indices
 
 _COVERAGE = 0.95
-_NEIGHBOUR = 0.25  # |r| with the lead
-_ONE_LOCUS = 0.7  # the share of a law that the lead's neighbours must hold to be the whole set
+_NEIGHBOUR = 0.5  # |r| with the lead
+_ONE_LOCUS = 0.8  # the share of a law that the lead's neighbours must hold to be the whole set
 _LEAST_POSTERIOR = 0.5
 _MATCHINGS = 3
 
@@ -127,11 +127,9 @@ def _credible(
     ranked = np.append(lead, ranked[(ranked != lead) & (log_bf[ranked] > 0)])
     r = np.abs(pool.columns @ (pool.columns_of(ranked[:1]) * weights).T).max(axis=1) / len(weights)
     neighbours = ranked[np.maximum.reduceat(r, pool.candidates.first)[ranked] >= _NEIGHBOUR]
-    wanted = coverage * law.sum()
     if law[neighbours].sum() >= _ONE_LOCUS * law.sum():
         ranked = neighbours
-        if law[ranked].sum() < wanted:
-            wanted = coverage * law[ranked].sum()
+    wanted = coverage * law[ranked].sum()
     return ranked[: np.searchsorted(law[ranked].cumsum(), wanted) + 1]
 
 

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from hetqr_r import discover, read_genotypes
-from hetqr_r._analysis.cis import genes, windows
+from hetqr_r._analysis.cis import bayes, genes, shuffles, windows
 
 N, REACH = 300, 5000
 RUN = "discover", "g.bed", "--phenotypes", "genes.bed.gz", "--phenotypes", "covariates.txt"
@@ -107,6 +107,18 @@ def test_p_values_are_uniform_without_effects(study, kind):
     places = pd.DataFrame({"chr": 1, "position": 400 * np.arange(300)}, Y.columns)
     p = discover(X, Y, adjust=["pc1", "pc2"], cis=REACH, trait_map=places).table["p_value"]
     assert stats.kstest(p, "uniform").pvalue > 0.01
+
+
+def test_the_tail_beyond_the_shuffles_holds_without_effects():
+    """Below 10 / 201 a p-value is extrapolated, so many null traits share one window."""
+    rng, n = np.random.RandomState(0), 200
+    x = stats.zscore(rng.binomial(2, 0.3, (30, n)), axis=1)
+    scorer = shuffles.Scorer(np.full((1, n), n**-0.5), bayes.levels(np.array([0.5])))
+    null = np.diff(scorer.running_sums(x, np.array([0, 30])), axis=0)[0, 0]
+    totals = [bayes.log_total(scorer.observed(y, x)[0]) for y in rng.standard_normal((3000, n))]
+    p = np.array([shuffles.p_value(total, null) for total in totals])
+    assert 0.003 <= np.mean(p < 0.02) <= 0.03
+    assert np.mean(p < 0.004) <= 0.006
 
 
 def test_all_targets_get_a_p_value_and_a_q_value(study):

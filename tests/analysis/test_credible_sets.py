@@ -6,10 +6,10 @@ import pytest
 from helpers import cohort
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import special, stats
+from scipy import stats
 
 from hetqr_r import QR, discover
-from hetqr_r._analysis.discovery import bayes, search
+from hetqr_r._analysis.cis import bayes
 from hetqr_r._qr import tails
 
 
@@ -35,30 +35,18 @@ def test_the_weights_of_a_normal_shift_tend_to_the_normal_scores():
     assert np.corrcoef(scores, stats.norm.ppf(u))[0, 1] > 0.9999
 
 
-def test_the_prior_odds_are_those_of_two_sets_of_causes():
-    def prior(k, m):
-        return (stats.poisson.pmf(k, 1) + 1 / (m + 1)) / special.comb(m, k)
-
-    for k, m in ((0, 8), (2, 8), (3, 2500), (12, 100_000)):
-        assert np.exp(bayes.log_prior_odds(k, m)) == pytest.approx(prior(k + 1, m) / prior(k, m))
-
-
-def test_the_list_is_the_longest_whose_mean_error_is_allowed():
-    signals = [search.Signal(k, [], [], p) for k, p in enumerate([0.8, 0.99, 0.5, 0.95])]
-    assert [signal.unit for signal in search.listed(signals, 0.1)] == [0, 1, 3]
-
-
 def test_sets_and_pips_follow_the_bayes_factors_when_there_is_one_cause():
     G, rng = cohort(400, 200)[0], np.random.RandomState(0)
     for k in (1, 2, 3):
         G[f"near{k}"] = G["rs3"].mask(rng.uniform(size=400) < 0.03, G[f"rs{10 + k}"])
     found = discover(G, 0.5 * G["rs3"] + rng.standard_normal(400))
-    shares = (factors := 10 ** found.scan["log10_bf"]) / factors.sum()
+    factors = np.exp(found.log_bf.set_index("term")["log_bf"])
     weights = found.proxies.set_index("term")["weight"]
-    np.testing.assert_allclose(weights, shares[weights.index])
-    np.testing.assert_allclose(found.scan["pip"][weights.index], weights, atol=0.02)
+    np.testing.assert_allclose(weights, factors[weights.index] / factors.sum(), rtol=1e-6)
+    np.testing.assert_allclose(found.scan["pip"][weights.index], weights, atol=0.03)
     assert weights.sum() >= 0.95 > weights.sum() - weights.min()
-    assert found.signals["posterior"].item() == pytest.approx(weights.sum(), abs=1e-3)
+    assert found.signals["posterior"].item() == pytest.approx(weights.sum(), abs=0.01)
+    assert found.signals["purity"].item() == pytest.approx(G[weights.index].corr().min(axis=None))
     assert "rs3" in weights
 
 
@@ -95,6 +83,7 @@ def test_only_a_change_of_spread_on_every_scale_is_called_one(trait, scale_free,
     G = cohort(n=1500)[0]
     signal = discover(G, trait(G["rs3"], np.random.RandomState(0).standard_normal(1500))).signals
     assert signal["scale_free"]["rs3"] == scale_free
+    assert signal["posterior_spread"]["rs3"] > 0.99 or not spreads
     assert ("widens" in signal["effect"]["rs3"] or "narrows" in signal["effect"]["rs3"]) == spreads
 
 

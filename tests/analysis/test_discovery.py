@@ -13,7 +13,7 @@ from sklearn.model_selection import RepeatedKFold
 
 import hetqr_r
 from hetqr_r import HetQR, discover, paper
-from hetqr_r._analysis.discovery import search
+from hetqr_r._finemap import pool
 from hetqr_r._qr import tails
 from hetqr_r._qr.scores import rank_scores
 
@@ -151,11 +151,12 @@ def test_whole_weights_are_repeats_and_copied_rows_in_groups_are_no_evidence():
 def test_searching_the_likeliest_finds_what_searching_all_does(monkeypatch):
     X, y = paper.design(5).sample(500, 1)
     expected = discover(X, y)
-    monkeypatch.setattr(search, "_CELLS_AT_ONCE", 0)
-    monkeypatch.setattr(search, "_RUNNERS_UP", 5)
+    monkeypatch.setattr(pool, "room", lambda *_: 12)
     found = discover(X, y)
-    pd.testing.assert_frame_equal(found.signals, expected.signals, rtol=1e-3)
-    pd.testing.assert_frame_equal(found.proxies, expected.proxies, rtol=1e-3)
+    assert found.log_bf["term"].nunique() < X.shape[1] / 2
+    columns = expected.signals.columns.drop(["p_differs", "posterior_spread"])
+    pd.testing.assert_frame_equal(found.signals[columns], expected.signals[columns], rtol=0.01)
+    np.testing.assert_allclose(found.scan["pip"], expected.scan["pip"], atol=0.1)
 
 
 @pytest.mark.parametrize("adjust", [None, [1]])

@@ -167,16 +167,26 @@ def _examined(
 
     on_scores = adjusted(normal)
     fit = Fits(on_scores, x).test()
-    slopes = np.linalg.lstsq(fit.fitted.T, (on_scores.y - fit.residual).T)[0][1:]
-    slopes /= block.scale[leads, None]
+    standard = np.linalg.lstsq(fit.fitted.T, (on_scores.y - fit.residual).T)[0][1:]
+    slopes = np.asarray(standard / block.scale[leads, None], dtype=float)
     shapes, own_shapes, found = Shapes(on_scores, x, each, np.inf), None, []
     for k, signal in enumerate(signals):
         p_equal, scale_free = shapes.differing(k)
         if p_equal <= effects.LEVEL:  # Taking normal scores bends a strong shift.
             own_shapes = own_shapes or Shapes(adjusted(trait.y), x, each, np.inf)
             p_equal = max(p_equal, own_shapes.differing(k)[0])
-        estimates: tuple[Indices, Floats, Floats] = each[[k]], slopes[[k]], np.nan * slopes[[k]]
-        found.append(Examined(signal, *log_p[k], *estimates, p_equal, scale_free, k in shapes.bent))
+        found.append(
+            Examined(
+                signal,
+                *log_p[k],
+                terms=each[[k]],
+                slopes=slopes[[k]],
+                errors=np.full((1, len(trait.taus)), np.nan),
+                p_equal=p_equal,
+                scale_free=scale_free,
+                bent=k in shapes.bent,
+            )
+        )
     return found, on_scores.y
 
 

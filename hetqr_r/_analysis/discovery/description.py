@@ -42,16 +42,22 @@ def examined(
         test = Fits(view.trait, x).test()
         errors *= np.sqrt(np.interp(taus, test.taus, view.variances(test)[: len(test.taus)]))
     log_p, shapes = given_the_others(view, leads), Shapes(view.trait, x, owner, zero)
-    return [
-        Examined(
-            signal,
-            *log_p[k],
-            *(leads.term[terms][owner == k], slopes[owner == k], errors[owner == k]),
-            *shapes.differing(k),
-            k in shapes.bent,
+    found = []
+    for k, signal in enumerate(signals):
+        p_equal, scale_free = shapes.differing(k)
+        found.append(
+            Examined(
+                signal,
+                *log_p[k],
+                terms=leads.term[terms][owner == k],
+                slopes=slopes[owner == k],
+                errors=errors[owner == k],
+                p_equal=p_equal,
+                scale_free=scale_free,
+                bent=k in shapes.bent,
+            )
         )
-        for k, signal in enumerate(signals)
-    ]
+    return found
 
 
 def given_the_others(view: View, leads: Candidates) -> list[tuple[float, float]]:

@@ -12,8 +12,6 @@ from hetqr_r._finemap import pool, scores
 from hetqr_r._qr import tails
 from hetqr_r._types import Floats, Indices
 
-_MOST_RELATED = 1000  # candidates that get their own variance
-
 
 @dataclass(frozen=True)
 class Scan:
@@ -26,8 +24,7 @@ class Scan:
 
 def of(prepared: Prepared, log_bf: Floats, by_level: bool, report: Callable[[str], None]) -> Scan:
     trait, candidates, levels = prepared.trait, prepared.candidates, len(prepared.trait.taus)
-    room = pool.room(len(trait.y)) if prepared.relatives is None else _MOST_RELATED
-    likeliest = pool.highest(log_bf, room)
+    likeliest = pool.highest(log_bf, pool.room(len(trait.y), prepared.relatives is not None))
     mixed_model = _mixed_model(prepared, likeliest)
 
     log_p, z = np.full(candidates.count, np.nan), np.full((candidates.count, levels), np.nan)

@@ -1,0 +1,58 @@
+"""Which candidates the sampler is given. Of a genome, they change as its causes are found."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from hetqr_r._finemap import pool
+from hetqr_r._finemap.candidates import Candidates
+from hetqr_r._finemap.pool import Pool, Screen
+from hetqr_r._finemap.rounds import Round, Stage
+from hetqr_r._finemap.working import Fit
+from hetqr_r._types import Indices
+
+
+class Staging:
+    """`alone` and `given` have every candidate's rough log BF, without and with the causes."""
+
+    def __init__(
+        self, candidates: Candidates, fit: Fit, fewest: int, report: Callable[[str], None]
+    ) -> None:
+        self._candidates, self._fit, self._fewest, self._report = candidates, fit, fewest, report
+        self._noises = list(fit.noises)
+        if fit.trait.relatives is not None:
+            pairs = zip(fit.noises, fit.trait.relatives, strict=True)
+            self._noises = [replace(noise, spread=None, relatives=own) for noise, own in pairs]
+        self._screen = Screen(candidates, self._noises)
+        self.alone = self.given = self._screen.log_bf(fit.scores.values, report)
+        self._testable = np.flatnonzero(candidates.is_testable)
+        self._passed = pool.passing(self.alone)
+        self._room = pool.room(len(fit.trait.y), fit.trait.relatives is not None)
+        self.tested = len(self._testable)
+        self.is_complete = True  # No likely cause was outside the pool at the last look.
+
+    def first(self) -> Stage:
+        is_whole = self.tested <= self._room
+        return self._stage(self._testable if is_whole else pool.likeliest(self.alone, self._room))
+
+    def refreshed(self, current: Round) -> Round:
+        """With what the causes so far have brought to light, and what could stand in for them."""
+        if self.tested <= self._room:
+            return current
+        self.given = self._screen.log_bf(current.fit.scores.values, self._report)
+        is_new = ~np.isin(np.arange(len(self.given)), current.stage.pool.members)
+        self.is_complete = not (self.given[is_new] > np.log(self.tested / 10)).any()
+        self._passed |= pool.passing(self.given)
+        waiting, weights = np.flatnonzero(self._passed & is_new), self._fit.trait.rows.weights
+        near = pool.near(self._candidates, waiting, current.causes_columns, weights, self._room)
+        if not len(near) and not (is_new & pool.passing(self.given)).any():
+            return current
+        members = current.needed(), near, pool.likeliest(self.given, self._room)
+        return current.on(self._stage(np.concatenate(members)))
+
+    def _stage(self, members: Indices) -> Stage:
+        """The screen is too rough for a factor, so all of those are taken."""
+        factors = self._testable[self._candidates.width[self._testable] > 1]
+        own = Pool.of(self._candidates, np.union1d(members, factors), self.alone, self._noises[0])
+        return Stage(own, self._noises, self._fit.scores.values, self.tested, self._fewest)
