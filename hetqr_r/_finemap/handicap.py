@@ -19,7 +19,8 @@ from hetqr_r._types import Floats
 
 _BINS = 24  # on each side of zero
 _CENTRES = (np.arange(-_BINS, _BINS) + 0.5) / _BINS
-_BORNE = 2.0  # So much is let pass: the sum of the Bayes factors seldom nears its mean.
+FEWEST_INFORMING = 8  # rows or groups, for a column's z to be near enough to normal
+_BORNE = 2.0  # Of such a column's handicap, so much is let pass: a mean of BFs is rarely reached.
 _BLOCK = 2**17  # cells
 
 
@@ -60,5 +61,7 @@ def of(design: Design, shapes: list[Floats], score: Floats, tested: int) -> Floa
     handicap = np.zeros(len(design.x))
     for shape in shapes:
         up, down = shape @ per_square, shape @ per_square[::-1]
-        handicap = np.maximum(handicap, np.logaddexp(up, down) - np.log(2) - t**2 / 2 - _BORNE)
+        informing = 1 / np.maximum(shape @ np.square(_CENTRES), 1e-300)
+        borne = _BORNE * np.minimum(informing / FEWEST_INFORMING, 1)
+        handicap = np.maximum(handicap, np.logaddexp(up, down) - np.log(2) - t**2 / 2 - borne)
     return np.asarray(np.maximum.reduceat(handicap, design.candidates.first))

@@ -13,7 +13,6 @@ from hetqr_r._finemap.sampler import Cause, Model, State
 from hetqr_r._finemap.working import Fit
 from hetqr_r._types import Floats, Indices
 
-_FEWEST_INFORMING = 8
 _NEEDED = 1e-4  # the chance of being a cause that keeps a candidate in the pool
 
 
@@ -23,7 +22,6 @@ class Stage:
 
     pool: Pool
     noises: list[Noise]  # of the shift's response and of the others, before any cause was fitted
-    scores: Floats  # likewise
     tested: int
     fewest: int
     _designs: dict[tuple[float, float], Design] = field(default_factory=dict)
@@ -36,12 +34,16 @@ class Stage:
             return Design.of(self.pool.candidates, self.pool.columns, noise)
         return self._even(noise)
 
+    def handicap(self, score: Floats) -> Floats:
+        return handicap.of(self._plain, self._shapes, score, self.tested)
+
     @cached_property
-    def handicaps(self) -> list[Floats]:
-        """For each response."""
-        design = self._even(replace(self.noises[0], spread=None))
-        shapes = handicap.shapes(design)
-        return [handicap.of(design, shapes, score, self.tested) for score in self.scores]
+    def _plain(self) -> Design:
+        return self._even(replace(self.noises[0], spread=None))
+
+    @cached_property
+    def _shapes(self) -> list[Floats]:
+        return handicap.shapes(self._plain)
 
     def _even(self, noise: Noise) -> Design:
         key = noise.correlation, noise.relatives.heritability if noise.relatives else 0.0
@@ -70,9 +72,10 @@ class Round:
         slopes = np.zeros((len(responses), len(stage.pool.columns)))
         slopes[:2, fitted] = self.slopes
         residuals = responses - slopes[:, fitted] @ self.causes_columns
+        handicaps = map(stage.handicap, self.fit.scores.values)
         regressions = [
             Regression.of(stage.design(k, self.fit), sizes, *own)
-            for k, own in enumerate(zip(residuals, slopes, stage.handicaps, strict=True))
+            for k, own in enumerate(zip(residuals, slopes, handicaps, strict=True))
         ]
         return Model(regressions, stage.pool.copies, stage.tested, stage.fewest)
 
@@ -96,7 +99,9 @@ class Round:
             replace(pool.candidates.subset(causes), chromosome=0 * causes),
             pool.columns_of(causes),
         )
-        informed = set(own.owner[self.fit.trait.rows.informing(x) >= _FEWEST_INFORMING].tolist())
+        informed = set(
+            own.owner[self.fit.trait.rows.informing(x) >= handicap.FEWEST_INFORMING].tolist()
+        )
         among = [_renumbered(state, causes, np.arange(len(causes))) for state in states]
         fitted = [frozenset(c for c in state if c.candidate in informed) for state in among]
         fit, slopes = self.fit.moved(own, x, fitted)

@@ -55,4 +55,4 @@ class Staging:
         """The screen is too rough for a factor, so all of those are taken."""
         factors = self._testable[self._candidates.width[self._testable] > 1]
         own = Pool.of(self._candidates, np.union1d(members, factors), self.alone, self._noises[0])
-        return Stage(own, self._noises, self._fit.scores.values, self.tested, self._fewest)
+        return Stage(own, self._noises, self.tested, self._fewest)
