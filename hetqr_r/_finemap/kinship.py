@@ -62,6 +62,9 @@ class Kinship:
         ]
         signature = np.sum([uniform(len(b), 6) @ np.abs(b) for _, b in blocks[:3]], axis=0)
         order = np.lexsort([signature, y])
+        if len(y) > MOST_ROWS_EXACT:  # In one order, single precision always rounds alike.
+            for _, block in blocks:
+                block[:] = block[:, order]
         return cls(blocks, len(by_position), linalg.orth(adjustments.T, 1e-7).T, order, report)
 
     @property
@@ -75,14 +78,18 @@ class Kinship:
         """K times each row of `vectors`, without the markers of that row's chromosome."""
         self.report("Relatives")
         vectors = self.unexplained(vectors)
-        total = vectors @ self._products if self.is_small else np.zeros_like(vectors)
-        for chromosome, block in self.blocks:
-            if self.is_small:
-                own, markers = left_out == chromosome, block.astype(float)
-                total[own] -= vectors[own] @ markers.T @ markers
-            else:
-                own, markers = left_out != chromosome, block.astype(np.float32)
-                total[own] += vectors[own].astype(np.float32) @ markers.T @ markers
+        if self.is_small:
+            total = vectors @ self._products
+            for chromosome, block in self.blocks:
+                if (own := left_out == chromosome).any():
+                    markers = block.astype(float)
+                    total[own] -= vectors[own] @ markers.T @ markers
+        else:
+            single, total = vectors[:, self.order].astype(np.float32), np.zeros_like(vectors)
+            for chromosome, block in self.blocks:
+                own, rounded = left_out != chromosome, block.astype(np.float32)
+                total[own] += single[own] @ rounded.T @ rounded
+            total[:, self.order] = total.copy()
         return self.unexplained(total / self._scale)
 
     def matrix(self, left_out: int) -> Floats:
@@ -91,7 +98,20 @@ class Kinship:
         for chromosome, block in self.blocks:
             if chromosome == left_out:
                 products -= _crossed(block)
-        return self.unexplained(self.unexplained(products).T) / self._scale
+        # With Q the basis, (I − QᵀQ) P (I − QᵀQ) = P − QᵀW − WᵀQ for this W.
+        through = self.basis @ products
+        w = through - (through @ self.basis.T / 2) @ self.basis
+        products -= np.vstack([self.basis, w]).T @ np.vstack([w, self.basis])
+        return np.divide(products, self._scale, out=products)
+
+    def sampled(self, count: int) -> tuple[Floats, Indices]:
+        """Some evenly spaced markers less their fit on the adjustments, and their chromosomes."""
+        markers, chromosomes = np.empty((count, len(self.order))), np.empty(count, dtype=np.intp)
+        rows = slice(None) if self.is_small else self.order
+        for k, place in enumerate(np.arange(0.5, count) * len(self.blocks) / count):
+            chromosomes[k], block = self.blocks[int(place)]
+            markers[k, rows] = block[int(place % 1 * len(block))]
+        return self.unexplained(markers), chromosomes
 
     def heritabilities(self, responses: Floats) -> list[float]:
         """By restricted maximum likelihood, which minimises log |V| / n + log(rᵀV⁻¹r).
@@ -143,7 +163,7 @@ class Kinship:
 
 
 def _crossed(block: NDArray[np.int8]) -> Floats:
-    markers = block.astype(float)
+    markers = block.astype(np.float32)  # Sums of such small whole numbers are exact in it.
     return np.asarray(markers.T @ markers)
 
 
@@ -181,14 +201,8 @@ class Relatives:
     @cached_property
     def ratio(self) -> float:
         """The mean of xᵀV⁻¹x / xᵀx over some markers (GRAMMAR-Gamma: Svishcheva et al. 2012)."""
-        blocks, markers, chromosomes = self.kinship.blocks, [], []
-        sampled = 4 * _SAMPLED if self.kinship.is_small else _SAMPLED
-        for place in np.arange(0.5, sampled) * len(blocks) / sampled:
-            chromosome, block = blocks[int(place)]
-            markers.append(block[int(place % 1 * len(block))])
-            chromosomes.append(chromosome)
-        x = self.kinship.unexplained(np.array(markers, dtype=float))
-        solved = self._conjugate_gradients(x, np.array(chromosomes))
+        x, chromosomes = self.kinship.sampled(4 * _SAMPLED if self.kinship.is_small else _SAMPLED)
+        solved = self._conjugate_gradients(x, chromosomes)
         return float(np.sum(x * solved) / np.sum(x * x))
 
     def _conjugate_gradients(self, vectors: Floats, left_out: Indices) -> Floats:

@@ -20,7 +20,7 @@ from hetqr_r._finemap.working import Fit
 from hetqr_r._types import Floats, Indices
 
 MOST_SIGNALS = 100
-_DRAWS, _DRAWN_CELLS = 4000, 2e7  # The second is draws × candidates.
+_DRAWS, _DRAWN_CELLS = 2000, 2e7  # The second is draws × candidates.
 _ROUNDS, _MOST_ROUNDS = 3, 6
 _AS_GOOD, _AS_FREE = 2.0, 2.0  # in log posterior, and in z²
 

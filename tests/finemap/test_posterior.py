@@ -7,7 +7,7 @@ from helpers import cohort, rscript
 from scipy import optimize, stats
 
 from hetqr_r import discover
-from hetqr_r._finemap import chains, posterior
+from hetqr_r._finemap import chains, kinship, posterior
 from hetqr_r._finemap.candidates import Candidates
 from hetqr_r._finemap.trait import Trait
 from hetqr_r._qr.rows import Rows
@@ -110,7 +110,11 @@ def test_beta_is_lms_and_its_error_the_larger_of_lms_and_hc2():
         np.testing.assert_allclose(scan.loc[term, ["beta", "std_error"]], expected, rtol=1e-6)
 
 
-def test_with_relatives_beta_is_that_of_a_mixed_model_without_its_chromosome():
+@pytest.mark.parametrize(("most_rows", "tolerance"), [(5000, 0.02), (0, 0.1)])
+def test_with_relatives_beta_is_a_mixed_models_without_its_chromosome(
+    monkeypatch, most_rows, tolerance
+):
+    monkeypatch.setattr(kinship, "MOST_ROWS_EXACT", most_rows)
     rng, n = np.random.RandomState(0), 400
     parents = rng.binomial(1, 0.4, (40, 2, 600)).repeat(10, axis=0)
     G = pd.DataFrame(parents[:, 0] + np.where(rng.uniform(size=(n, 600)) < 0.7, parents[:, 1], 0))
@@ -132,4 +136,4 @@ def test_with_relatives_beta_is_that_of_a_mixed_model_without_its_chromosome():
     h = optimize.minimize_scalar(lambda h: fit(h, z, np.ones((n, 1)))[0], bounds=(0, 0.95)).x
     assert found.heritability == pytest.approx(h, abs=0.04)
     expected = fit(h, z[:, 60:], np.c_[np.ones(n), G["rs5"]])[1:]
-    np.testing.assert_allclose(found.scan[["beta", "std_error"]].iloc[5], expected, rtol=0.02)
+    np.testing.assert_allclose(found.scan[["beta", "std_error"]].iloc[5], expected, rtol=tolerance)
