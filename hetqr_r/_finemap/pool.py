@@ -93,6 +93,12 @@ class Pool:
         order = np.argsort(self.members)
         return self.stand_in[order[np.searchsorted(self.members[order], members)]]
 
+    def places(self, numbers: Indices) -> Indices:
+        """Those in `members` of some of its candidates and their copies, in that order."""
+        rank = np.full(self.candidates.count, len(numbers))
+        rank[numbers] = np.arange(len(numbers))
+        return np.argsort(rank[self.stand_in], kind="stable")[: int(self.copies[numbers].sum())]
+
     def columns_of(self, numbers: Indices) -> Floats:
         return self.columns[self.candidates.columns_of(numbers)]
 

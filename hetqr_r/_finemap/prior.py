@@ -14,7 +14,7 @@ _KINDS = {(True, False): 0.65, (False, True): 0.2, (True, True): 0.15}
 _TAIL_ALONE, _TAIL_TOO = 0.2, 0.1
 _SIZES = 0.8 / 2.0 ** np.arange(10)
 _FAINTEST = 10.0  # n · size²: a smaller effect could not be told from none
-_RATIO, _CHOSEN = 0.4, 20
+_RATIO, _MANY, _CHOSEN = 0.4, 10, 20
 
 
 def kinds(tails: int) -> tuple[Mask, Floats]:
@@ -43,14 +43,13 @@ def sizes(count: float) -> Floats:
 def log_chance(causes: int, tested: int) -> float:
     """Of one particular set of k `causes` among m candidates, P(k) / C(m, k), with P(0) for 1.
 
-    For a scan, P(k) = 0.6 · 0.4ᵏ, so that each cause makes another likelier. A few covariates were
-    chosen because they might matter, so with the weight exp(−m / 20) all k are equally likely
-    (Scott and Berger 2010).
+    For a scan, P(0) = 0.6 and P(k + 1) / P(k) = max(0.4, k / (k + 10)): geometric, with a long tail
+    for a polygenic trait. A few covariates were chosen because they might matter, so with the
+    weight exp(−m / 20) all k are equally likely (Scott and Berger 2010).
     """
-    log_chosen = -tested / _CHOSEN
-    of_scan = np.log(1 - _RATIO) + np.log(_RATIO) * np.array([0, causes])
-    of_scan += np.log(-np.expm1(log_chosen))
+    taken, log_chosen = np.arange(causes), -tested / _CHOSEN
+    log_ratios = np.log(np.maximum(_RATIO, taken / (taken + _MANY)))
+    of_scan = np.log(1 - _RATIO) + np.array([0, log_ratios.sum()]) + np.log(-np.expm1(log_chosen))
     of_none, of_count = np.logaddexp(of_scan, log_chosen - np.log(tested + 1))
-    taken = np.arange(causes)
     log_sets = np.log(np.maximum(tested - taken, 1) / (taken + 1)).sum()
     return float(of_count - of_none - log_sets)

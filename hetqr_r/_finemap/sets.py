@@ -5,19 +5,19 @@ to labels by the likeness of their conditional laws (Stephens 2000), and a label
 of its own.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import optimize, special
 
 from hetqr_r._finemap.pool import Pool
 from hetqr_r._finemap.sampler import Choice, Draw
-from hetqr_r._types import Floats, Indices
+from hetqr_r._types import Floats, Indices, Mask
 
 _COVERAGE = 0.95
-_NEIGHBOUR = 0.5  # |r| with the lead
+_NEIGHBOUR, _TIGHT = 0.5, 0.8  # |r| with the lead
 _ONE_LOCUS = 0.8  # the share of a law that the lead's neighbours must hold to be the whole set
-_LEAST_POSTERIOR = 0.5
+_MOST_FALSE = 0.5  # for any one signal
 _MATCHINGS = 3
 
 
@@ -52,40 +52,50 @@ def inclusion(sweeps: list[list[Draw]]) -> Floats:
 def signals(
     sweeps: list[list[Draw]], pool: Pool, weights: Floats, fdr: float, fewest: int
 ) -> list[Signal]:
-    """The most whose mean chance of being false is at most `fdr` (Newton et al. 2004)."""
+    """Those to report, of which there are at least `fewest`."""
     choices, shares = _labelled(sweeps)
-    laws = shares @ np.array([choice.weights for choice in choices]).reshape(-1, len(pool.copies))
-    # A 95% set errs once in twenty, which would be too often for a small fdr.
-    coverage = max(_COVERAGE, 1 - fdr / 2)
-    found: list[tuple[float, int, Indices, Floats]] = []
-    for label in np.argsort(-laws.max(axis=1, initial=0), kind="stable"):
-        if shares[label].sum() >= _LEAST_POSTERIOR or len(found) < fewest:
-            log_bf = _log_bf(choices, shares[label])
-            taken = [int(members[0]) for _, _, members, _ in found]
-            members = _credible(laws[label], log_bf, taken, pool, weights, coverage)
-            found.append((min(float(laws[label, members].sum()), 1.0), label, members, log_bf))
+    shares = shares[np.argsort(-shares.sum(axis=1).round(9), kind="stable")]
+    shares = shares[: max(int(np.sum(shares.sum(axis=1) >= 1 - _MOST_FALSE)), fewest)]
+    if not len(shares):
+        return []
+    laws = shares @ np.array([choice.weights for choice in choices])
+    leads = _leads(laws / pool.copies)
+    r = _likeness(pool, leads, weights)
+    laws = _reclaimed(laws, r >= _TIGHT, inclusion(sweeps))
 
-    found.sort(key=lambda one: -one[0])
-    false = 1 - np.array([posterior for posterior, *_ in found])
-    is_listed = (false.cumsum() <= fdr * np.arange(1, len(found) + 1)) & (false <= _LEAST_POSTERIOR)
-    listed = []
-    for posterior, label, members, log_bf in found[: max(int(is_listed.sum()), fewest)]:
-        spreads = shares[label] @ [c.weights[members] @ c.spreads[members] for c in choices]
-        rank = np.full(len(pool.copies), len(members))
-        rank[members] = np.arange(len(members))
-        places = np.argsort(rank[pool.stand_in], kind="stable")[: int(pool.copies[members].sum())]
-        each = laws[label] / pool.copies / shares[label].sum()
-        listed.append(
+    coverage = max(_COVERAGE, 1 - fdr / 2)  # A 95% set would err too often for a small fdr.
+    log_bf = [_log_bf(choices, own) for own in shares]
+    sets = [
+        _credible(laws[k], pool.copies, lead, log_bf[k] > 0, r[k] >= _NEIGHBOUR, coverage)
+        for k, lead in enumerate(leads)
+    ]
+    posteriors = np.array([min(law[own].sum(), 1) for law, own in zip(laws, sets, strict=True)])
+
+    found = []
+    for k in _listed(posteriors, fdr, fewest):
+        members = sets[k]
+        chances = shares[k, :, None] * [choice.weights[members] for choice in choices]
+        spreads = np.average([choice.spreads[members] for choice in choices], weights=chances)
+        places = pool.places(members)
+        found.append(
             Signal(
                 members=pool.members[places],
-                weights=each[pool.stand_in[places]],
-                posterior=posterior,
+                weights=(laws[k] / laws[k].sum() / pool.copies)[pool.stand_in[places]],
+                posterior=float(posteriors[k]),
                 purity=_purity(pool, members, weights),
-                posterior_spread=float(np.clip(spreads / laws[label, members].sum(), 0, 1)),
-                log_bf=log_bf[pool.stand_in],
+                posterior_spread=float(np.clip(spreads, 0, 1)),
+                log_bf=log_bf[k][pool.stand_in],
             )
         )
-    return listed
+    return found
+
+
+def _listed(posteriors: Floats, fdr: float, fewest: int) -> Indices:
+    """The most whose mean chance of being false is at most `fdr` (Newton et al. 2004)."""
+    order = np.argsort(-posteriors.round(9), kind="stable")
+    false = 1 - posteriors[order]
+    is_listed = (false.cumsum() <= fdr * np.arange(1, len(false) + 1)) & (false <= _MOST_FALSE)
+    return order[: max(int(is_listed.sum()), fewest)]
 
 
 def _labelled(sweeps: list[list[Draw]]) -> tuple[list[Choice], Floats]:
@@ -118,23 +128,51 @@ def _log_bf(choices: list[Choice], shares: Floats) -> Floats:
     return np.where(np.isfinite(log_bf), log_bf, 0.0)
 
 
+def _leads(laws: Floats) -> Indices:
+    """Each label's likeliest candidate, unless a label that is surer of it has it."""
+    leads, free = np.empty(len(laws), dtype=np.intp), laws.round(12)
+    for label in np.argsort(-free.max(axis=1), kind="stable"):
+        leads[label] = free[label].argmax()
+        free[:, leads[label]] = -1
+    return leads
+
+
+def _likeness(pool: Pool, some: Indices, weights: Floats) -> Floats:
+    """|r| of some candidates with all. Two factors are as alike as their likest columns."""
+    r = np.abs((pool.columns_of(some) * weights) @ pool.columns.T) / len(weights)
+    by_candidate = np.maximum.reduceat(r, pool.candidates.first, axis=1)
+    return np.maximum.reduceat(by_candidate, pool.candidates.subset(some).first)
+
+
+def _reclaimed(laws: Floats, is_tight: Mask, pip: Floats) -> Floats:
+    """The laws, with what other labels hold of the candidates that are tight with their leads.
+
+    Among many causes, a slot often trades its own for one far away, which the next slot takes up
+    again. No label is then sure of a candidate that is always there.
+    """
+    tight = laws * is_tight
+    held = np.maximum(tight.sum(axis=0), 1e-300)
+    inside, whole = tight.sum(axis=1), laws.sum(axis=1)
+    raised = np.clip(tight / held @ pip, inside, 1)
+    rest = np.maximum(whole - raised, 0) / np.maximum(whole - inside, 1e-300)
+    gain = raised / np.maximum(inside, 1e-300)
+    return np.asarray(laws * np.where(is_tight, gain[:, None], rest[:, None]))
+
+
 def _credible(
-    law: Floats, log_bf: Floats, taken: list[int], pool: Pool, weights: Floats, coverage: float
+    law: Floats, copies: Floats, lead: int, is_favoured: Mask, is_near: Mask, coverage: float
 ) -> Indices:
     """The fewest that hold so much of a law, or of its part near the lead if that is most of it."""
-    ranked = np.argsort(-(law / pool.copies).round(12), kind="stable")
-    lead = next((j for j in ranked if j not in taken), ranked[0])
-    ranked = np.append(lead, ranked[(ranked != lead) & (log_bf[ranked] > 0)])
-    r = np.abs(pool.columns @ (pool.columns_of(ranked[:1]) * weights).T).max(axis=1) / len(weights)
-    neighbours = ranked[np.maximum.reduceat(r, pool.candidates.first)[ranked] >= _NEIGHBOUR]
-    if law[neighbours].sum() >= _ONE_LOCUS * law.sum():
-        ranked = neighbours
-    wanted = coverage * law[ranked].sum()
-    return ranked[: np.searchsorted(law[ranked].cumsum(), wanted) + 1]
+    ranked = np.argsort(-(law / copies).round(12), kind="stable")
+    ranked = np.append(lead, ranked[(ranked != lead) & is_favoured[ranked]])
+    if law[ranked] @ is_near[ranked] >= _ONE_LOCUS * law.sum():
+        ranked = ranked[is_near[ranked]]
+    held = law[ranked].cumsum()
+    return ranked[: np.searchsorted(held, coverage * held[-1]) + 1]
 
 
 def _purity(pool: Pool, members: Indices, weights: Floats) -> float:
-    """Two factors are as alike as their likest columns."""
-    x, first = pool.columns_of(members), pool.candidates.subset(members).first
-    r = np.abs((x * weights) @ x.T) / len(weights)
-    return float(min(np.maximum.reduceat(np.maximum.reduceat(r, first), first, axis=1).min(), 1))
+    own = replace(
+        pool, candidates=pool.candidates.subset(members), columns=pool.columns_of(members)
+    )
+    return float(min(_likeness(own, np.arange(len(members)), weights).min(), 1))

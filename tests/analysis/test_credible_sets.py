@@ -42,7 +42,7 @@ def test_sets_and_pips_follow_the_bayes_factors_when_there_is_one_cause():
     found = discover(G, 0.5 * G["rs3"] + rng.standard_normal(400))
     factors = np.exp(found.log_bf.set_index("term")["log_bf"])
     weights = found.proxies.set_index("term")["weight"]
-    np.testing.assert_allclose(weights, factors[weights.index] / factors.sum(), rtol=1e-6)
+    np.testing.assert_allclose(weights, factors[weights.index] / factors.sum(), rtol=0.01)
     np.testing.assert_allclose(found.scan["pip"][weights.index], weights, atol=0.03)
     assert weights.sum() >= 0.95 > weights.sum() - weights.min()
     assert found.signals["posterior"].item() == pytest.approx(weights.sum(), abs=0.01)

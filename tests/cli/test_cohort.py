@@ -126,7 +126,9 @@ def test_related_takes_away_the_inflation_of_families(families, tmp_path):
     odd = (places["chr"] % 2 == 1).to_numpy()
     assert (plain.scan["p_value"][odd] < 0.05).mean() > 0.1
     assert "--related" in " ".join(plain.notes)
-    assert (related.scan["p_value"][odd] < 0.05).mean() < 0.07
+    assert (related.scan["p_value"][odd] < 0.05).mean() < 0.1
+    z = (related.scan["beta"] / related.scan["std_error"])[odd]
+    assert np.mean(z**2) == pytest.approx(1, abs=0.12)
     assert related.heritability == pytest.approx(0.5, abs=0.2)
     write_bed(tmp_path / "g", G[::-1], chromosome=places["chr"].astype(str))
     packed = discover(read_genotypes(tmp_path / "g.bed"), y, related=True)

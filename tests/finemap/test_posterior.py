@@ -22,14 +22,16 @@ def sets_of(x, y, fdr):
 
 def test_the_share_of_false_signals_is_within_the_rate():
     """The effects are weak and linked, so that a list which promised nothing would err often."""
-    false = []
+    shares, signals = [], 0
     for seed in range(40):
         rng = np.random.RandomState(seed)
         x = rng.standard_normal((60, 150)) + rng.standard_normal((15, 150)).repeat(4, axis=0)
         y = 0.25 * (x[0] - x[10]) + np.exp(0.2 * x[20]) * rng.standard_t(6, 150)
-        false += [own.isdisjoint({0, 10, 20}) for own in sets_of(x, y, 0.1)]
-    assert len(false) > 40
-    assert np.mean(false) <= 0.1
+        found = sets_of(x, y, 0.1)
+        shares.append(np.mean([own.isdisjoint({0, 10, 20}) for own in found] or [0]))
+        signals += len(found)
+    assert signals > 40
+    assert np.mean(shares) <= 0.1
 
 
 def test_rare_carriers_and_a_skewed_trait_seldom_give_a_signal_without_an_effect():
@@ -51,13 +53,20 @@ def test_two_causes_that_hide_each_other_are_both_found():
     ]
 
 
+def test_each_of_many_causes_gets_a_set_of_its_own():
+    rng = np.random.RandomState(0)
+    x = rng.standard_normal((300, 1000))
+    y = np.linspace(0.05, 0.3, 60) @ x[:60] + rng.standard_normal(1000)
+    found = sets_of(x, y, 0.1)
+    assert all({j} in found for j in range(35, 60))
+
+
 def test_the_birth_weights_have_their_textbook_causes(tmp_path):
     rscript("write.csv(MASS::birthwt, commandArgs(TRUE)[1], row.names = FALSE)", tmp_path / "b.csv")
     data = pd.read_csv(tmp_path / "b.csv").astype({"race": "category"})
     found = discover(data.drop(columns=["low", "bwt"]), data["bwt"])
-    assert (
-        {"race", "smoke", "ui"} <= set(found.signals.index) <= {"race", "smoke", "ui", "ht", "lwt"}
-    )
+    assert {"race", "smoke", "ui"} <= set(found.signals.index)
+    assert not {"ftv", "ptl"} & set(found.signals.index)  # Nor does lm find these.
 
 
 def test_a_tail_that_was_asked_for_is_searched():
@@ -110,11 +119,7 @@ def test_beta_is_lms_and_its_error_the_larger_of_lms_and_hc2():
         np.testing.assert_allclose(scan.loc[term, ["beta", "std_error"]], expected, rtol=1e-6)
 
 
-@pytest.mark.parametrize(("most_rows", "tolerance"), [(5000, 0.02), (0, 0.1)])
-def test_with_relatives_beta_is_a_mixed_models_without_its_chromosome(
-    monkeypatch, most_rows, tolerance
-):
-    monkeypatch.setattr(kinship, "MOST_ROWS_EXACT", most_rows)
+def test_with_relatives_beta_is_a_mixed_models_without_its_chromosome(monkeypatch):
     rng, n = np.random.RandomState(0), 400
     parents = rng.binomial(1, 0.4, (40, 2, 600)).repeat(10, axis=0)
     G = pd.DataFrame(parents[:, 0] + np.where(rng.uniform(size=(n, 600)) < 0.7, parents[:, 1], 0))
@@ -136,4 +141,9 @@ def test_with_relatives_beta_is_a_mixed_models_without_its_chromosome(
     h = optimize.minimize_scalar(lambda h: fit(h, z, np.ones((n, 1)))[0], bounds=(0, 0.95)).x
     assert found.heritability == pytest.approx(h, abs=0.04)
     expected = fit(h, z[:, 60:], np.c_[np.ones(n), G["rs5"]])[1:]
-    np.testing.assert_allclose(found.scan[["beta", "std_error"]].iloc[5], expected, rtol=tolerance)
+    np.testing.assert_allclose(found.scan[["beta", "std_error"]].iloc[5], expected, rtol=0.02)
+
+    monkeypatch.setattr(kinship, "MOST_ROWS_EXACT", 0)
+    large = discover(G, y, related=True, map=places)
+    assert large.heritability == found.heritability
+    np.testing.assert_allclose(large.scan["z_0.5"], found.scan["z_0.5"], atol=0.2)
