@@ -74,10 +74,8 @@ class Noise:
         return vectors if self.spread is None else vectors / self.spread
 
     def fit_on_adjustments(self, response: Floats) -> Floats:
-        columns = self._scaled(self.trait.adjustments)
-        moments = columns @ self._scaled(response[None])[0]
-        coefficients = np.linalg.lstsq(columns @ columns.T, moments, rcond=1e-12)[0]
-        return np.asarray(coefficients @ self.trait.adjustments)
+        turned = self._basis @ self._scaled(response[None])[0]
+        return np.asarray(turned @ self._orthonormal[0] @ self.trait.adjustments)
 
     def information(self, candidates: Candidates) -> Floats:
         """Each whitened column's sum of squares, with the markers' mean ratio for relatives."""
@@ -92,13 +90,18 @@ class Noise:
     def _root_weights(self) -> Floats:
         return np.asarray(self.lever * np.sqrt(self.trait.rows.copies))
 
-    @cached_property
+    @property
     def _basis(self) -> Floats:
-        """Orthonormal rows that span the scaled adjustments."""
+        return self._orthonormal[1]
+
+    @cached_property
+    def _orthonormal(self) -> tuple[Floats, Floats]:
+        """What turns the scaled adjustments into orthonormal rows, and those rows."""
         columns = self._scaled(self.trait.adjustments)
         sizes, vectors = linalg.eigh(columns @ columns.T, check_finite=False)
         kept = sizes > 1e-12 * sizes[-1]
-        return np.asarray((vectors[:, kept] / np.sqrt(sizes[kept])).T @ columns)
+        turn = (vectors[:, kept] / np.sqrt(sizes[kept])).T
+        return turn, turn @ columns
 
     def _scaled(self, columns: Floats) -> Floats:
         if self.spread is None:

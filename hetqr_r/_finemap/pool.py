@@ -23,8 +23,7 @@ class Screen:
     """Every candidate's rough log BF as one more cause, from one pass over the columns."""
 
     def __init__(self, candidates: Candidates, noises: Sequence[Noise]) -> None:
-        self._candidates = candidates
-        self._noises = [replace(noise, spread=None) for noise in noises]
+        self._candidates, self._noises = candidates, noises
         self._information = [noise.information(candidates) for noise in self._noises]
 
     def log_bf(self, scores: Floats, report: Callable[[str], None]) -> Floats:

@@ -10,8 +10,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from hetqr_r._finemap import chains, prior, scores, sets
+from hetqr_r._finemap import prior, scores, sets
 from hetqr_r._finemap.candidates import Candidates
+from hetqr_r._finemap.chains import Chains
+from hetqr_r._finemap.effort import FULL, Effort
 from hetqr_r._finemap.rounds import Round
 from hetqr_r._finemap.sampler import State
 from hetqr_r._finemap.staging import Staging
@@ -20,8 +22,7 @@ from hetqr_r._finemap.working import Fit
 from hetqr_r._types import Floats, Indices
 
 MOST_SIGNALS = 100
-_DRAWS, _DRAWN_CELLS = 2000, 2e7  # The second is draws × candidates.
-_ROUNDS, _MOST_ROUNDS = 3, 6
+_MOST_ROUNDS = 6
 _AS_GOOD, _AS_FREE = 2.0, 2.0  # in log posterior, and in z²
 
 
@@ -41,12 +42,13 @@ def of(
     fdr: float,
     report: Callable[[str], None] = lambda _: None,
     fewest: int = 0,
-    draws: int = _DRAWS,
+    effort: Effort = FULL,
 ) -> Posterior:
-    """`fewest` causes, 0 or 1, are known to exist. `draws` is about how long to sample."""
-    stream, limit = np.random.RandomState(0), min(MOST_SIGNALS, len(trait.y) // 5)
+    """`fewest` causes, 0 or 1, are known to exist."""
+    limit = min(MOST_SIGNALS, len(trait.y) // 5)
+    chains = Chains(limit, effort)
     fit = Fit.of(trait, scores.normal_scores(trait.y, trait.rows))
-    staging = Staging(candidates, fit, fewest, report)
+    staging = Staging(candidates, fit, fewest, effort.pool, report)
     if not staging.tested:
         return Posterior([], np.empty(0, dtype=np.intp), staging.alone, staging.alone, True, None)
     current = Round.first(staging.first(), fit)
@@ -56,18 +58,17 @@ def of(
     for number in range(_MOST_ROUNDS):
         report("Searching for signals")
         if number == 1:
-            current = _on_the_better_scale(current, limit, stream)
-        states = chains.searched(current.model, current.start, limit, stream)
+            current = _on_the_better_scale(current, chains)
+        states = chains.searched(current.model, current.start)
         if number == 0:  # Changes of spread hide each other until they are fitted together.
-            states = [states[0], *chains.crowds(current.model, states[0], limit, stream)]
+            states = [states[0], *chains.crowds(current.model, states[0])]
         current = staging.refreshed(current.following(states))
-        if number + 1 >= _ROUNDS and staging.is_complete:
+        if number + 1 >= effort.rounds and staging.is_complete:
             break
 
     report("Sampling the causes")
     pool = current.stage.pool
-    draws = min(draws, int(_DRAWN_CELLS / len(pool.copies)))
-    run = chains.run(current.model, current.start, limit, draws, stream)
+    run = chains.run(current.model, current.start)
     causes = np.mean([sum(draw.cause is not None for draw in sweep) for sweep in run.sweeps])
     without, added = (prior.log_chance(round(causes) + more, staging.tested) for more in (0, 1))
     pip = special.expit(staging.given + added - without)
@@ -82,7 +83,7 @@ def of(
     )
 
 
-def _on_the_better_scale(normal: Round, limit: int, stream: np.random.RandomState) -> Round:
+def _on_the_better_scale(normal: Round, chains: Chains) -> Round:
     """Causes may add to y, or to some function of it, for which its normal scores stand.
 
     y itself is used if its best states are about as good, and its spread follows the location
@@ -92,9 +93,7 @@ def _on_the_better_scale(normal: Round, limit: int, stream: np.random.RandomStat
     if scores.has_heavy_ties(trait.y, trait.rows):
         return normal
     own = replace(normal, fit=Fit.of(trait, trait.y[None])).following(normal.states)
-    normal, own = (
-        one.following(chains.searched(one.model, one.start, limit, stream)) for one in (normal, own)
-    )
+    normal, own = (one.following(chains.searched(one.model, one.start)) for one in (normal, own))
     states = {*normal.states, *own.states}
     normal_best, own_best = (max(map(one.model.log_posterior, states)) for one in (normal, own))
     normal_link, own_link = (one.fit.link(normal.fit.location) for one in (normal, own))

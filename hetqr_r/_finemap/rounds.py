@@ -39,7 +39,7 @@ class Stage:
 
     @cached_property
     def _plain(self) -> Design:
-        return self._even(replace(self.noises[0], spread=None))
+        return self._even(self.noises[0])
 
     @cached_property
     def _shapes(self) -> list[Floats]:

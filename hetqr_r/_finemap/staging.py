@@ -17,18 +17,23 @@ class Staging:
     """`alone` and `given` have every candidate's rough log BF, without and with the causes."""
 
     def __init__(
-        self, candidates: Candidates, fit: Fit, fewest: int, report: Callable[[str], None]
+        self,
+        candidates: Candidates,
+        fit: Fit,
+        fewest: int,
+        most: int,
+        report: Callable[[str], None],
     ) -> None:
         self._candidates, self._fit, self._fewest, self._report = candidates, fit, fewest, report
-        self._noises = list(fit.noises)
+        self._noises = list(fit.even)
         if fit.trait.relatives is not None:
-            pairs = zip(fit.noises, fit.trait.relatives, strict=True)
-            self._noises = [replace(noise, spread=None, relatives=own) for noise, own in pairs]
+            pairs = zip(fit.even, fit.trait.relatives, strict=True)
+            self._noises = [replace(noise, relatives=own) for noise, own in pairs]
         self._screen = Screen(candidates, self._noises)
         self.alone = self.given = self._screen.log_bf(fit.scores.values, report)
         self._testable = np.flatnonzero(candidates.is_testable)
         self._passed = pool.passing(self.alone)
-        self._room = pool.room(len(fit.trait.y), fit.trait.relatives is not None)
+        self._room = min(pool.room(len(fit.trait.y), fit.trait.relatives is not None), most)
         self.tested = len(self._testable)
         self.is_complete = True  # No likely cause was outside the pool at the last look.
 

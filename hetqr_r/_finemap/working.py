@@ -25,7 +25,7 @@ from hetqr_r._finemap.sampler import State, effects_on
 from hetqr_r._finemap.trait import Trait
 from hetqr_r._types import Floats
 
-_MOST_STEPS, _SMALL_STEP = 6, 0.05  # in deviations of the noise
+_MOST_STEPS, _SMALL_STEP = 6, 0.1  # in deviations of the noise
 _EVEN, _MOST_UNEVEN = 0.05, 2.5  # for log σ: a deviation that is ignored, and the largest size
 _LEVEL = 0.05  # for all the adjustments' effects on the spread
 
@@ -37,13 +37,14 @@ class Fit:
     room: Floats  # √(1 − leverage): how much the fit on the adjustments shrinks each residual
     location: Floats
     spread: Floats | None  # None if it is even
-    correlations: tuple[float, float] = (0.0, 0.0)  # of the two scores within a group
+    even: tuple[Noise, Noise]  # of the two scores
 
     @classmethod
     def of(cls, trait: Trait, y: Floats) -> "Fit":
         """With no causes."""
-        room = np.sqrt(np.maximum(1 - Noise(trait).leverage, 0.05))
-        start = cls(trait, y, room, np.zeros(len(room)), None)
+        plain = Noise(trait)
+        room = np.sqrt(np.maximum(1 - plain.leverage, 0.05))
+        start = cls(trait, y, room, np.zeros(len(room)), None, (plain, plain))
         nothing = Candidates.of_columns(y[:0], np.empty(0, dtype=object))
         fit = start.moved(nothing, y[:0], [State()])[0]
         return fit.with_correlations()
@@ -64,16 +65,17 @@ class Fit:
     @property
     def noises(self) -> tuple[Noise, Noise]:
         """Of the shift's response, and of the others."""
-        of_shift, of_spread = self.correlations
-        return Noise(self.trait, self.spread, of_shift), Noise(self.trait, None, of_spread)
+        of_shift, of_spread = self.even
+        return of_shift if self.spread is None else replace(of_shift, spread=self.spread), of_spread
 
     def with_correlations(self) -> "Fit":
-        """They never fall, or a false cause could hide the likeness that made it."""
-        of_shift, of_spread = (
-            max(before, correlation_in_groups(score, self.trait))
-            for before, score in zip(self.correlations, self.scores.values, strict=False)
-        )
-        return replace(self, correlations=(of_shift, of_spread)) if of_shift + of_spread else self
+        """Those within a group never fall, or a false cause could hide what made it."""
+        even = []
+        for noise, score in zip(self.even, self.scores.values, strict=False):
+            correlation = correlation_in_groups(score, self.trait)
+            is_higher = correlation > noise.correlation
+            even.append(replace(noise, correlation=correlation) if is_higher else noise)
+        return replace(self, even=(even[0], even[1]))
 
     def link(self, location: Floats) -> float:
         """The z² for a spread that rises or falls with some location (Anscombe 1961)."""

@@ -8,8 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import special, stats
 
-from hetqr_r._finemap import chains, prior, sets
+from hetqr_r._finemap import prior, sets
 from hetqr_r._finemap.candidates import Candidates
+from hetqr_r._finemap.chains import Chains
+from hetqr_r._finemap.effort import FULL
 from hetqr_r._finemap.noise import Noise
 from hetqr_r._finemap.regression import Design, Regression
 from hetqr_r._finemap.sampler import Model, State
@@ -87,7 +89,7 @@ def enumerated(columns, responses, df, tested, fewest):
 def test_the_sampler_agrees_with_exact_enumeration(seed, tested, fewest):
     columns, responses, regressions = problem(seed, range(5))
     model = Model(regressions, np.ones(5), tested, fewest)
-    run = chains.run(model, State(), 5, 5000, np.random.RandomState(0))
+    run = Chains(5, FULL._replace(draws=5000)).run(model, State())
     expected = enumerated(columns, responses, regressions[0].df, tested, fewest)
     np.testing.assert_allclose(sets.inclusion(run.sweeps), expected, atol=0.04)
     assert run.is_settled

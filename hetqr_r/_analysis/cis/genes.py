@@ -22,6 +22,7 @@ from hetqr_r._analysis.discovery.requirements import FEWEST_ROWS
 from hetqr_r._analysis.discovery.shapes import Shapes
 from hetqr_r._finemap import posterior
 from hetqr_r._finemap.candidates import Candidates
+from hetqr_r._finemap.effort import BRIEF
 from hetqr_r._finemap.sets import Signal
 from hetqr_r._finemap.trait import Trait
 from hetqr_r._method.design import location_and_spread
@@ -33,7 +34,6 @@ from hetqr_r._types import Floats, Indices
 
 _SPANNED = 1e-3  # of a variant's deviation
 _POINTS = 400
-_DRAWS = 600  # of the sampler, for each trait
 
 
 @dataclass(frozen=True)
@@ -131,7 +131,7 @@ def _placed(cohort: Cohort, block: _Block, task: Task, name: str) -> dict[str, A
     trait = Trait(y, block.adjustments, Rows(ones, ones, ones, None), taus)
     candidates = Candidates.of_columns(block.plain[window], block.names[window])
     candidates = replace(candidates, left=np.square(block.spread[window]))
-    causes = posterior.of(trait, candidates, cohort.fdr, fewest=1, draws=_DRAWS)
+    causes = posterior.of(trait, candidates, cohort.fdr, fewest=1, effort=BRIEF)
 
     found, adjusted = _examined(block, window, trait, causes.signals)
     found = description.strongest_first(found, candidates)
