@@ -21,7 +21,9 @@ from hetqr_r._types import Floats
 
 _LARGEST_SQUARE = 6.25  # so that one row cannot be a change of spread
 _STEP = 0.25  # of the difference quotients: in deviations, and in the log of the spread
+_BLUR = 0.2  # deviations
 _CHANCE_GAIN = 8.0  # n times the gain in efficiency that weights fitted to noise seldom pass
+_MOST_GAIN = 2.0
 _HEAVY_TIES = 0.02  # the share of the rows that have the commonest value
 _POINTS = 8  # that stand for a tied row
 
@@ -54,18 +56,17 @@ def has_heavy_ties(y: Floats, rows: Rows) -> bool:
 def of(residuals: Floats, rows: Rows, tails: Floats) -> Scores:
     """For standardised residuals as points × rows, and a tail beyond each of some levels."""
     shares = np.tile(rows.weights, len(residuals)) / residuals.size
-    e = residuals.ravel().round(9)  # Rounding must not part ties.
-    values, place = np.unique(e, return_inverse=True)
+    e = residuals.ravel()
+    values, place = np.unique(e.round(9), return_inverse=True)
     masses = np.bincount(place, shares)
-    ranks = masses.cumsum() - masses / 2
-    u = ranks[place]
+    low, middle, high = np.interp([0.16, 0.5, 0.84], masses.cumsum() - masses / 2, values)
+    deviation = max((high - low) / 2, 1e-6)
+    rank = _smooth_ranks(values, masses, _BLUR * deviation)
+    u = rank(e)
 
     def rise(basis: Callable[[Floats], Floats], up: Floats, down: Floats) -> Floats:
-        above, below = (basis(np.interp(moved, values, ranks)) for moved in (up, down))
-        return np.asarray((above - below) @ shares / (2 * _STEP))
+        return np.asarray((basis(rank(up)) - basis(rank(down))) @ shares / (2 * _STEP))
 
-    low, middle, high = np.interp([0.16, 0.5, 0.84], ranks, values)
-    deviation = max((high - low) / 2, 1e-6)
     shifted = e + _STEP * deviation, e - _STEP * deviation
     stretched = [middle + (e - middle) * np.exp(sign * _STEP) for sign in (1, -1)]
     count = rows.count / np.mean(np.square(rows.lever))
@@ -88,6 +89,20 @@ def of(residuals: Floats, rows: Rows, tails: Floats) -> Scores:
     return Scores(standard, np.maximum(slopes, [0.2 / deviation, 0.2]) / deviations[:2])
 
 
+def _smooth_ranks(values: Floats, masses: Floats, width: float) -> Callable[[Floats], Floats]:
+    """The mean of the distribution function over t ± `width`, for sorted values.
+
+    Plain ranks would sort residuals that all but tie by the least error in the fit.
+    """
+    areas = np.append(0, (masses.cumsum()[:-1] * np.diff(values)).cumsum())
+    least, most = masses[0] / 2, 1 - masses[-1] / 2
+
+    def area(t: Floats) -> Floats:
+        return np.asarray(np.interp(t, values, areas) + np.maximum(t - values[-1], 0))
+
+    return lambda t: ((area(t + width) - area(t - width)) / (2 * width)).clip(least, most)
+
+
 def _for_a_shift(u: Floats) -> Floats:
     q = special.ndtri(u)
     return np.array([q, (2 * u - 1) * np.sqrt(u * (1 - u)), np.minimum(q**2, _LARGEST_SQUARE)])
@@ -101,13 +116,15 @@ def _best_sum(scores: Floats, rises: Floats, shares: Floats, count: float) -> Fl
     """Weights for a sum of unit variance: the first score's, moved towards the most efficient.
 
     For scores with covariance V whose means rise by d, those are V⁻¹d, and the efficiency is
-    dᵀV⁻¹d. If n times its relative gain is g, they are followed by the share 1 − 8/g.
+    dᵀV⁻¹d. If n times its relative gain is g, they are followed by the share 1 − 8/g. A very
+    large gain comes from a spike or an edge, where the score is far from linear, and is let go.
     """
     covariance = np.cov(scores, aweights=shares, bias=True) + 1e-9 * np.eye(len(scores))
     plain = np.eye(len(scores))[0] * rises[0] / covariance[0, 0]
     best = np.linalg.solve(covariance, rises)
-    gain = count * (best @ rises / max(plain @ rises, 1e-12) - 1)
-    weights = plain + (1 - _CHANCE_GAIN / max(gain, _CHANCE_GAIN)) * (best - plain)
+    gain = best @ rises / max(plain @ rises, 1e-12) - 1
+    share = 1 - _CHANCE_GAIN / max(count * gain, _CHANCE_GAIN)
+    weights = plain + share * np.clip(_MOST_GAIN - gain, 0, 1) * (best - plain)
     return np.asarray(weights / np.sqrt(max(weights @ covariance @ weights, 1e-300)))
 
 
