@@ -95,6 +95,7 @@ def discover(
     map: Any = None,
     cis: int | None = None,
     trait_map: pd.DataFrame | None = None,
+    cis_from: str = "start",
     sumstats: bool = False,
     out: str | os.PathLike[str] | None = None,
     n_jobs: int | None = None,
@@ -123,6 +124,8 @@ def discover(
         Test each trait only on the variants within so many bases of its transcription start.
     trait_map : DataFrame
         For `cis`, by trait: chromosome and position, or a BED file's chr, start, end and strand.
+    cis_from : {"start", "interval"}
+        Whether those bases lie around the start, or around the whole row of the BED file.
     sumstats : bool
         Also give every marker's slope and standard error at each τ.
     out, n_jobs
@@ -132,9 +135,10 @@ def discover(
     spec = found.DiscoverySpec.like(model, fdr, weight_kind, related)
     spec = replace(spec, sumstats=bool(sumstats))
     spec.check()
-    if cis is None and trait_map is not None:
-        raise InputError("trait_map would be ignored without cis, the width of the window.")
-    near = None if cis is None else Cis.of(cis, trait_map)
+    if cis is None and (trait_map is not None or cis_from != "start"):
+        ignored = "cis_from" if trait_map is None else "trait_map"
+        raise InputError(f"{ignored} would be ignored without cis, the width of the window.")
+    near = None if cis is None else Cis.of(cis, trait_map, cis_from)
     notes: list[str] = []
     if map is not None:
         if not isinstance(X, pd.DataFrame):
@@ -150,6 +154,8 @@ def discover(
             return traits.CisStudy(cis_folder.run(batch, near, folder))
         return traits.Traits(trait_folder.run(batch, folder))
     if near:
+        for note in near.notes:
+            warnings.warn(note, stacklevel=2)
         name = y.columns[0] if isinstance(y, pd.DataFrame) else getattr(y, "name", None)
         kept = _by_name(adjust, data.X)  # Positions would move as columns are left out.
         spec = replace(spec, model=replace(spec.model, unpenalized=kept or None))

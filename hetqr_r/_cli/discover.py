@@ -8,7 +8,9 @@ from hetqr_r._fitting.spec import Spec
 
 
 def run(given: flags.Discover) -> None:
-    study.run(Request(None, spec_of(given)), given, given.cis)
+    if given.cis is None and given.cis_from != "start":
+        raise InputError("--cis-from would be ignored without --cis, the width of the window.")
+    study.run(Request(None, spec_of(given)), given, given.cis, given.cis_from)
 
 
 def spec_of(given: flags.Study) -> DiscoverySpec:

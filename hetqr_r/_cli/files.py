@@ -37,7 +37,10 @@ def read(given: flags.Reading, options: Options) -> tuple[Table, list[Table]]:
         transpose=False,
         with_plink="FID" in main.pedigree or main.genotypes is not None,
     )
-    theirs = replace(theirs, samples=main.frame.index if main.has_ids else ())
+    samples = main.frame.index
+    if main.people is not None:
+        samples = samples.append(main.people.map("_".join))
+    theirs = replace(theirs, samples=samples if main.has_ids else ())
     return main, [
         tables.read(name, replace(theirs, sheet=options.sheet if name in books else None))
         for name in sheets

@@ -86,6 +86,7 @@ class Discover(Study):
     """Find the covariates that matter, at a known false discovery rate."""
 
     cis: int | None = _flag(None, "N", "Test each gene of a BED file on variants within N bases.")
+    cis_from: str = _flag("start", "start|interval", "What of each gene those bases lie around.")
     seed: int = _flag(0, "N", "Changes nothing, since nothing here is random.")
 
 

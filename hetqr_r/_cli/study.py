@@ -18,17 +18,19 @@ from hetqr_r._fitting import recording
 from hetqr_r._read.dataset import Dataset
 from hetqr_r._report import analyses, findings, summary
 from hetqr_r._runtime import cores, spread
-from hetqr_r._store import cis_folder, output, results, trait_folder
+from hetqr_r._store import cis_folder, output, results, resumable, trait_folder
 
 _OPTIONAL_FILES = (
     *("signals.csv", "proxies.csv", "slopes.csv", "scan.csv", "weights.tsv"),
     *("inference.csv", "heterogeneity.csv", "zeros.csv", "stability.csv", "stability.json"),
-    *("table.csv", "table.md", "table.tex", "process.png"),
+    *("table.csv", "table.md", "table.tex", "process.png", "sumstats/tau-*"),
 )
 _TRAITS_WITH_PAGES = 50
 
 
-def run(request: Request, given: flags.Study, reach: int | None = None) -> None:
+def run(
+    request: Request, given: flags.Study, reach: int | None = None, origin: str = "start"
+) -> None:
     _checks.check_jobs(given.jobs)
     if given.weight_kind is not None:
         _checks.require_choice("--weight-kind", given.weight_kind, ("frequency", "sampling"))
@@ -52,8 +54,11 @@ def run(request: Request, given: flags.Study, reach: int | None = None) -> None:
         raise InputError(
             "--scheduler spreads traits and subsamples, and one fit has neither. Use --jobs."
         )
-    cis = None if reach is None else Cis.of(reach, data.places)
+    cis = None if reach is None else Cis.of(reach, data.places, origin)
+    if given.out and not many:
+        resumable.require_none(given.out)
     if cis and not many:
+        console.say(*cis.notes)
         X = cis.around(data.frames.X, str(data.traits.columns[0]), data.unpenalized)
         data = replace(data, frames=replace(data.frames, X=X))
     with spread.cluster(given.scheduler):
@@ -80,9 +85,9 @@ def _one_trait(request: Request, data: Dataset, out: Path | None) -> None:
     print(findings.text(found), flush=True)
     if out:
         console.wrote(out, made)
-        if stale := [
-            name for name in _OPTIONAL_FILES if name not in made and (out / name).exists()
-        ]:
+        present = [path for name in _OPTIONAL_FILES for path in sorted(out.glob(name))]
+        names = [path.relative_to(out).as_posix() for path in present]
+        if stale := [name for name in names if name not in made]:
             console.say(
                 f"warning: {', '.join(stale)} in {out} came from an earlier run, not from this one."
             )

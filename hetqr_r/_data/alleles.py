@@ -21,6 +21,8 @@ _UNKNOWN = ("", "0", ".")
 UNPAIRED = ("X", "Y", "MT")
 _SYNONYMS = {"M": "MT"}
 _NUMBERS = {"23": "X", "24": "Y", "26": "MT"}  # PLINK's, for people
+_CODES = _NUMBERS | {"25": "XY"}
+_TIPS = ("XY", "PAR1", "PAR2")  # the pseudoautosomal regions
 _PLACE = re.compile(r"((?i:chr)?(?:\d+|X|Y|MT?))([:_]\d.*)")
 
 
@@ -30,15 +32,24 @@ def allele(text: str) -> str:
 
 def chromosome(name: str) -> str:
     plain = name.upper().removeprefix("CHR")
-    return _SYNONYMS.get(plain, plain)
+    return str(int(plain)) if plain.isdecimal() else _SYNONYMS.get(plain, plain)
 
 
-def chromosomes(names: pd.Series) -> pd.Series:
-    """One name for each. 23, 24 and 26 are X, Y and MT, unless the species has more."""
-    plain = {name: chromosome(name) for name in names.dropna().unique()}
-    human = max((int(name) for name in plain.values() if name.isdecimal()), default=0) <= 26
-    named = {name: own for name, own in _NUMBERS.items() if human and own not in plain.values()}
-    return names.map({name: named.get(own, own) for name, own in plain.items()})
+def are_human(*files: pd.Series) -> bool:
+    """23 to 26 are PLINK's codes, unless a file has a higher one, or a code and its name."""
+    for names in files:
+        plain = set(map(chromosome, names.dropna().unique()))
+        has_both = any(code in plain and name in plain for code, name in _CODES.items())
+        if has_both or any(name.isdecimal() and int(name) > 26 for name in plain):
+            return False
+    return True
+
+
+def chromosomes(names: pd.Series, *others: pd.Series) -> pd.Series:
+    """One name for each, by what these and `others` of their species show. X has its tips too."""
+    codes = _CODES if are_human(names, *others) else {}
+    plain = {name: codes.get(own := chromosome(name), own) for name in names.dropna().unique()}
+    return names.map({name: "X" if own in _TIPS else own for name, own in plain.items()})
 
 
 def spellings(id: str) -> list[str]:

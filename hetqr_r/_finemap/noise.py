@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, special
 
 from hetqr_r._finemap.candidates import Candidates
 from hetqr_r._finemap.kinship import Relatives
@@ -22,6 +22,7 @@ from hetqr_r._finemap.trait import Trait
 from hetqr_r._types import Floats
 
 _MOST_CORRELATED = 0.95
+_LEVEL = 0.05  # for all the adjustments together
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +77,22 @@ class Noise:
     def fit_on_adjustments(self, response: Floats) -> Floats:
         turned = self._basis @ self._scaled(response[None])[0]
         return np.asarray(turned @ self._orthonormal[0] @ self.trait.adjustments)
+
+    def clear_fit(self, response: Floats) -> Floats:
+        """The fit on those adjustments that clearly act. Fifty slopes of noise would blur σ."""
+        root = np.sqrt(self.trait.rows.weights)
+        columns, left = self.trait.adjustments * root, response * root
+        cutoff = -special.ndtri(_LEVEL / 2 / len(columns))
+        best = 0  # The intercept is first.
+        for _ in range(len(columns)):
+            direction = columns[best] / np.linalg.norm(columns[best])
+            columns = columns - np.outer(columns @ direction, direction)
+            left = left - (left @ direction) * direction
+            lengths = np.maximum(np.linalg.norm(columns, axis=1), 1e-3)
+            z = np.abs(columns @ left) / lengths * np.sqrt(self.count / max(left @ left, 1e-300))
+            if z[best := int(np.argmax(z))] < cutoff:
+                break
+        return np.asarray(response - left / root)
 
     def information(self, candidates: Candidates) -> Floats:
         """Each whitened column's sum of squares, with the markers' mean ratio for relatives."""

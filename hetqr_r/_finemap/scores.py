@@ -58,7 +58,7 @@ def of(residuals: Floats, rows: Rows, tails: Floats) -> Scores:
     shares = np.tile(rows.weights, len(residuals)) / residuals.size
     e = residuals.ravel()
     values, place = np.unique(e.round(9), return_inverse=True)
-    masses = np.bincount(place, shares)
+    masses = np.asarray(np.bincount(place, shares), dtype=float)
     low, middle, high = np.interp([0.16, 0.5, 0.84], masses.cumsum() - masses / 2, values)
     deviation = max((high - low) / 2, 1e-6)
     rank = _smooth_ranks(values, masses, _BLUR * deviation)

@@ -14,7 +14,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import special
 
 from hetqr_r._finemap import prior, scores
 from hetqr_r._finemap.candidates import Candidates
@@ -27,7 +26,6 @@ from hetqr_r._types import Floats
 
 _MOST_STEPS, _SMALL_STEP = 6, 0.1  # in deviations of the noise
 _EVEN, _MOST_UNEVEN = 0.05, 2.5  # for log σ: a deviation that is ignored, and the largest size
-_LEVEL = 0.05  # for all the adjustments' effects on the spread
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +94,7 @@ class Fit:
             )
             location, log_spread = slopes @ x
             location += noises[SHIFT].fit_on_adjustments(responses[SHIFT] - location)
-            log_spread += _clear_part(noises[SPREAD], responses[SPREAD] - log_spread)
+            log_spread += noises[SPREAD].clear_fit(responses[SPREAD] - log_spread)
             log_spread -= np.average(log_spread, weights=rows.weights)
 
             shifted = (location - fit.location) / fit._sigma * fit.scores.slopes[SHIFT]
@@ -120,24 +118,6 @@ def _mean_slopes(design: Design, response: Floats, number: int, states: Sequence
     sizes, handicap = prior.sizes(design.noise.trait.rows.count), np.zeros(design.candidates.count)
     regression = Regression.of(design, sizes, response, none, handicap)
     return np.asarray(np.mean([regression.slopes(effects_on(number, s)) for s in states], axis=0))
-
-
-def _clear_part(noise: Noise, response: Floats) -> Floats:
-    """The fit on those adjustments that clearly act. Fifty slopes of noise would blur σ."""
-    trait = noise.trait
-    root = np.sqrt(trait.rows.weights)
-    columns, left = trait.adjustments * root, response * root
-    cutoff = -special.ndtri(_LEVEL / 2 / len(columns))
-    best = 0  # The intercept is first.
-    for _ in range(len(columns)):
-        direction = columns[best] / np.linalg.norm(columns[best])
-        columns = columns - np.outer(columns @ direction, direction)
-        left = left - (left @ direction) * direction
-        lengths = np.maximum(np.linalg.norm(columns, axis=1), 1e-3)
-        z = np.abs(columns @ left) / lengths * np.sqrt(noise.count / max(left @ left, 1e-300))
-        if z[best := int(np.argmax(z))] < cutoff:
-            break
-    return np.asarray(response - left / root)
 
 
 def _deviation(values: Floats, fit: Fit) -> float:

@@ -17,6 +17,8 @@ _HEADING = re.compile(
 
 def supplied(first: list[str], below: Rows, file: File) -> list[str] | None:
     """Names for the columns, if `first` is no header."""
+    if _names_samples(first, file):
+        return None
     if names := plink.default_names(first, below, file):
         return names
     if not _is_data(first, [row for row in below if len(row) == len(first)]):
@@ -24,6 +26,13 @@ def supplied(first: list[str], below: Rows, file: File) -> list[str] | None:
     names = [f"V{j + 1}" for j in range(len(first))]
     file.notes.append(f"{file.name} has no header, so its columns are named V1 to {names[-1]}.")
     return names
+
+
+def _names_samples(first: list[str], file: File) -> bool:
+    """Samples may be numbered. Counts could equal their numbers too, but would repeat."""
+    names = set(first[1:])
+    is_distinct = len(first) > 10 and len(names) == len(first) - 1
+    return is_distinct and len(names.intersection(file.options.samples)) > len(names) / 2
 
 
 def _is_data(first: list[str], below: Rows) -> bool:

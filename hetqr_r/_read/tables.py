@@ -97,8 +97,13 @@ def unpacked(table: Table, which: Indices | None = None) -> Table:
 
 def _table(name: str, raw: Raw, options: Options, notes: list[str]) -> Table:
     raw = _without_blank_columns(raw, name)
-    in_header = len(set(raw.names[1:]).intersection(options.samples)) > max(2, len(raw.names) / 5)
-    if options.transpose or (in_header and not _lists(raw, options.samples)):
+    shared = len(set(raw.names[1:]).intersection(options.samples))
+    if raw.places is None:
+        enough = max(2, min(len(raw.names), len(options.samples)) / 5)
+        in_header = shared > enough and not _lists(raw, options.samples)
+    else:
+        in_header = shared > 2
+    if options.transpose or in_header:
         raw = transposed(raw, name, notes)
     elif raw.annotations:
         notes.append(f"{name} has a row for each gene. Pass --transpose to make genes the columns.")
@@ -121,7 +126,7 @@ def _table(name: str, raw: Raw, options: Options, notes: list[str]) -> Table:
     if markers := raw.markers or plink.markers_of(frame):
         frame.attrs[alleles.ATTRIBUTE] = alleles.Markers(markers)
     # R and pandas number the rows when they have no names, and numbers identify nothing.
-    counting = key is not None and not raw.names[key] and _counts_rows(index)
+    counting = key is not None and not raw.names[key] and not in_header and _counts_rows(index)
     if counting:
         frame.index = pd.RangeIndex(1, len(frame) + 1)
     aside = [label for label in dict.fromkeys([*pedigree, *raw.aside]) if label in frame]

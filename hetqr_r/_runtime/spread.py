@@ -37,6 +37,14 @@ def each(
         yield from _on_cluster(backend.client, function, shared, items)
         return
     workers = min(cores.workers(n_jobs or joblib.effective_n_jobs(None)), len(items))
+    if workers == 1:
+        yield from (_tagged(function, shared, item) for item in items)
+        return
+    if not backend.supports_return_generator:
+        raise InputError(
+            "This backend of joblib cannot hand back results as they finish. Use its default "
+            "(loky), Dask, or n_jobs=1."
+        )
     with pool(workers, return_as="generator_unordered") as parallel:
         yield from parallel(joblib.delayed(_tagged)(function, shared, item) for item in items)
 

@@ -26,16 +26,19 @@ def run(batch: Batch, cis: Cis, out: Path | None) -> Study:
         return study(batch, cis, {})
     assert batch.request.discovery is not None
     spec, traits = batch.request.discovery, pd.DataFrame(batch.responses)
+    places = cis.starts if cis.whole else cis.starts.drop(columns=["first", "last"])
     settings = {
+        "cis_from": "interval" if cis.whole else "start",
         "cis": cis.reach,
         "fdr": spec.fdr,
         **{name: getattr(spec.model, name) for name in ("taus", "unpenalized", "missing")},
         **checksums.of_frames(batch.data, unpacked=0),
         "the traits' checksum": checksums.of_values(traits),
-        "the checksum of the traits' places": checksums.of_text(cis.starts),
+        "the checksum of the traits' places": checksums.of_text(places),
     }
     resumable.check(out, _KIND, settings := model_file.plain(settings))
     found = study(batch, cis, _Stretches(out, settings))
+    resumable.claim(out, _KIND, settings)
     tables = {"traits.csv": found.table, "signals.csv": found.signals}
     files = {name: output.csv(table, index=True) for name, table in tables.items()}
     output.write_all(out, files | {"proxies.csv": output.csv(found.proxies)})

@@ -36,6 +36,18 @@ def write(path: Path, text: str) -> None:
     write_all(path.parent, {path.name: text})
 
 
+def write_if_absent(path: Path, text: str) -> None:
+    """Of two processes that try at once, only one succeeds."""
+    write(staged := path.with_name(f".{secrets.token_hex(8)}.tmp"), text)
+    try:
+        os.link(staged, path)
+    except OSError:  # It is there, or this file system has no links.
+        if not path.exists():
+            staged.replace(path)
+    finally:
+        staged.unlink(missing_ok=True)
+
+
 def write_all(folder: Path, files: Mapping[str, str | bytes]) -> None:
     """Replace no file until every one of them is safely on disk."""
     folder.mkdir(parents=True, exist_ok=True)

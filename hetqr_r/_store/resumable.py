@@ -13,10 +13,19 @@ _MANIFEST = "run.json"
 
 
 def claim(folder: Path, kind: str, settings: dict[str, Any]) -> None:
-    """Mark `folder` as this run's."""
+    """Mark `folder` as this run's, before each write. Another run may have begun since `check`."""
     if not (folder / _MANIFEST).exists():
         manifest = {"format": kind, "format_version": FORMAT_VERSION, "settings": settings}
-        output.write(folder / _MANIFEST, output.as_json(manifest))
+        output.write_if_absent(folder / _MANIFEST, output.as_json(manifest))
+    check(folder, kind, settings)
+
+
+def require_none(folder: Path) -> None:
+    if (folder / _MANIFEST).exists():
+        raise InputError(
+            f"{folder} holds a run of many traits, whose files one trait's would replace. Choose "
+            "another --out."
+        )
 
 
 def check(folder: Path, kind: str, settings: dict[str, Any]) -> None:

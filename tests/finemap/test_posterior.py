@@ -84,6 +84,12 @@ def test_a_shift_of_any_size_is_called_one(size):
     assert signals["posterior_spread"].item() < 0.3
 
 
+def test_a_clear_change_of_spread_is_named():
+    G, noises = cohort(358, 20)[0], np.random.RandomState(0).standard_normal((6, 358))
+    effects = [discover(G, 1.5 ** G["rs3"] * noise).signals["effect"]["rs3"] for noise in noises]
+    assert sum("widens" in effect for effect in effects) >= 5
+
+
 def test_one_wild_cell_does_not_hide_a_signal():
     G, y = cohort()
     G.iloc[7, 1] = 999

@@ -12,7 +12,7 @@ from scipy import special
 from hetqr_r._types import Floats
 
 # Priors: a shift on normal noise and on heavy tails; a spread; the upper and the lower tail.
-KINDS = np.array([0.4, 0.2, 0.2, 0.1, 0.1])
+KINDS = np.array([0.76, 0.04, 0.12, 0.04, 0.04])
 SIZES = np.array([0.1, 0.2, 0.4, 0.8])  # the prior SD of a standardised covariate's effect
 
 

@@ -5,7 +5,7 @@ QTLtools. Fitting fifty adjustments at nine levels would spend a sixth of the ro
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,16 +13,18 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from hetqr_r._analysis.cis import bayes, shuffles
+from hetqr_r._analysis.cis import alike, bayes, shuffles
 from hetqr_r._analysis.cis.windows import Stretch
 from hetqr_r._analysis.discovery import description, effects, loci
 from hetqr_r._analysis.discovery.description import Examined
 from hetqr_r._analysis.discovery.evidence import Fits, View
 from hetqr_r._analysis.discovery.requirements import FEWEST_ROWS
 from hetqr_r._analysis.discovery.shapes import Shapes
+from hetqr_r._errors import SolverError
 from hetqr_r._finemap import posterior
 from hetqr_r._finemap.candidates import Candidates
 from hetqr_r._finemap.effort import BRIEF
+from hetqr_r._finemap.noise import Noise
 from hetqr_r._finemap.sets import Signal
 from hetqr_r._finemap.trait import Trait
 from hetqr_r._method.design import location_and_spread
@@ -34,6 +36,7 @@ from hetqr_r._types import Floats, Indices
 
 _SPANNED = 1e-3  # of a variant's deviation
 _POINTS = 400
+_NULL = 2  # Stored p-values without this mark took the rows to be alike as they were.
 
 
 @dataclass(frozen=True)
@@ -68,6 +71,8 @@ class _Block:
         self.scorer = shuffles.Scorer(basis, bayes.levels(cohort.taus))
         self.adjustments = values[: first + 1][np.append(True, scale[:first] > 0)]
         self.absorbed = len(basis) - 1
+        plain = Trait(ones, self.adjustments, Rows(ones, ones, ones, None), cohort.taus)
+        self.noise = Noise(plain)
         x = self.scorer.unexplained(values[first + 1 :])
         spread = np.sqrt(np.einsum("ji,ji->j", x, x) / len(rows))
         # From here on, only the variants that vary: then each window is a slice of every array.
@@ -91,22 +96,30 @@ def weighed(cohort: Cohort, task: Task) -> dict[str, dict[str, Any]]:
             x = block.x[ends.min() : ends.max()]
             null = np.diff(block.scorer.running_sums(x, ends - ends.min()), axis=1)[:, 0]
             for name, totals in zip(names, null, strict=True):
-                found[name] = _weighed(block, task, name, totals)
+                found[name] = _or_reason(_weighed, block, task, name, totals)
     return found
+
+
+def _or_reason(work: Callable[..., dict[str, Any]], *arguments: Any) -> dict[str, Any]:
+    try:
+        return work(*arguments)
+    except (ValueError, ArithmeticError, SolverError) as error:
+        return {"error": str(error)}
 
 
 def _weighed(block: _Block, task: Task, name: str, null: Floats) -> dict[str, Any]:
     window = block.windows[name]
     own = block.names[window]
     row = {"rows": len(block.rows), "variants": len(own)}
-    y = block.scorer.unexplained(shuffles.normal_scores(task.traits[name][block.rows]))
+    y = task.traits[name][block.rows]
     if not len(own):
         return row | {"error": "No variant near it varies, given the adjustments."}
-    if y.std() < 1e-6:
+    if block.scorer.unexplained(shuffles.normal_scores(y)).std() < 1e-6:
         return row | {"error": "The adjustments explain all of it."}
-    log_bf = block.scorer.observed(y, block.x[window])
+    log_bf = block.scorer.observed(alike.residuals(y, block.noise), block.x[window])
     totals = [bayes.log_total(logs) for logs in log_bf]
     return row | {
+        "null": _NULL,
         "lead": min(own[log_bf[0] >= log_bf[0].max() - 1e-6]),
         "log10_bf": (totals[0] - np.log(len(own))) / np.log(10),
         "p_value": shuffles.p_value(totals[0], null[0]),
@@ -118,17 +131,17 @@ def placed(cohort: Cohort, task: Task) -> dict[str, dict[str, Any]]:
     """For each trait: its signals, their credible sets, and the points of its picture."""
     with parallel.one_blas_thread:
         return {
-            name: _placed(cohort, block, task, name)
+            name: _or_reason(_placed, cohort, block, task, name)
             for block, names in _blocks(cohort, task, {})
             for name in names
         }
 
 
 def _placed(cohort: Cohort, block: _Block, task: Task, name: str) -> dict[str, Any]:
-    window, taus, ones = block.windows[name], cohort.taus, np.ones(len(block.rows))
+    window, taus = block.windows[name], cohort.taus
     centre, spread = location_and_spread(task.traits[name][block.rows])
     y = (task.traits[name][block.rows] - centre) / spread
-    trait = Trait(y, block.adjustments, Rows(ones, ones, ones, None), taus)
+    trait = replace(block.noise.trait, y=y)
     candidates = Candidates.of_columns(block.plain[window], block.names[window])
     candidates = replace(candidates, left=np.square(block.spread[window]))
     causes = posterior.of(trait, candidates, cohort.fdr, fewest=1, effort=BRIEF)

@@ -25,6 +25,8 @@ class Scorer:
         # Hájek's rank scores, which are the regression rank scores of a model with no covariates.
         scores = np.clip(np.arange(1, n + 1) - n * levels[:, None], 0, 1)
         self._by_rank = np.vstack([bayes.weights(levels) @ scores, normal_scores(np.arange(n))])
+        if levels[0] < 0.5 < levels[-1]:  # Nine levels would lose some of a plain shift's evidence.
+            self._by_rank[0] = self._by_rank[-1]
 
     def unexplained(self, rows: Floats) -> Floats:
         return rows - rows @ self._basis.T @ self._basis

@@ -21,7 +21,12 @@ from hetqr_r._qr import tails
 from hetqr_r._runtime import progress, spread
 
 _CELLS = 8e6  # of a stretch
+_LONG = 1000  # bases
 _COLUMNS = ["rows", "variants", "lead", "log10_bf", "p_value", "p_linear", "error"]
+_TWO_WAYS = (
+    "Its traits were tested in two ways: an earlier release began this study, and did not allow "
+    "for ties or an uneven spread. To test all alike, run it again with a new --out."
+)
 
 Results = dict[str, dict[str, Any]]  # by trait
 Kept = MutableMapping[str, Results]  # by stretch; it may write to disk
@@ -30,14 +35,33 @@ Kept = MutableMapping[str, Results]  # by stretch; it may write to disk
 @dataclass(frozen=True, eq=False)
 class Cis:
     reach: int
-    starts: pd.DataFrame  # from `windows.starts`
+    starts: pd.DataFrame  # from `windows.starts`; `first` and `last` are what a window surrounds
+    whole: bool  # whether that is the trait's interval, and not its start alone
+    notes: list[str]
 
     @classmethod
-    def of(cls, reach: Any, trait_map: Any) -> "Cis":
+    def of(cls, reach: Any, trait_map: Any, origin: str = "start") -> "Cis":
         _checks.require_count("cis", reach, least=0)
+        _checks.require_choice("cis_from", origin, ("start", "interval"))
         if not isinstance(trait_map, pd.DataFrame):
             raise InputError("cis needs trait_map, a table of each trait's chromosome and start.")
-        return cls(int(reach), windows.starts(trait_map))
+        starts, notes = windows.starts(trait_map), list[str]()
+        if origin == "interval":
+            unbounded = starts[["first", "last"]].isna().any(axis=1)
+            if len(wrong := starts.index[unbounded | (starts["first"] > starts["last"] + 1)]):
+                raise InputError(
+                    f"{_text.listed(wrong)} must have a start, and an end that is not before it, "
+                    "for a window around the interval. Mend the BED file."
+                )
+            return cls(int(reach), starts, True, notes)
+        if len(long := starts.index[starts["last"] - starts["first"] > max(reach / 10, _LONG)]):
+            notes.append(
+                f"Windows lie around only the start of {_text.counted(len(long), 'long interval')} "
+                f"({_text.listed(long)}). For the whole interval, as in QTLtools and tensorQTL, "
+                "pass --cis-from interval (cis_from='interval')."
+            )
+        at_start = starts.assign(first=starts["position"], last=starts["position"])
+        return cls(int(reach), at_start, False, notes)
 
     def around(self, X: Any, trait: str, keep: list[Any]) -> Any:
         """X with only the markers near one trait, and those to `keep`."""
@@ -69,6 +93,7 @@ def study(batch: Batch, cis: Cis, kept: Kept) -> Study:
     spec = batch.request.discovery
     assert spec is not None
     cohort, markers, notes = _cohort(spec, batch.data)
+    notes += cis.notes
     names = pd.Index(list(batch.responses), name="trait")
     starts = cis.starts.loc[names.intersection(cis.starts.index)]
     if starts.empty:
@@ -92,8 +117,13 @@ def study(batch: Batch, cis: Cis, kept: Kept) -> Study:
                 advance()
         return {name: result for key in tasks for name, result in kept[key].items()}
 
-    table = _table(each(genes.weighed, names), names, starts, markers, cis.reach)
+    weighed = each(genes.weighed, names)
+    if len({row.get("null") for row in weighed.values() if "p_value" in row}) > 1:
+        notes.append(_TWO_WAYS)
+    table = _table(weighed, names, starts, markers, cis.reach)
     found = each(genes.placed, names[table["q_value"] <= spec.fdr])
+    for name in [name for name, own in found.items() if "error" in own]:
+        table.loc[name, "error"] = f"Its signals could not be found: {found.pop(name)['error']}"
     found = {name: found[name] for name in names if name in found}
     signals, proxies = (
         pd.concat({k: v[part] for k, v in found.items()}, names=["trait", None]).droplevel(1)

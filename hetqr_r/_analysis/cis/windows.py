@@ -30,7 +30,8 @@ class Stretch:
 
 
 def starts(table: pd.DataFrame) -> pd.DataFrame:
-    """By trait: chromosome, the position of its transcription start from 1, and strand as ±1.
+    """By trait: chromosome, the position of its transcription start from 1, strand as ±1, and
+    its first and last base.
 
     `start` and `end` are BED's: the first counts from 0, and a gene on "-" starts at the second.
     """
@@ -41,24 +42,27 @@ def starts(table: pd.DataFrame) -> pd.DataFrame:
             "trait_map needs the columns chromosome and position, or a BED file's chr, start and "
             f"end, but has {_text.listed(table.columns)}."
         )
-    if isinstance(table.index, pd.RangeIndex) and "id" in role:
+    is_numbered = pd.api.types.is_integer_dtype(table.index) and table.index.name is None
+    if is_numbered and "id" in role:
         table = table.set_index(role["id"])
     if (repeated := table.index.duplicated()).any():
         raise InputError(f"{_text.listed(table.index[repeated])} is placed twice. Keep one row.")
     minus = table[role["strand"]].astype(str).isin(["-", "-1"]) if "strand" in role else False
     if "position" in role:
-        position = columns.numbers(table[role["position"]])
+        position = first = last = columns.numbers(table[role["position"]])
     else:
-        start, end = (columns.numbers(table[role[name]]) for name in ("start", "end"))
-        position = np.where(minus, end, start + 1)
+        first, last = columns.numbers(table[role["start"]]) + 1, columns.numbers(table[role["end"]])
+        position = np.where(minus, last, first)
     chromosome = table[role["chromosome"]].map(columns.label, na_action="ignore")
     found = pd.DataFrame({"chromosome": chromosome, "position": position})
-    return found.assign(strand=np.where(minus, -1, 1)).dropna().rename(index=str)
+    found = found.assign(strand=np.where(minus, -1, 1), first=first, last=last)
+    return found.dropna(subset=["chromosome", "position"]).rename(index=str)
 
 
 def near(markers: pd.DataFrame, traits: pd.DataFrame, reach: int) -> dict[str, Indices]:
-    """For each trait, the markers within `reach` bases of its start, in order of position."""
-    theirs, ours = (alleles.chromosomes(table["chromosome"]) for table in (markers, traits))
+    """For each trait, the markers within `reach` bases of its bases, in order of position."""
+    theirs = alleles.chromosomes(markers["chromosome"], traits["chromosome"])
+    ours = alleles.chromosomes(traits["chromosome"], markers["chromosome"])
     if not ours.isin(theirs.unique()).any():
         raise InputError(
             "No chromosome's name matches: the traits lie on "
@@ -69,9 +73,8 @@ def near(markers: pd.DataFrame, traits: pd.DataFrame, reach: int) -> dict[str, I
     for name, own in traits.groupby(ours):
         (on_it,) = (theirs == name).to_numpy().nonzero()
         on_it = on_it[np.argsort(positions[on_it], kind="stable")]
-        ends = np.searchsorted(
-            positions[on_it], np.add.outer(own["position"].to_numpy(), [-reach, reach + 1])
-        )
+        bounds = own[["first", "last"]].to_numpy() + np.array([-reach, reach + 1])
+        ends = np.searchsorted(positions[on_it], bounds)
         found |= {trait: on_it[a:b] for trait, (a, b) in zip(own.index, ends, strict=True)}
     return found
 
@@ -80,13 +83,13 @@ def stretches(windows: dict[str, Indices], traits: pd.DataFrame, most: int) -> l
     """Runs of overlapping windows, each of `most` markers or of twice its first window."""
     order = traits.loc[list(windows)].reset_index(names="trait")
     runs: list[Stretch] = []
-    for trait in order.sort_values(["chromosome", "position", "trait"])["trait"]:
+    for trait in order.sort_values(["chromosome", "first", "trait"])["trait"]:
         own, last = windows[trait], runs[-1] if runs else Stretch(np.empty(0, np.intp), {})
         first = int(np.argmax(last.markers == own[0])) if own[0] in last.markers else -1
         room = max([most, *(2 * window.stop for window in list(last.windows.values())[:1])])
         if first < 0 or first + len(own) > room:
             runs.append(Stretch(own, {trait: slice(0, len(own))}))
         else:
-            markers = np.append(last.markers[:first], own)
-            runs[-1] = Stretch(markers, last.windows | {trait: slice(first, len(markers))})
+            markers = np.append(last.markers, own[len(last.markers) - first :])
+            runs[-1] = Stretch(markers, last.windows | {trait: slice(first, first + len(own))})
     return runs

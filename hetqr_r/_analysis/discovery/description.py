@@ -114,7 +114,7 @@ def table(
         scale_free, signal = differs and one.scale_free, one.signal
         if len(slopes) == 1:
             own = (slopes if slopes[0, usable].any() else one.slopes)[0, usable]
-            effect = effects.in_words(own, differs, is_shift, scale_free)
+            effect = effects.in_words(own, one.slopes[0, usable], differs, is_shift, scale_free)
         else:
             effect = f"changes the trait{', and not alike at all levels' if differs else ''}"
             slopes = np.full((1, len(taus)), np.nan)

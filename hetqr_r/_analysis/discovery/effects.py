@@ -30,11 +30,16 @@ def holm(p_values: Floats) -> Floats:
     return np.minimum(corrected, 1)
 
 
-def in_words(slopes: Floats, differs: bool, shifts: bool, scale_free: bool) -> str:
+def in_words(
+    slopes: Floats, unpenalised: Floats, differs: bool, shifts: bool, scale_free: bool
+) -> str:
     """From the slopes that are printed beside the words, which may have exact zeros."""
     way, (low, high) = "up" if slopes.sum() > 0 else "down", slopes[[0, -1]]
     if not differs:
         return f"shifts the trait {way}" if shifts else "matters, but how is unclear"
+    ends = unpenalised[[0, -1]]
+    if ends.prod() < 0 and np.abs(ends).min() > _VISIBLE * np.abs(ends).max():
+        slopes, (low, high) = unpenalised, ends  # A zero at one end would hide half of the effect.
     if (low == 0) != (high == 0):
         return f"{'raises' if low + high > 0 else 'lowers'} the {'lower' if low else 'upper'} tail"
     if abs(high - low) <= max(np.ptp(slopes) / 2, _VISIBLE * np.abs(slopes).max()):

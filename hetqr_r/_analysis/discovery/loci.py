@@ -104,7 +104,9 @@ def summary_statistics(
     facts: pd.DataFrame, taus: Floats, values: Floats, notes: list[str]
 ) -> pd.DataFrame:
     """In GWAS-SSF's columns and order. `values` has slopes, errors and log p, as units × levels."""
-    names = alleles.chromosomes(facts["chromosome"]).replace({"X": "23", "Y": "24", "MT": "25"})
+    names = alleles.chromosomes(facts["chromosome"])
+    if alleles.are_human(facts["chromosome"]):
+        names = names.replace({"X": "23", "Y": "24", "MT": "25"})
     pair = [facts[name].str.upper() for name in ("allele", "other_allele")]
     number, ids = pd.to_numeric(names, errors="coerce"), facts.index.astype(str)
     spelled = pair[0].str.fullmatch("[ACGT]+") & pair[1].str.fullmatch("[ACGT]+")
@@ -113,7 +115,7 @@ def summary_statistics(
         notes.append(
             f"The summary statistics lack {_text.counted(len(unfit), 'marker')} "
             f"({_text.listed(unfit)}): their format allows only alleles of A, C, G and T, and "
-            "places on chromosomes 1 to 25, X, Y and MT."
+            "places on chromosomes 1 to 25, or on X, Y and MT if no autosome has their numbers."
         )
     levels = []
     for m, tau in enumerate(taus):

@@ -7,6 +7,7 @@ from hetqr_r._data import alleles
 from hetqr_r._errors import require
 from hetqr_r._read import limits
 from hetqr_r._read.file import File, Raw, reading
+from hetqr_r._read.formats import expression_bed
 
 
 def read(file: File) -> Raw | None:
@@ -20,4 +21,6 @@ def read(file: File) -> Raw | None:
         sizes = (about.row_group(i).total_byte_size for i in range(about.num_row_groups))
         limits.check_bytes(sum(sizes), file.name)
         frame = table.read().to_pandas()
-    return replace(Raw.of(frame), markers=alleles.of(frame))
+    raw = replace(Raw.of(frame), markers=alleles.of(frame))
+    is_bed = bool(len(file.options.samples)) and expression_bed.is_one(raw.names)
+    return expression_bed.placed(raw, file) if is_bed else raw

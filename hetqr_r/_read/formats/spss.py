@@ -7,4 +7,5 @@ from hetqr_r._read.formats import readstat
 def read(file: File) -> Raw | None:
     if not file.content.startswith((b"$FL2@(#)", b"$FL3@(#)")):
         return None
-    return Raw.of(with_value_labels(*readstat.read(file, "sav", "an SPSS file")))
+    table = readstat.read(file, "sav", "an SPSS file", encoding=file.options.encoding)
+    return Raw.of(with_value_labels(*table))
