@@ -153,8 +153,8 @@ def _reclaimed(laws: Floats, is_tight: Mask, pip: Floats) -> Floats:
     tight = laws * is_tight
     held = np.maximum(tight.sum(axis=0), 1e-300)
     inside, whole = tight.sum(axis=1), laws.sum(axis=1)
-    raised = np.clip(tight / held @ pip, inside, 1)
-    rest = np.maximum(whole - raised, 0) / np.maximum(whole - inside, 1e-300)
+    raised = np.maximum(np.minimum(tight / held @ pip, 1), inside)
+    rest = np.clip((whole - raised) / np.maximum(whole - inside, 1e-300), 0, 1)
     gain = raised / np.maximum(inside, 1e-300)
     return np.asarray(laws * np.where(is_tight, gain[:, None], rest[:, None]))
 

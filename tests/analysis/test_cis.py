@@ -15,6 +15,7 @@ from scipy import stats
 
 from hetqr_r import discover, read_genotypes
 from hetqr_r._analysis.cis import bayes, genes, shuffles, windows
+from hetqr_r._analysis.cis.study import Cis
 
 N, REACH = 300, 5000
 RUN = "discover", "g.bed", "--phenotypes", "genes.bed.gz", "--phenotypes", "covariates.txt"
@@ -89,7 +90,7 @@ def test_stretches_hold_exactly_the_markers_within_reach(seed, reach, most):
     markers = pd.DataFrame({"chromosome": [*"1X" * 25], "position": rng.randint(1, 100, 50)})
     bed = pd.DataFrame({"chr": ["chr1", "23"] * 4, "start": rng.randint(0, 90, 8)}, [*"abcdefgh"])
     bed = bed.assign(end=bed["start"] + 9, strand=rng.choice([*"+-"], 8))
-    starts = windows.starts(bed)
+    starts = Cis.of(reach, bed).starts
     near = {k: own for k, own in windows.near(markers, starts, reach).items() if len(own)}
     runs = windows.stretches(near, starts, most)
     found = {k: set(run.markers[window]) for run in runs for k, window in run.windows.items()}
