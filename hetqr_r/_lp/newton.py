@@ -22,6 +22,7 @@ def centred(design: Floats, residual: Floats, lower: Floats, upper: Floats) -> F
     rank = int(_WINDOW * columns.shape[1])
     for _ in range(_STEPS):
         reach = np.partition(np.abs(residual[:, some]), rank)[:, rank]
+        reach = np.maximum(reach, 1e-9)  # So many rows may lie on the fit.
         slopes = rows.slopes(residual > 0, lower, upper)
         slopes[:, n:] = 0.0
         coef = -residual[:, n:]

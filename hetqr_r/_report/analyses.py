@@ -111,6 +111,7 @@ def cis_findings(study: Study) -> list[str]:
     table = study.table
     passing, reasons = table["q_value"] <= study.fdr, table["error"][table["error"] != ""]
     linear = table["q_linear"] <= study.fdr
+    fates = passing[reasons.index].map({True: "not fine-mapped", False: "not tested"})
     return [
         f"{passing.sum():,} of {_text.counted(table['p_value'].count(), 'trait')} tested have an "
         f"effect of a variant within {study.reach:,} bases, at a false discovery rate of "
@@ -118,7 +119,7 @@ def cis_findings(study: Study) -> list[str]:
         f"A linear scan would have missed {(passing & ~linear).sum():,} of them, and found "
         f"{_text.counted((linear & ~passing).sum(), 'other')}.",
         *(
-            f"{_text.counted(len(names), 'trait')} not tested ({_text.listed(names)}): {reason}"
+            f"{_text.counted(len(names), 'trait')} {fates[names[0]]} ({_text.listed(names)}): {reason}"
             for reason, names in reasons.groupby(reasons).groups.items()
         ),
     ]

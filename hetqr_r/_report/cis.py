@@ -16,7 +16,7 @@ _DRAWN, _LISTED = 24, 50
 
 def page(study: Study, notes: Sequence[str], command: str, facts: dict[str, str]) -> str:
     table = study.table
-    passing = table[table["q_value"] <= study.fdr].sort_values("p_value", kind="stable")
+    passing = table[table["signals"].notna()].sort_values("p_value", kind="stable")
     missed = passing[passing["q_linear"] > study.fdr]
     sections = [Section("What was found", analyses.cis_findings(study))]
     if table["p_value"].notna().any():
