@@ -24,6 +24,7 @@ _STEP = 0.25  # of the difference quotients: in deviations, and in the log of th
 _BLUR = 0.2  # deviations
 _CHANCE_GAIN = 8.0  # n times the gain in efficiency that weights fitted to noise seldom pass
 _MOST_GAIN = 2.0
+_SLOPES = 0.2, 1.5  # Normal noise has 1 and 1.4. A steeper one would overstate the evidence.
 _HEAVY_TIES = 0.02  # the share of the rows that have the commonest value
 _POINTS = 8  # that stand for a tied row
 
@@ -86,7 +87,8 @@ def of(residuals: Floats, rows: Rows, tails: Floats) -> Scores:
     by_row = by_point.reshape(len(by_point), *residuals.shape).mean(axis=1)
     standard, deviations = _uncorrelated(by_row, rows.weights / rows.weights.sum())
     slopes = np.array([shift_weights @ shift_rises, spread_weights @ spread_rises])
-    return Scores(standard, np.maximum(slopes, [0.2 / deviation, 0.2]) / deviations[:2])
+    units = np.array([deviation, 1.0])
+    return Scores(standard, np.clip(slopes * units / deviations[:2], *_SLOPES) / units)
 
 
 def _smooth_ranks(values: Floats, masses: Floats, width: float) -> Callable[[Floats], Floats]:
