@@ -95,13 +95,10 @@ class Round:
         """
         pool = self.stage.pool
         causes = np.unique([j for state in states for j, _ in state]).astype(np.intp)
-        own, x = (
-            replace(pool.candidates.subset(causes), chromosome=0 * causes),
-            pool.columns_of(causes),
-        )
-        informed = set(
-            own.owner[self.fit.trait.rows.informing(x) >= handicap.FEWEST_INFORMING].tolist()
-        )
+        own = replace(pool.candidates.subset(causes), chromosome=np.zeros_like(causes))
+        x = pool.columns_of(causes)
+        is_informed = self.fit.trait.rows.informing(x) >= handicap.FEWEST_INFORMING
+        informed = set(own.owner[is_informed].tolist())
         among = [_renumbered(state, causes, np.arange(len(causes))) for state in states]
         fitted = [frozenset(c for c in state if c.candidate in informed) for state in among]
         fit, slopes = self.fit.moved(own, x, fitted)
