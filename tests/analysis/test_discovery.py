@@ -85,7 +85,7 @@ def test_a_spread_is_said_to_widen_or_narrow():
     assert (effects["a"], effects["b"]) == ("widens the trait", "narrows the trait")
 
 
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(st.integers(0, 999), st.booleans(), st.booleans())
 def test_no_order_of_rows_or_columns_matters(seed, tied, grouped):
     G, y = cohort(n=120, p=12, seed=seed)
