@@ -119,7 +119,8 @@ def cis_findings(study: Study) -> list[str]:
         f"A linear scan would have missed {(passing & ~linear).sum():,} of them, and found "
         f"{_text.counted((linear & ~passing).sum(), 'other')}.",
         *(
-            f"{_text.counted(len(names), 'trait')} {fates[names[0]]} ({_text.listed(names)}): {reason}"
+            f"{_text.counted(len(names), 'trait')} {fates[names[0]]} "
+            f"({_text.listed(names)}): {reason}"
             for reason, names in reasons.groupby(reasons).groups.items()
         ),
     ]
