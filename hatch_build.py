@@ -18,4 +18,4 @@ class Hook(BuildHookInterface):
         home = installation["find_home"]()
         if home is not None:
             r_version = installation["version_at"](home)
-            build_data["dependencies"].append(installation["rpy2_requirement"](r_version))
+            build_data["dependencies"].extend(installation["rpy2_requirements"](r_version))

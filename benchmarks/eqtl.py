@@ -1,28 +1,32 @@
-"""`discover --cis` beside QTLtools on GEUVADIS chromosome 22, and on traits with no effect.
+"""`discover --cis` beside QTLtools on GEUVADIS chromosome 22, and on a simulated genome.
 
-python benchmarks/eqtl.py EXAMPLE_FOLDER [--only peer|null|scale|sumstats]
+python benchmarks/eqtl.py EXAMPLE_FOLDER [--only peer|pairs|spreads|scale|sumstats]
 
 The folder is Debian's qtltools-example, unpacked. Use an idle machine.
 """
 
 import argparse
 import os
-import shutil
 import subprocess
 import sys
 import tempfile
+import time
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import psutil
+from bed_reader import to_bed
 from common import table, verdict
+from distributed import LocalCluster
+from geuvadis import FILES, Geuvadis
+from scipy import stats
 
 from hetqr_r import QR, discover, read_genotypes
 from hetqr_r._qr.tails import q_values
 
-FILES = "genotypes.chr22.vcf.gz", "genes.50percent.chr22.bed.gz", "genes.covariates.pc50.txt.gz"
 Row = list[object]
 
 
@@ -35,73 +39,116 @@ def cost(*command: object) -> tuple[float, float]:
     return used.ru_utime + used.ru_stime, used.ru_maxrss / 2**20
 
 
-def ours(out: Path, genotypes: list[Path], genes: Path, covariates: Path) -> tuple[float, float]:
-    files = [*genotypes, "--phenotypes", genes, "--phenotypes", covariates]
-    options = ["--cis", 1_000_000, "--fdr", 0.05, "--jobs", 1, "--quiet", "--out", out]
-    return cost(sys.executable, "-m", "hetqr_r", "discover", *files, *options)
+def command(out: Path, genotypes: list[Path], *phenotypes: Path) -> list[object]:
+    files = [*genotypes, *(word for path in phenotypes for word in ("--phenotypes", path))]
+    options = ["--cis", 1_000_000, "--fdr", 0.05, "--quiet", "--out", out]
+    return [sys.executable, "-m", "hetqr_r", "discover", *files, *options]
 
 
 def peer(folder: Path, work: Path) -> Iterator[Row]:
     vcf, bed, covariates = (folder / name for name in FILES)
-    seconds, memory = ours(work / "ours", [vcf], bed, covariates)
+    seconds, memory = cost(*command(work / "ours", [vcf], bed, covariates), "--jobs", 1)
     files = ["--vcf", vcf, "--bed", bed, "--cov", covariates, "--out", work / "theirs"]
     theirs = cost("QTLtools", "cis", *files, "--permute", 1000, "--normal", "--seed", 1)[0]
     p = pd.read_csv(work / "theirs", sep=" ", header=None, index_col=0).iloc[:, -1]
-    linear = set(p.index[q_values(p.to_numpy()) <= 0.05])
-    found = set(pd.read_csv(work / "ours" / "traits.csv").query("q_value <= 0.05")["trait"])
-    met = len(found) > len(linear) and len(found & linear) >= 0.9 * len(linear)
-    counts = f"{len(found)} against {len(linear)}, with {len(found & linear)} of those"
-    yield ["genes at q ≤ 0.05", counts, f"more, and ≥ 90%: {verdict(met)}"]
+    of_peer = set(p.index[q_values(p.to_numpy()) <= 0.05])
+    genes = pd.read_csv(work / "ours" / "traits.csv", index_col="trait")
+    found, linear = set(genes.index[genes["q_value"] <= 0.05]), (genes["q_linear"] <= 0.05).sum()
+    counts = f"{len(found)}; our linear scan {linear}; QTLtools {len(of_peer)}"
+    counts += f", of which we have {len(found & of_peer)}"
+    yield ["genes at q ≤ 0.05", counts, f"≥ 0.97× ours: {verdict(len(found) >= 0.97 * linear)}"]
     times = f"{seconds:.0f} against {theirs:.0f}: {seconds / theirs:.2f}×, in {memory:.1f} GiB"
-    yield ["CPU seconds", times, f"≤ ⅓: {verdict(3 * seconds <= theirs)}"]
+    yield ["CPU seconds", times, f"≤ 0.25×: {verdict(4 * seconds <= theirs)}"]
 
 
-def null(folder: Path, work: Path) -> Iterator[Row]:
-    """A trait is shuffled together with the adjustments, so that it keeps its ties to them."""
-    bed = pd.read_csv(folder / FILES[1], sep="\t", index_col=3)
-    Y, G = bed.iloc[:, 5:].T, read_genotypes(folder / FILES[0])
-    Z = pd.read_csv(folder / FILES[2], sep=" ", index_col=0).T.loc[Y.index]
-    for k, kind in enumerate([*["shuffled"] * 5, "counts", "outliers"]):
-        rng, traits = np.random.default_rng(k), Y
-        if kind == "counts":
-            traits = pd.DataFrame(rng.poisson(0.7 * Y.abs() / Y.abs().mean()), Y.index, Y.columns)
-        elif kind == "outliers":
-            traits = Y * np.where(rng.random(Y.shape) < 0.02, 50, 1)
-        ids = rng.permutation(Y.index)
-        options = {"cis": 10**6, "trait_map": bed.iloc[:, :5], "fdr": 0.05, "n_jobs": -1}
-        X = G.join(Z.set_axis(ids))
-        found = discover(X, traits.set_axis(ids), adjust=list(Z), **options).table
-        shares = [(found["p_value"].dropna() < level).mean() for level in (0.05, 0.01)]
-        genes = (found["q_value"] <= 0.05).sum()
-        text = f"p < 0.05 in {shares[0]:.1%}, p < 0.01 in {shares[1]:.1%}, {genes} genes"
-        met = shares[0] <= 0.07 and (
-            kind != "shuffled" or (shares[0] >= 0.03 and shares[1] <= 0.02 and genes <= 2)
+def pairs(folder: Path, work: Path) -> Iterator[Row]:
+    """Every tenth gene's, beside plain least squares."""
+    data, gaps, ratios = Geuvadis.read(folder), [], []
+    found = data.study(data.traits.iloc[:, ::10], sumstats=True, fdr=1e-300).sumstats
+    for gene, rows in found.groupby("trait"):
+        normal = stats.norm.ppf((stats.rankdata(data.traits[gene]) - 0.5) / len(data.traits))
+        y, x = data.adjusted(normal), data.adjusted(data.calls[rows["term"]].to_numpy())
+        information, df = np.square(x).sum(axis=0), len(y) - data.covariates.shape[1] - 2
+        beta = y @ x / information
+        error = np.sqrt((y @ y / information - beta**2) / df)
+        gaps += [*np.abs(rows["beta"] - beta) / error]
+        ratios += [*rows["std_error"] / error]
+    gap, (middle, high) = np.median(gaps), np.quantile(ratios, [0.5, 0.95])
+    text = f"{gap:.1e} errors apart; ours is {middle:.2f}× as wide, or {high:.2f}× for 1 in 20"
+    yield [f"{len(gaps):,} pairs against least squares", text, f"≤ 0.5: {verdict(gap <= 0.5)}"]
+
+
+def spreads(folder: Path, work: Path) -> Iterator[Row]:
+    """In a third of the genes, each allele of a nearby variant multiplies the spread by 1.5."""
+    data, rng = Geuvadis.read(folder), np.random.default_rng(0)
+    traits = data.traits.copy()
+    for gene in traits.columns[::3]:
+        calls = data.window(gene, 10**6)
+        cause = calls[rng.choice(calls.columns[calls.std() > 0.5])].to_numpy()
+        traits[gene] += data.adjusted(traits[gene]) * (1.5 ** (cause - cause.mean()) - 1)
+    found, linear = (data.study(traits, fdr=1e-300).table[["q_value", "q_linear"]] <= 0.05).sum()
+    yield ["genes, with 203 spreads planted", f"{found} against {linear}", verdict(found > linear)]
+
+
+def write_genome(work: Path, people: int = 400, genes: int = 910, variants: int = 45_000) -> None:
+    """22 chromosomes of 90 Mb, so that a window has 1,000 variants. A tenth of the genes has a cause."""
+    rng, ids = np.random.default_rng(0), [f"p{i}" for i in range(people)]
+    covariates = pd.DataFrame(rng.normal(size=(20, people)), columns=ids).rename("pc{}".format)
+    covariates.to_csv(work / "covariates.txt", sep="\t", index_label="id")
+    positions, beds = 2000 * np.arange(1, variants + 1), []
+    for c in range(1, 23):
+        latent = rng.standard_normal((variants, 2, people), np.float32)
+        for j in range(1, variants):
+            latent[j] = 0.96 * latent[j - 1] + 0.28 * latent[j]
+        calls = (latent < rng.uniform(-1.6, 0, (variants, 1, 1))).sum(axis=1, dtype=np.int8)
+        facts = {"iid": ids, "sid": [f"{c}_{bp}" for bp in positions], "bp_position": positions}
+        facts |= {"chromosome": [str(c)] * variants}
+        facts |= {"allele_1": ["A"] * variants, "allele_2": ["G"] * variants}
+        to_bed(work / f"{c}.bed", calls.T, facts)
+        near = np.sort(rng.choice(variants, genes, replace=False))
+        y = (
+            rng.normal(size=(genes, people))
+            + 0.8 * (np.arange(genes)[:, None] % 10 == 0) * calls[near]
         )
-        yield [kind, text, verdict(met)]
+        places = {"#chr": c, "start": positions[near] - 1, "end": positions[near]}
+        places = pd.DataFrame(places | {"id": [f"g{c}_{k}" for k in range(genes)]})
+        beds.append(places.join(pd.DataFrame(y.round(3), columns=ids)))
+        if c in (2, 22):
+            pd.concat(beds).to_csv(work / f"genes{c}.txt", sep="\t", index=False)
 
 
 def scale(folder: Path, work: Path) -> Iterator[Row]:
-    """A sixth of the chromosome, and then ten copies of that as ten chromosomes."""
-    stem, ends = work / "part", (30_000_000, 36_000_000)
-    region = ["--chr", 22, "--from-bp", ends[0], "--to-bp", ends[1]]
-    cost("plink2", "--vcf", folder / FILES[0], *region, "--make-bed", "--out", stem)
-    bim = pd.read_csv(f"{stem}.bim", sep="\t", header=None)
-    bed = pd.read_csv(folder / FILES[1], sep="\t").query(f"{ends[0]} < start < {ends[1]}")
-    paths, genes, costs = [], [], []
-    for k in range(1, 11):
-        paths.append(work / f"{k}.bed")
-        for suffix in (".bed", ".fam"):
-            shutil.copy(stem.with_suffix(suffix), paths[-1].with_suffix(suffix))
-        copy = bim.copy()
-        copy[0], copy[1] = k, bim[1] + f"_{k}"
-        copy.to_csv(paths[-1].with_suffix(".bim"), sep="\t", header=False, index=False)
-        genes.append(bed.assign(**{"#chr": k, "gene": bed["gene"] + f"_{k}"}))
-        if k in (1, 10):
-            pd.concat(genes).to_csv(work / "genes.txt", sep="\t", index=False)
-            costs.append(ours(work / f"out{k}", paths, work / "genes.txt", folder / FILES[2]))
-    ratio, memory = costs[1][0] / costs[0][0], costs[1][1]
-    case = f"{10 * len(bed):,} genes and {10 * len(bim):,} variants, against a tenth"
-    yield [case, f"{ratio:.1f}× the time, {memory:.1f} GiB", verdict(ratio <= 11 and memory <= 2)]
+    write_genome(work)
+
+    def study(name: str, chromosomes: int) -> list[object]:
+        genotypes = [work / f"{c}.bed" for c in range(1, chromosomes + 1)]
+        return command(
+            work / name, genotypes, work / f"genes{chromosomes}.txt", work / "covariates.txt"
+        )
+
+    small, (seconds, memory) = (
+        cost(*study("part", 2), "--jobs", 1),
+        cost(*study("whole", 22), "--jobs", 1),
+    )
+    text = f"{seconds / small[0]:.1f}× the time ({seconds:.0f} s), in {memory:.1f} GiB"
+    met = verdict(seconds <= 12 * small[0] and memory <= 2)
+    yield ["20,020 genes and 20 million pairs, against an eleventh", text, met]
+
+    # On a cluster, killed once some stretches are fine-mapped, and then finished there.
+    with LocalCluster(n_workers=2, threads_per_worker=1, dashboard_address=None) as cluster:
+        words = [*map(str, study("cluster", 22)), "--scheduler", cluster.scheduler_address]
+        process = psutil.Popen(words, stdout=subprocess.DEVNULL)
+        while process.poll() is None and not any(work.glob("cluster/stretches/placed-*.json")):
+            time.sleep(0.1)
+        process.kill()
+        cost(*words)
+    names = "traits.csv", "signals.csv", "proxies.csv", "log_bf.tsv.gz"
+    same = [(work / "whole" / n).read_bytes() == (work / "cluster" / n).read_bytes() for n in names]
+    yield [
+        "the same on Dask, with a kill",
+        f"{sum(same)} of 4 files are identical",
+        verdict(all(same)),
+    ]
 
 
 def sumstats(folder: Path, work: Path) -> Iterator[Row]:
@@ -126,7 +173,7 @@ def sumstats(folder: Path, work: Path) -> Iterator[Row]:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (peer, null, scale, sumstats)}
+    parts = {part.__name__: part for part in (peer, pairs, spreads, scale, sumstats)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--only", action="append", choices=parts)

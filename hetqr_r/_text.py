@@ -7,11 +7,17 @@ from typing import Any, SupportsIndex
 
 # Controls, the marks that reorder text, and what XML forbids.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+_FORMULA = re.compile(r"[\t\r]|\s*[=+\-@](?![\d.]*$)")  # what a spreadsheet would run
 
 
 def printable(value: object) -> str:
     """One line of text that cannot command a terminal or break an SVG."""
     return _UNPRINTABLE.sub(lambda match: ascii(match[0])[1:-1], str(value))
+
+
+def for_spreadsheet(cell: Any) -> Any:
+    """With an apostrophe before any text that a spreadsheet would run."""
+    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
 
 
 def lines(texts: Iterable[object]) -> str:

@@ -16,7 +16,7 @@ LAYERS = (
     *("__main__", "_cli", "paper", "plots", "", "_api", "_report", "_store", "_analysis"),
     *("_fitting", "_read", "_data", "_packed", "_finemap", "_qr", "_method", "_lp"),
     *("_runtime", "_r"),
-    *("_checks", "_text", "_errors", "_types", "_version"),
+    *("_tsv", "_checks", "_text", "_errors", "_types", "_version"),
 )
 TREES = {
     ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(

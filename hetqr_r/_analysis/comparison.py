@@ -17,7 +17,7 @@ from hetqr_r._fitting.record import Record
 from hetqr_r._fitting.spec import Spec
 from hetqr_r._method import criteria
 from hetqr_r._method.inputs import Sample
-from hetqr_r._runtime import spread
+from hetqr_r._runtime import batch
 
 _MODELS = {
     "QR-LASSO": ("qr-lasso", "cv"),
@@ -62,7 +62,7 @@ def compare(
     study = _Study(specs, jobs, outer, seen)
     tasks = [(name, fold) for name in jobs for fold in (None, *range(len(outer)))]
     label = "Models and folds" if verbose else None
-    results = dict(zip(tasks, spread.in_order(_attempt, study, tasks, n_jobs, label), strict=True))
+    results = dict(zip(tasks, batch.in_order(_attempt, study, tasks, n_jobs, label), strict=True))
 
     skipped = {name: results[name, None] for name in jobs if isinstance(results[name, None], str)}
     if len(skipped) == len(jobs):

@@ -6,7 +6,7 @@ from hetqr_r._analysis import subsets
 from hetqr_r._method.inputs import Sample
 from hetqr_r._method.loss import check_loss
 from hetqr_r._qr.fit import Refit, narrowed
-from hetqr_r._runtime import parallel, spread
+from hetqr_r._runtime import batch, parallel
 from hetqr_r._types import Floats, Mask
 
 _Setting = tuple[Sample, Floats, dict[str, Mask], int]
@@ -30,7 +30,7 @@ def half_split_losses(
     masks = {name: mask[:, used] for name, mask in feasible.items()}
     setting = narrowed(sample, used), taus, masks, seed
     label = "External splits" if verbose else None
-    losses = spread.in_order(_one_split, setting, range(splits), n_jobs, label)
+    losses = batch.in_order(_one_split, setting, range(splits), n_jobs, label)
     return dict(zip(feasible, np.mean(losses, axis=0).tolist(), strict=True))
 
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+import pandas as pd
 
 from hetqr_r import _text
 from hetqr_r._analysis.discovery.discover import discover
@@ -58,7 +59,7 @@ class Findings:
     tally: Tally | None = None
     accuracy: Accuracy | None = None
     remarks: list[str] = field(default_factory=list)  # on what was asked for and could not be done
-    haploid: frozenset[str] = frozenset()  # the markers on Y and MT
+    markers: pd.DataFrame | None = None  # the places and alleles of those that the model uses
 
 
 def study(request: Request, data: Frames, model: Record | None = None) -> Findings:
@@ -67,11 +68,9 @@ def study(request: Request, data: Frames, model: Record | None = None) -> Findin
     if absent := int(data.y.isna().sum()):
         note = f"Left out {_text.counted(absent, 'row')} without {data.y.name}."
         seen = replace(seen, notes=[note, *seen.notes])
-    single = alleles.chromosomes(seen.markers["chromosome"]).isin(["Y", "MT"])
-    haploid = frozenset(seen.markers.index[single])
     if request.fit is None and request.discovery:
         alone = discover(request.discovery, seen)
-        return Findings(alone.model, alone, haploid=haploid)
+        return Findings(alone.model, alone, markers=_markers(alone.model, seen))
 
     model, found, remarks = model or fit.fit(request.spec, seen), None, []
     try:
@@ -86,8 +85,15 @@ def study(request: Request, data: Frames, model: Record | None = None) -> Findin
         stability(stable, seen, model) if stable else None,
         model.accuracy or (_accuracy(model, seen) if request.accuracy else None),
         remarks,
-        haploid,
+        _markers(model, seen),
     )
+
+
+def _markers(model: Record, seen: Observations) -> pd.DataFrame:
+    markers = seen.markers.assign(
+        is_haploid=alleles.chromosomes(seen.markers["chromosome"]).isin(["Y", "MT"])
+    )
+    return markers[markers.index.isin([model.encoding.terms[j] for j in model.used])]
 
 
 def _accuracy(model: Record, seen: Observations) -> Accuracy | None:

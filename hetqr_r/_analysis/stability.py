@@ -14,7 +14,7 @@ from hetqr_r._fitting.job import Job
 from hetqr_r._fitting.record import Record
 from hetqr_r._method import pilots
 from hetqr_r._method.design import Coefficients, prepare
-from hetqr_r._runtime import progress, spread
+from hetqr_r._runtime import batch, progress
 from hetqr_r._types import Floats, Indices
 
 _SUBSAMPLES_PER_TUNING = 10  # One choice of folds can pick a poor λ, and all would inherit it.
@@ -35,7 +35,7 @@ def stability(spec: StabilitySpec, seen: Observations, tuned: Record | None = No
     if was_tuned and spec.base.tuning.startswith("cv") and _checks.is_whole(job.cv):
         seeds = rng.randint(2**31, size=(spec.n_subsamples - 1) // _SUBSAMPLES_PER_TUNING).tolist()
         label = "Further tunings" if spec.verbose else None
-        retuned = spread.in_order(_retune, job, seeds, spec.n_jobs, label)
+        retuned = batch.in_order(_retune, job, seeds, spec.n_jobs, label)
         replays += [job.replaying(*choice) for choice in retuned]
 
     draws = [
@@ -44,7 +44,7 @@ def stability(spec: StabilitySpec, seen: Observations, tuned: Record | None = No
     ]
     label = "Subsamples" if spec.verbose else None
     fits, each_converged = zip(
-        *spread.in_order(_fit, replays, draws, spec.n_jobs, label), strict=True
+        *batch.in_order(_fit, replays, draws, spec.n_jobs, label), strict=True
     )
     if not (converged and all(each_converged)):
         fit.warn_unconverged(spec.base, "in some fits")

@@ -10,11 +10,10 @@ import pandas as pd
 from hetqr_r import _text
 from hetqr_r._analysis.findings import Findings, Request, study
 from hetqr_r._data.rows import Frames
-from hetqr_r._errors import SolverError
 from hetqr_r._fitting import fit
 from hetqr_r._fitting.record import Record
 from hetqr_r._qr import tails
-from hetqr_r._runtime import progress, spread
+from hetqr_r._runtime import batch
 
 
 @dataclass(frozen=True)
@@ -59,41 +58,51 @@ class Traits:
 
 
 def study_all(
-    batch: Batch, done: Mapping[str, Brief], keep: Callable[[str, Findings], None]
+    given: Batch, done: Mapping[str, Brief], keep: Callable[[str, Findings], None]
 ) -> Traits:
     """Study the traits that are not `done` whole, and `keep` each as it finishes."""
     outcomes: dict[str, Brief | str] = {name: brief for name, brief in done.items() if brief.whole}
-    left = [
-        (y, done[name].model if name in done else None)
-        for name, y in batch.responses.items()
-        if name not in outcomes
-    ]
-    common = batch.request.in_a_worker(), batch.data
-    with progress.counter("Traits", len(batch.responses), batch.verbose, len(outcomes)) as advance:
-        for (y, _), found in spread.each(_study, common, left, batch.n_jobs):
-            if isinstance(found, str):
-                outcomes[str(y.name)] = found
-            else:
-                keep(str(y.name), found)
-                brief = Brief(found.model, None, found.remarks)
-                if own := found.discoveries:
-                    brief = replace(brief, signals=own.signals, p_value=own.p_value)
-                outcomes[str(y.name)] = brief
-            advance()
-    result = _collected(batch.responses, outcomes)
-    if stuck := [name for name, model in result.models.items() if not model.converged]:
-        fit.warn_unconverged(batch.request.spec, f"for {_text.listed(stuck)}")
+
+    def finished(task: _Task, found: Findings | batch.Failure) -> None:
+        if isinstance(found, batch.Failure):
+            outcomes[task.name] = found.reason
+            return
+        keep(task.name, found)
+        brief = Brief(found.model, None, found.remarks)
+        if found.discoveries:
+            signals, p_value = found.discoveries.signals, found.discoveries.p_value
+            brief = replace(brief, signals=signals, p_value=p_value)
+        outcomes[task.name] = brief
+
+    models = {name: brief.model for name, brief in done.items()}
+    batch.finish(
+        _study,
+        (given.request.in_a_worker(), given.data),
+        [_Task(name, y, models.get(name)) for name, y in given.responses.items()],
+        is_done=lambda task: task.name in outcomes,
+        keep=finished,
+        n_jobs=given.n_jobs,
+        label="Traits" if given.verbose else None,
+    )
+    result = _collected(given.responses, outcomes)
+    stuck = [name for name, model in result.models.items() if not model.converged]
+    if stuck:
+        fit.warn_unconverged(given.request.spec, f"for {_text.listed(stuck)}")
     return result
 
 
-def _study(common: tuple[Request, Frames], task: tuple[pd.Series, Record | None]) -> Findings | str:
-    (request, data), (y, model) = common, task
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "The reweighting")  # Said once, for all the traits.
-            return study(request, replace(data, y=y), model)
-    except (ValueError, SolverError, MemoryError) as error:
-        return str(error) or "Out of memory."
+@dataclass(frozen=True)
+class _Task:
+    name: str
+    y: pd.Series
+    model: Record | None  # from an earlier run, which was asked for less
+
+
+def _study(shared: tuple[Request, Frames], task: _Task) -> Findings | batch.Failure:
+    request, data = shared
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The reweighting")  # Said once, for all the traits.
+        return batch.attempt(study, request, replace(data, y=task.y), task.model)
 
 
 def _collected(responses: dict[str, pd.Series], outcomes: dict[str, Brief | str]) -> Traits:

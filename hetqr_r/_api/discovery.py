@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hetqr_r._analysis.cis.study import Cis
+from hetqr_r._analysis.cis.places import Cis
 from hetqr_r._analysis.discovery import discover as analysis
 from hetqr_r._analysis.discovery import found
 from hetqr_r._analysis.findings import Request
@@ -96,6 +96,7 @@ def discover(
     cis: int | None = None,
     trait_map: pd.DataFrame | None = None,
     cis_from: str = "start",
+    trait_groups: Any = False,
     sumstats: bool = False,
     out: str | os.PathLike[str] | None = None,
     n_jobs: int | None = None,
@@ -126,8 +127,12 @@ def discover(
         For `cis`, by trait: chromosome and position, or a BED file's chr, start, end and strand.
     cis_from : {"start", "interval"}
         Whether those bases lie around the start, or around the whole row of the BED file.
+    trait_groups : bool, Series or dict
+        For `cis`, test groups of traits too, such as a gene's introns. True takes them from the
+        column `group` or `gid` of `trait_map`; otherwise give each trait's group.
     sumstats : bool
-        Also give every marker's slope and standard error at each τ.
+        Also give every marker's slope and standard error at each τ. With `cis` and several
+        traits, give every pair's shift instead.
     out, n_jobs
         For several traits, as for `fit_traits`.
     """
@@ -135,10 +140,12 @@ def discover(
     spec = found.DiscoverySpec.like(model, fdr, weight_kind, related)
     spec = replace(spec, sumstats=bool(sumstats))
     spec.check()
-    if cis is None and (trait_map is not None or cis_from != "start"):
-        ignored = "cis_from" if trait_map is None else "trait_map"
-        raise InputError(f"{ignored} would be ignored without cis, the width of the window.")
-    near = None if cis is None else Cis.of(cis, trait_map, cis_from)
+    for_cis = {"trait_map": trait_map is not None, "cis_from": cis_from != "start"}
+    for_cis["trait_groups"] = trait_groups is not False and trait_groups is not None
+    for name, is_given in for_cis.items():
+        if is_given and cis is None:
+            raise InputError(f"{name} would be ignored without cis, the width of the window.")
+    near = None if cis is None else Cis.of(cis, trait_map, cis_from, trait_groups)
     notes: list[str] = []
     if map is not None:
         if not isinstance(X, pd.DataFrame):
@@ -154,12 +161,14 @@ def discover(
             return traits.CisStudy(cis_folder.run(batch, near, folder))
         return traits.Traits(trait_folder.run(batch, folder))
     if near:
+        if near.groups is not None:
+            raise InputError("trait_groups needs several traits, as the columns of y.")
         for note in near.notes:
             warnings.warn(note, stacklevel=2)
-        name = y.columns[0] if isinstance(y, pd.DataFrame) else getattr(y, "name", None)
+        trait = y.columns[0] if isinstance(y, pd.DataFrame) else getattr(y, "name", None)
         kept = _by_name(adjust, data.X)  # Positions would move as columns are left out.
         spec = replace(spec, model=replace(spec.model, unpenalized=kept or None))
-        data = replace(data, X=near.around(data.X, str(name), kept))
+        data = replace(data, X=near.around(data.X, str(trait), kept))
     if out is not None:
         raise InputError(
             "out is for a table of traits. For one, save the result's tables and model."

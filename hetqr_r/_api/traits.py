@@ -1,5 +1,6 @@
 import os
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -60,6 +61,14 @@ class CisStudy:
         q_value, the same for a linear scan, and the reason if it was not tested.
     signals, proxies : DataFrame
         Of the traits whose q_value is at most `fdr`, as `Discoveries` has them, with the trait.
+    log_bf : DataFrame
+        trait, signal, term, log_bf: for each signal, the natural log Bayes factor of every
+        variant in its window, as `coloc.bf_bf` takes them.
+    groups : DataFrame or None
+        With `trait_groups`, by group: its best trait and lead, p_value and q_value.
+    sumstats : DataFrame or None
+        With `sumstats`: beta, std_error and p_value for each trait and variant in its window.
+        Like `log_bf`, it is read into memory only when it is first asked for.
     failures : dict
         The reason for each trait that was not tested.
     notes : list of str
@@ -69,6 +78,15 @@ class CisStudy:
         self._record, self.table, self.notes = record, record.table, record.notes
         self.signals, self.proxies = record.signals, record.proxies
         self.failures = self.table["error"][self.table["error"] != ""].to_dict()
+        self.groups = record.groups
+
+    @cached_property
+    def log_bf(self) -> pd.DataFrame:
+        return self._record.log_bf.read()
+
+    @cached_property
+    def sumstats(self) -> pd.DataFrame | None:
+        return None if self._record.pairs is None else self._record.pairs.read()
 
     def summary(self) -> str:
         return analyses.cis_text(self._record)

@@ -8,9 +8,10 @@ from hetqr_r._fitting.spec import Spec
 
 
 def run(given: flags.Discover) -> None:
-    if given.cis is None and given.cis_from != "start":
-        raise InputError("--cis-from would be ignored without --cis, the width of the window.")
-    study.run(Request(None, spec_of(given)), given, given.cis, given.cis_from)
+    if given.cis is None and (given.cis_from != "start" or given.trait_groups):
+        ignored = "--trait-groups" if given.trait_groups else "--cis-from"
+        raise InputError(f"{ignored} would be ignored without --cis, the width of the window.")
+    study.run(Request(None, spec_of(given)), given)
 
 
 def spec_of(given: flags.Study) -> DiscoverySpec:

@@ -87,6 +87,7 @@ class Discover(Study):
 
     cis: int | None = _flag(None, "N", "Test each gene of a BED file on variants within N bases.")
     cis_from: str = _flag("start", "start|interval", "What of each gene those bases lie around.")
+    trait_groups: bool = _flag(False, None, "Test the groups in the BED file's fifth column too.")
     seed: int = _flag(0, "N", "Changes nothing, since nothing here is random.")
 
 

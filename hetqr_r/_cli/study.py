@@ -1,6 +1,7 @@
 """What `fit` and `discover` share: read the data, study one trait or many, write and print."""
 
 import math
+from collections.abc import Collection
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -9,7 +10,7 @@ from typer import Exit
 
 from hetqr_r import _checks, _text
 from hetqr_r._analysis import traits
-from hetqr_r._analysis.cis.study import Cis
+from hetqr_r._analysis.cis.places import Cis
 from hetqr_r._analysis.findings import Findings, Request, study
 from hetqr_r._cli import console, files, flags
 from hetqr_r._data.genotypes import Genotypes
@@ -20,17 +21,19 @@ from hetqr_r._report import analyses, findings, summary
 from hetqr_r._runtime import cores, spread
 from hetqr_r._store import cis_folder, output, results, resumable, trait_folder
 
-_OPTIONAL_FILES = (
-    *("signals.csv", "proxies.csv", "slopes.csv", "scan.csv", "weights.tsv"),
+_RESULTS = (
+    *("model.json", "coefficients.csv", "path.csv", "dropped.csv", "weights.tsv", "weights.pvar"),
+    *("signals.csv", "proxies.csv", "slopes.csv", "scan.csv", "sumstats/tau-*"),
     *("inference.csv", "heterogeneity.csv", "zeros.csv", "stability.csv", "stability.json"),
-    *("table.csv", "table.md", "table.tex", "process.png", "sumstats/tau-*"),
+    *("table.csv", "table.md", "table.tex", "process.png"),
+    *("traits.csv", "groups.csv", "log_bf.tsv.gz", "pairs/*.tsv.gz"),
 )
+_NAMED = 20  # files in a warning
 _TRAITS_WITH_PAGES = 50
 
 
-def run(
-    request: Request, given: flags.Study, reach: int | None = None, origin: str = "start"
-) -> None:
+def run(request: Request, given: flags.Study) -> None:
+    reach = given.cis if isinstance(given, flags.Discover) else None
     _checks.check_jobs(given.jobs)
     if given.weight_kind is not None:
         _checks.require_choice("--weight-kind", given.weight_kind, ("frequency", "sampling"))
@@ -54,7 +57,11 @@ def run(
         raise InputError(
             "--scheduler spreads traits and subsamples, and one fit has neither. Use --jobs."
         )
-    cis = None if reach is None else Cis.of(reach, data.places, origin)
+    cis = None
+    if isinstance(given, flags.Discover) and reach is not None:
+        if given.trait_groups and not many:
+            raise InputError("--trait-groups needs several traits. Leave it out, or --target.")
+        cis = Cis.of(reach, data.places, given.cis_from, given.trait_groups)
     if given.out and not many:
         resumable.require_none(given.out)
     if cis and not many:
@@ -85,12 +92,19 @@ def _one_trait(request: Request, data: Dataset, out: Path | None) -> None:
     print(findings.text(found), flush=True)
     if out:
         console.wrote(out, made)
-        present = [path for name in _OPTIONAL_FILES for path in sorted(out.glob(name))]
-        names = [path.relative_to(out).as_posix() for path in present]
-        if stale := [name for name in names if name not in made]:
-            console.say(
-                f"warning: {', '.join(stale)} in {out} came from an earlier run, not from this one."
-            )
+        _warn_of_earlier_files(out, made)
+
+
+def _warn_of_earlier_files(out: Path, made: Collection[str]) -> None:
+    present = [path for pattern in _RESULTS for path in sorted(out.glob(pattern))]
+    names = [path.relative_to(out).as_posix() for path in present]
+    stale = [name for name in names if name not in made]
+    if stale:
+        more = f" and {len(stale) - _NAMED:,} more" if len(stale) > _NAMED else ""
+        console.say(
+            f"warning: {', '.join(stale[:_NAMED])}{more} in {out} came from an earlier run, not "
+            "from this one."
+        )
 
 
 def _pages(found: Findings, data: Dataset, with_report: bool) -> dict[str, str | bytes]:
@@ -113,7 +127,10 @@ def _near_each(request: Request, data: Dataset, given: flags.Study, cis: Cis) ->
             found, data.notes, console.command_line(), recording.versions()
         )
         output.write(given.out / "report.html", page)
-        console.wrote(given.out, ["traits.csv", "signals.csv", "proxies.csv", "report.html"])
+        made = [*cis_folder.names(found), "report.html"]
+        console.wrote(given.out, [*made, "pairs/"] if found.pairs else made)
+        parts = [Path(str(part)) for part in found.pairs.parts] if found.pairs else []
+        _warn_of_earlier_files(given.out, [*made, *(f"pairs/{part.name}" for part in parts)])
 
 
 def _many_traits(request: Request, data: Dataset, given: flags.Study) -> None:
@@ -146,8 +163,11 @@ def _many_traits(request: Request, data: Dataset, given: flags.Study) -> None:
             print(summary.text(brief.model), end="\n\n")
     print(analyses.traits_text(found), flush=True)
     if out:
-        signals = ["signals.csv"] * (found.signals() is not None)
-        console.wrote(out, [*signals, "coefficients.csv", "traits.csv", "report.html", "traits/"])
+        made = ["coefficients.csv", "traits.csv", "report.html", "traits/"]
+        if found.signals() is not None:
+            made.insert(0, "signals.csv")
+        console.wrote(out, made)
+        _warn_of_earlier_files(out, made)
     if found.failures:
         failed = ", ".join(found.failures)
         console.say(f"error: {len(found.failures)} of {len(found.table)} traits failed: {failed}")

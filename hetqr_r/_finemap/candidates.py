@@ -143,6 +143,12 @@ class Candidates:
             place=self.place[own],
         )
 
+    def between(self, start: int, stop: int) -> "Candidates":
+        """A run of those that `of_columns` made, with no other column in their products."""
+        assert isinstance(self.source, np.ndarray)
+        run = self.subset(np.arange(start, stop))
+        return replace(run, source=self.source[start:stop], place=run.place - start)
+
     def parts(self) -> Iterator[tuple[Indices, "Candidates"]]:
         """Some candidates of one chromosome at a time, with their numbers."""
         for chromosome in np.unique(self.chromosome):

@@ -12,7 +12,6 @@ row has which score, so it only lowers the candidate's prior.
 """
 
 import numpy as np
-from scipy import special
 
 from hetqr_r._finemap.regression import Design
 from hetqr_r._types import Floats
@@ -56,7 +55,9 @@ def of(design: Design, shapes: list[Floats], score: Floats, tested: int) -> Floa
     """For each candidate. `score` has mean 0 and variance 1."""
     t = np.sqrt(2 * np.log(tested)) + 1  # The largest of so many z's is about √(2 log m).
     weights = design.noise.trait.rows.weights
-    cumulants = special.logsumexp(np.outer(t * _CENTRES, score), 1, weights / weights.sum())
+    largest = t * _CENTRES * np.where(_CENTRES > 0, score.max(), score.min())
+    generated = np.exp(np.outer(t * _CENTRES, score) - largest[:, None]) @ weights / weights.sum()
+    cumulants = largest + np.log(generated)
     per_square = cumulants / np.square(_CENTRES)
     handicap = np.zeros(len(design.x))
     for shape in shapes:

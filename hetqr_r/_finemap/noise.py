@@ -15,6 +15,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy import linalg, special
+from scipy.linalg import lapack
 
 from hetqr_r._finemap.candidates import Candidates
 from hetqr_r._finemap.kinship import Relatives
@@ -50,16 +51,21 @@ class Noise:
 
     @property
     def df(self) -> float:
-        return max(self.count * (1 - len(self._basis) / self.trait.rows.count), 2.0)
+        return max(self.count * (1 - len(self.basis) / self.trait.rows.count), 2.0)
 
     @cached_property
     def leverage(self) -> Floats:
         """Of one observation of each row, in the fit on the adjustments."""
-        return np.asarray(np.square(self._basis).sum(axis=0) / self.trait.rows.copies)
+        return np.asarray(np.square(self.basis).sum(axis=0) / self.trait.rows.copies)
+
+    @cached_property
+    def room(self) -> Floats:
+        """√(1 − leverage): how much the fit on the adjustments shrinks each residual."""
+        return np.asarray(np.sqrt(np.maximum(1 - self.leverage, 0.05)))
 
     def whitened(self, columns: Floats) -> Floats:
         scaled = self._scaled(columns)
-        scaled -= scaled @ self._basis.T @ self._basis
+        scaled -= scaled @ self.basis.T @ self.basis
         return scaled
 
     def solved(self, whitened: Floats) -> Floats:
@@ -67,15 +73,15 @@ class Noise:
         if self.relatives is None:
             return whitened[None]
         solved = self.relatives.solved(whitened)
-        return solved - solved @ self._basis.T @ self._basis
+        return solved - solved @ self.basis.T @ self.basis
 
     def against_columns(self, whitened: Floats) -> Floats:
         """Vectors whose products with a column are those of these with the whitened column."""
-        vectors = self._decorrelated(whitened * self._root_weights)
-        return vectors if self.spread is None else vectors / self.spread
+        assert self.spread is None
+        return self._decorrelated(whitened * self._root_weights)
 
     def fit_on_adjustments(self, response: Floats) -> Floats:
-        turned = self._basis @ self._scaled(response[None])[0]
+        turned = self.basis @ self._scaled(response[None])[0]
         return np.asarray(turned @ self._orthonormal[0] @ self.trait.adjustments)
 
     def clear_fit(self, response: Floats) -> Floats:
@@ -108,16 +114,18 @@ class Noise:
         return np.asarray(self.lever * np.sqrt(self.trait.rows.copies))
 
     @property
-    def _basis(self) -> Floats:
+    def basis(self) -> Floats:
+        """Orthonormal rows that span the scaled adjustments."""
         return self._orthonormal[1]
 
     @cached_property
     def _orthonormal(self) -> tuple[Floats, Floats]:
         """What turns the scaled adjustments into orthonormal rows, and those rows."""
         columns = self._scaled(self.trait.adjustments)
-        sizes, vectors = linalg.eigh(columns @ columns.T, check_finite=False)
-        kept = sizes > 1e-12 * sizes[-1]
-        turn = (vectors[:, kept] / np.sqrt(sizes[kept])).T
+        gram = columns @ columns.T
+        factor, pivots, rank, _ = lapack.dpstrf(gram, 1e-12 * gram.diagonal().max(), lower=True)
+        turn = np.zeros((rank, len(columns)))  # Those that the others span are left out.
+        turn[:, pivots[:rank] - 1] = lapack.dtrtri(np.tril(factor[:rank, :rank]), lower=True)[0]
         return turn, turn @ columns
 
     def _scaled(self, columns: Floats) -> Floats:

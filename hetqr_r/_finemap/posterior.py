@@ -47,7 +47,7 @@ def of(
     """`fewest` causes, 0 or 1, are known to exist."""
     limit = min(MOST_SIGNALS, len(trait.y) // 5)
     chains = Chains(limit, effort)
-    fit = Fit.of(trait, scores.normal_scores(trait.y, trait.rows))
+    fit = Fit.of(trait, scores.normal_scores(trait.y, trait.rows), effort.newton_steps)
     staging = Staging(candidates, fit, fewest, effort.pool, report)
     if not staging.tested:
         return Posterior([], np.empty(0, dtype=np.intp), staging.alone, staging.alone, True, None)
@@ -57,7 +57,7 @@ def of(
 
     for number in range(_MOST_ROUNDS):
         report("Searching for signals")
-        if number == 1:
+        if number == 1 and current.explained >= effort.own_scale_from:
             current = _on_the_better_scale(current, chains)
         states = chains.searched(current.model, current.start)
         if number == 0:  # Changes of spread hide each other until they are fitted together.
@@ -73,9 +73,13 @@ def of(
     without, added = (prior.log_chance(round(causes) + more, staging.tested) for more in (0, 1))
     pip = special.expit(staging.given + added - without)
     pip[pool.members] = (sets.inclusion(run.sweeps) / pool.copies)[pool.stand_in]
+    signals, weighed = sets.signals(run.sweeps, pool, trait.rows.weights, fdr, fewest), pool.members
+    if effort.weighs_all:
+        signals = [staging.completed(signal, signals, weighed) for signal in signals]
+        weighed = np.arange(candidates.count)
     return Posterior(
-        signals=sets.signals(run.sweeps, pool, trait.rows.weights, fdr, fewest),
-        weighed=pool.members,
+        signals=signals,
+        weighed=weighed,
         log_bf=log_bf,
         pip=pip,
         is_settled=run.is_settled,
@@ -92,7 +96,9 @@ def _on_the_better_scale(normal: Round, chains: Chains) -> Round:
     trait = normal.fit.trait
     if scores.has_heavy_ties(trait.y, trait.rows):
         return normal
-    own = replace(normal, fit=Fit.of(trait, trait.y[None])).following(normal.states)
+    steps = FULL.newton_steps  # Fits that stopped short could not be compared.
+    normal = replace(normal, fit=replace(normal.fit, most_steps=steps))
+    own = replace(normal, fit=Fit.of(trait, trait.y[None], steps)).following(normal.states)
     normal, own = (one.following(chains.searched(one.model, one.start)) for one in (normal, own))
     states = {*normal.states, *own.states}
     normal_best, own_best = (max(map(one.model.log_posterior, states)) for one in (normal, own))

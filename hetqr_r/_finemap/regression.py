@@ -13,6 +13,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import lapack
 
 from hetqr_r._finemap.candidates import Candidates
 from hetqr_r._finemap.noise import Noise
@@ -140,11 +141,17 @@ class Regression:
 
     def _conditioned(self, effects: Effects) -> tuple[Indices, Floats, Floats]:
         """Their columns, those rows of XᵀX, and L⁻¹ for their posterior precision LLᵀ."""
+        if not effects:
+            return np.empty(0, dtype=np.intp), np.empty((0, len(self.products))), np.empty((0, 0))
         which = np.array([candidate for candidate, _ in effects], dtype=np.intp)
         columns = self.design.candidates.columns_of(which) if self.design.factors else which
         gram = self.design.gram(columns)
-        precision = gram[:, columns] + np.diag(1 / self._variances(effects))
-        return columns, gram, np.asarray(np.linalg.inv(np.linalg.cholesky(precision)), float)
+        precision = gram[:, columns]
+        precision.flat[:: len(columns) + 1] += 1 / self._variances(effects)
+        factor, singular = lapack.dpotrf(precision, lower=True)  # NumPy's takes five times as long.
+        if singular:
+            raise np.linalg.LinAlgError("The causes' columns are collinear.")
+        return columns, gram, lapack.dtrtri(factor, lower=True)[0]
 
     def _variances(self, effects: Effects) -> Floats:
         """The prior's, for each of their columns."""
@@ -165,4 +172,4 @@ def log_factor(log_determinant: Floats, explained: Floats, df: float) -> Floats:
 def log_mean(logs: Floats) -> Floats:
     """The log of the mean of their exponentials, over the first axis."""
     top = logs.max(axis=0)
-    return np.asarray(top + np.log(np.exp(logs - top).mean(axis=0)))
+    return np.asarray(top + np.log(np.exp(logs - top).sum(axis=0) / len(logs)))

@@ -84,6 +84,14 @@ class Round:
         return self.states[0]
 
     @property
+    def explained(self) -> float:
+        """The causes' share of the variance that the adjustments leave."""
+        effects = self.slopes[0] @ self.causes_columns
+        both = np.array([effects, self.fit.y.mean(axis=0)])
+        of_causes, of_trait = np.square(self.fit.even[0].whitened(both)).sum(axis=1)
+        return float(of_causes / max(of_trait, 1e-300))
+
+    @property
     def causes_columns(self) -> Floats:
         return self.stage.pool.columns_of(self.causes)
 

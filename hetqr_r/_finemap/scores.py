@@ -10,16 +10,16 @@ residuals choose:
     skewed       q² too
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
 from hetqr_r._qr.rows import Rows
-from hetqr_r._types import Floats
+from hetqr_r._types import Floats, Indices
 
-_LARGEST_SQUARE = 6.25  # so that one row cannot be a change of spread
+_FOR_A_SHIFT, _FOR_A_SPREAD = np.eye(4)[:3], np.eye(4)[2:]  # as weights on the basic scores
+_LARGEST_SQUARE = 6.25
 _STEP = 0.25  # of the difference quotients: in deviations, and in the log of the spread
 _BLUR = 0.2  # deviations
 _CHANCE_GAIN = 8.0  # n times the gain in efficiency that weights fitted to noise seldom pass
@@ -43,9 +43,17 @@ def normal_scores(y: Floats, rows: Rows) -> Floats:
     Heavy ties are not ranked by what is later subtracted from them. Instead each row stands for
     some points that are spread evenly over its tie's ranks, and its score is their mean.
     """
+    return _spread_over_ties(y, rows.weights, _POINTS if has_heavy_ties(y, rows) else 1)
+
+
+def rank_normal(y: Floats | Indices) -> Floats:
+    """The rank-based inverse normal transform, Φ⁻¹((rank − ½) / n). Ties share their mean rank."""
+    return np.asarray(_spread_over_ties(y, np.ones(len(y)), 1)[0])
+
+
+def _spread_over_ties(y: Floats | Indices, weights: Floats, points: int) -> Floats:
     _, value = np.unique(y, return_inverse=True)
-    shares = np.bincount(value, rows.weights) / rows.weights.sum()
-    points = _POINTS if has_heavy_ties(y, rows) else 1
+    shares = np.bincount(value, weights) / weights.sum()
     within = (np.arange(points)[:, None] + 0.5) / points
     return np.asarray(special.ndtri(shares.cumsum() - within * shares)[:, value])
 
@@ -55,79 +63,82 @@ def has_heavy_ties(y: Floats, rows: Rows) -> bool:
 
 
 def of(residuals: Floats, rows: Rows, tails: Floats) -> Scores:
-    """For standardised residuals as points × rows, and a tail beyond each of some levels."""
+    """For standardised residuals as points × rows, and a tail beyond each of some levels.
+
+    The shift's score and the spread's are both sums of the four of `_basic`, and so are worked
+    out as weights on those. A slope is a difference quotient: the rise in a score's mean when all
+    the residuals are shifted, or stretched about their median.
+    """
     shares = np.tile(rows.weights, len(residuals)) / residuals.size
-    e = residuals.ravel()
-    values, place = np.unique(e.round(9), return_inverse=True)
+    values, place = np.unique(residuals.ravel().round(9), return_inverse=True)
     masses = np.asarray(np.bincount(place, shares), dtype=float)
     low, middle, high = np.interp([0.16, 0.5, 0.84], masses.cumsum() - masses / 2, values)
     deviation = max((high - low) / 2, 1e-6)
-    rank = _smooth_ranks(values, masses, _BLUR * deviation)
-    u = rank(e)
 
-    def rise(basis: Callable[[Floats], Floats], up: Floats, down: Floats) -> Floats:
-        return np.asarray((basis(rank(up)) - basis(rank(down))) @ shares / (2 * _STEP))
+    shifted = [values + sign * _STEP * deviation for sign in (1, -1)]
+    stretched = [middle + (values - middle) * np.exp(sign * _STEP) for sign in (1, -1)]
+    ranks = _smooth_ranks(np.array([values, *shifted, *stretched]), masses, _BLUR * deviation)
+    basic = _basic(ranks)
+    mean, up, down, wider, narrower = (basic @ masses).T
+    by_shift = (up - down) / (2 * _STEP * deviation)
+    by_stretch = (wider - narrower) / (2 * _STEP)
+    centred = basic[:, 0] - mean[:, None]
+    covariance = (centred * masses) @ centred.T
 
-    shifted = e + _STEP * deviation, e - _STEP * deviation
-    stretched = [middle + (e - middle) * np.exp(sign * _STEP) for sign in (1, -1)]
     count = rows.count / np.mean(np.square(rows.lever))
-
-    shift_rises = rise(_for_a_shift, *shifted) / deviation
-    shift_weights = _best_sum(_for_a_shift(u), shift_rises, shares, count)
-    shift = shift_weights @ _for_a_shift(u)
-
+    shift = _best_sum(_FOR_A_SHIFT, covariance, by_shift, count)
     # What a spread's score shares with the shift's would be counted twice.
-    overlaps = _for_a_spread(u) @ (shares * (shift - shift @ shares))
-    spreads = _for_a_spread(u) - np.outer(overlaps, shift)
-    spread_rises = rise(_for_a_spread, *stretched)
-    spread_rises -= overlaps * (shift_weights @ rise(_for_a_shift, *stretched))
-    spread_weights = _best_sum(spreads, spread_rises, shares, count)
+    for_a_spread = _FOR_A_SPREAD - np.outer(_FOR_A_SPREAD @ covariance @ shift, shift)
+    spread = _best_sum(for_a_spread, covariance, by_stretch, count)
 
-    by_point = np.vstack([shift, spread_weights @ spreads, u > tails[:, None]])
-    by_row = by_point.reshape(len(by_point), *residuals.shape).mean(axis=1)
+    by_value = np.vstack([shift @ centred, spread @ centred, ranks[0] > tails[:, None]])
+    by_row = by_value[:, place].reshape(len(by_value), *residuals.shape).mean(axis=1)
     standard, deviations = _uncorrelated(by_row, rows.weights / rows.weights.sum())
-    slopes = np.array([shift_weights @ shift_rises, spread_weights @ spread_rises])
+    slopes = np.array([shift @ by_shift, spread @ by_stretch])
     units = np.array([deviation, 1.0])
     return Scores(standard, np.clip(slopes * units / deviations[:2], *_SLOPES) / units)
 
 
-def _smooth_ranks(values: Floats, masses: Floats, width: float) -> Callable[[Floats], Floats]:
-    """The mean of the distribution function over t ± `width`, for sorted values.
+def bounded_square(normal: Floats) -> Floats:
+    """The score for a spread, from normal scores. One row alone cannot be a change of spread."""
+    return np.asarray(np.minimum(np.square(normal), _LARGEST_SQUARE))
 
-    Plain ranks would sort residuals that all but tie by the least error in the fit.
+
+def _smooth_ranks(points: Floats, masses: Floats, width: float) -> Floats:
+    """The mean of the distribution function over each point ± `width`.
+
+    The first line of `points` has the distribution's sorted values. Plain ranks would sort
+    residuals that all but tie by the least error in the fit.
     """
+    values = points[0]
     areas = np.append(0, (masses.cumsum()[:-1] * np.diff(values)).cumsum())
-    least, most = masses[0] / 2, 1 - masses[-1] / 2
-
-    def area(t: Floats) -> Floats:
-        return np.asarray(np.interp(t, values, areas) + np.maximum(t - values[-1], 0))
-
-    return lambda t: ((area(t + width) - area(t - width)) / (2 * width)).clip(least, most)
+    ends = np.array([points - width, points + width])
+    below, above = np.interp(ends, values, areas) + np.maximum(ends - values[-1], 0)
+    return np.asarray(((above - below) / (2 * width)).clip(masses[0] / 2, 1 - masses[-1] / 2))
 
 
-def _for_a_shift(u: Floats) -> Floats:
-    q = special.ndtri(u)
-    return np.array([q, (2 * u - 1) * np.sqrt(u * (1 - u)), np.minimum(q**2, _LARGEST_SQUARE)])
+def _basic(u: Floats) -> Floats:
+    """The four scores of the table above: the shift's two, and then the spread's."""
+    q, centred = special.ndtri(u), 2 * u - 1
+    return np.array([q, centred * np.sqrt(u * (1 - u)), bounded_square(q), np.square(centred)])
 
 
-def _for_a_spread(u: Floats) -> Floats:
-    return np.array([np.minimum(special.ndtri(u) ** 2, _LARGEST_SQUARE), (2 * u - 1) ** 2])
+def _best_sum(choices: Floats, covariance: Floats, rises: Floats, count: float) -> Floats:
+    """A sum of unit variance: the first of the `choices`, moved towards the most efficient.
 
-
-def _best_sum(scores: Floats, rises: Floats, shares: Floats, count: float) -> Floats:
-    """Weights for a sum of unit variance: the first score's, moved towards the most efficient.
-
-    For scores with covariance V whose means rise by d, those are V⁻¹d, and the efficiency is
-    dᵀV⁻¹d. If n times its relative gain is g, they are followed by the share 1 − 8/g. A very
+    For scores with covariance V whose means rise by d, those weights are V⁻¹d, and the efficiency
+    is dᵀV⁻¹d. If n times its relative gain is g, they are followed by the share 1 − 8/g. A very
     large gain comes from a spike or an edge, where the score is far from linear, and is let go.
     """
-    covariance = np.cov(scores, aweights=shares, bias=True) + 1e-9 * np.eye(len(scores))
-    plain = np.eye(len(scores))[0] * rises[0] / covariance[0, 0]
+    covariance = choices @ covariance @ choices.T + 1e-9 * np.eye(len(choices))
+    rises = choices @ rises
+    plain = np.zeros(len(choices))
+    plain[0] = rises[0] / covariance[0, 0]
     best = np.linalg.solve(covariance, rises)
     gain = best @ rises / max(plain @ rises, 1e-12) - 1
     share = 1 - _CHANCE_GAIN / max(count * gain, _CHANCE_GAIN)
-    weights = plain + share * np.clip(_MOST_GAIN - gain, 0, 1) * (best - plain)
-    return np.asarray(weights / np.sqrt(max(weights @ covariance @ weights, 1e-300)))
+    weights = plain + share * min(max(_MOST_GAIN - gain, 0), 1) * (best - plain)
+    return np.asarray(weights @ choices / np.sqrt(weights @ covariance @ weights + 1e-300))
 
 
 def _uncorrelated(scores: Floats, shares: Floats) -> tuple[Floats, Floats]:

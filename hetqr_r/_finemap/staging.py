@@ -9,6 +9,7 @@ from hetqr_r._finemap import pool
 from hetqr_r._finemap.candidates import Candidates
 from hetqr_r._finemap.pool import Pool, Screen
 from hetqr_r._finemap.rounds import Round, Stage
+from hetqr_r._finemap.sets import Signal
 from hetqr_r._finemap.working import Fit
 from hetqr_r._types import Indices
 
@@ -55,6 +56,24 @@ class Staging:
             return current
         members = current.needed(), near, pool.likeliest(self.given, self._room)
         return current.on(self._stage(np.concatenate(members)))
+
+    def completed(self, signal: Signal, signals: list[Signal], members: Indices) -> Signal:
+        """With a log BF for every candidate, and not just for the `members` of the pool.
+
+        The others could not be its cause, so the screen is exact enough for them. It is given
+        scores without the other signals' leads, and is brought to the scale of the pool's best.
+        """
+        rough, others = self.alone, [one.lead for one in signals if one is not signal]
+        if others and len(members) < self.tested:
+            x = self._candidates[self._candidates.columns_of(np.array(others))]
+            scores, noise = self._fit.scores.values, self._noises[0]
+            slopes = np.linalg.lstsq(noise.whitened(x).T, noise.whitened(scores).T)[0]
+            rough = self._screen.log_bf(scores - slopes.T @ x, self._report)
+        rough, best = np.nan_to_num(rough), signal.log_bf.max()
+        scale = max(best, 1) / max(rough[signal.members].max(), 1)
+        log_bf = np.minimum(np.where(rough > 0, scale * rough, rough), best)
+        log_bf[members] = signal.log_bf
+        return replace(signal, log_bf=log_bf)
 
     def _stage(self, members: Indices) -> Stage:
         """The screen is too rough for a factor, so all of those are taken."""

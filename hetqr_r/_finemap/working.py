@@ -19,12 +19,12 @@ from hetqr_r._finemap import prior, scores
 from hetqr_r._finemap.candidates import Candidates
 from hetqr_r._finemap.noise import Noise, correlation_in_groups
 from hetqr_r._finemap.prior import SHIFT, SPREAD
-from hetqr_r._finemap.regression import Design, Regression
+from hetqr_r._finemap.regression import Design, Effects, Regression
 from hetqr_r._finemap.sampler import State, effects_on
 from hetqr_r._finemap.trait import Trait
 from hetqr_r._types import Floats
 
-_MOST_STEPS, _SMALL_STEP = 6, 0.1  # in deviations of the noise
+_SMALL_STEP = 0.1  # in deviations of the noise
 _EVEN, _MOST_UNEVEN = 0.05, 2.5  # for log σ: a deviation that is ignored, and the largest size
 
 
@@ -32,17 +32,17 @@ _EVEN, _MOST_UNEVEN = 0.05, 2.5  # for log σ: a deviation that is ignored, and 
 class Fit:
     trait: Trait
     y: Floats  # points × rows, on one scale
-    room: Floats  # √(1 − leverage): how much the fit on the adjustments shrinks each residual
+    room: Floats  # as `Noise` has it
     location: Floats
     spread: Floats | None  # None if it is even
     even: tuple[Noise, Noise]  # of the two scores
+    most_steps: int  # of Newton's, in one move
 
     @classmethod
-    def of(cls, trait: Trait, y: Floats) -> "Fit":
+    def of(cls, trait: Trait, y: Floats, most_steps: int) -> "Fit":
         """With no causes."""
         plain = Noise(trait)
-        room = np.sqrt(np.maximum(1 - plain.leverage, 0.05))
-        start = cls(trait, y, room, np.zeros(len(room)), None, (plain, plain))
+        start = cls(trait, y, plain.room, np.zeros(len(trait.y)), None, (plain, plain), most_steps)
         nothing = Candidates.of_columns(y[:0], np.empty(0, dtype=object))
         fit = start.moved(nothing, y[:0], [State()])[0]
         return fit.with_correlations()
@@ -60,7 +60,7 @@ class Fit:
         responses[SPREAD] = np.log(self._sigma) + values[SPREAD] / slopes[SPREAD]
         return responses
 
-    @property
+    @cached_property
     def noises(self) -> tuple[Noise, Noise]:
         """Of the shift's response, and of the others."""
         of_shift, of_spread = self.even
@@ -84,22 +84,22 @@ class Fit:
     def moved(self, causes: Candidates, x: Floats, states: Sequence[State]) -> tuple["Fit", Floats]:
         """By Newton's steps to the mean effects of some states, which follow as 2 × columns."""
         fit, rows = self, self.trait.rows
-        for _ in range(_MOST_STEPS):
+        for _ in range(self.most_steps):
             noises, responses = fit.noises, fit.responses
             slopes = np.array(
                 [
-                    _mean_slopes(Design.of(causes, x, noise), responses[k], k, states)
+                    _mean_slopes(causes, x, noise, responses[k], [effects_on(k, s) for s in states])
                     for k, noise in enumerate(noises)
                 ]
             )
             location, log_spread = slopes @ x
             location += noises[SHIFT].fit_on_adjustments(responses[SHIFT] - location)
             log_spread += noises[SPREAD].clear_fit(responses[SPREAD] - log_spread)
-            log_spread -= np.average(log_spread, weights=rows.weights)
+            log_spread -= log_spread @ rows.weights / len(rows.weights)
 
             shifted = (location - fit.location) / fit._sigma * fit.scores.slopes[SHIFT]
             step = max(_deviation(shifted, fit), _deviation(log_spread - np.log(fit._sigma), fit))
-            spread = np.exp(log_spread.clip(-_MOST_UNEVEN, _MOST_UNEVEN))
+            spread = spread_of(log_spread)
             is_even = _deviation(log_spread, fit) < _EVEN
             fit = replace(fit, location=location, spread=None if is_even else spread)
             if step < _SMALL_STEP:
@@ -111,14 +111,24 @@ class Fit:
         return np.ones(len(self.room)) if self.spread is None else self.spread
 
 
-def _mean_slopes(design: Design, response: Floats, number: int, states: Sequence[State]) -> Floats:
-    none = np.zeros(len(design.x))
-    if not len(none):
+def spread_of(log_spread: Floats) -> Floats:
+    """σ, kept within bounds so that no row can outweigh all the others."""
+    return np.asarray(np.exp(log_spread.clip(-_MOST_UNEVEN, _MOST_UNEVEN)))
+
+
+def _mean_slopes(
+    causes: Candidates, x: Floats, noise: Noise, response: Floats, effects: list[Effects]
+) -> Floats:
+    """Of each column, over some sets of effects on one response."""
+    none = np.zeros(len(x))
+    if not any(effects):
         return none
-    sizes, handicap = prior.sizes(design.noise.trait.rows.count), np.zeros(design.candidates.count)
-    regression = Regression.of(design, sizes, response, none, handicap)
-    return np.asarray(np.mean([regression.slopes(effects_on(number, s)) for s in states], axis=0))
+    sizes, handicap = prior.sizes(noise.trait.rows.count), np.zeros(causes.count)
+    regression = Regression.of(Design.of(causes, x, noise), sizes, response, none, handicap)
+    return sum(map(regression.slopes, effects), none) / len(effects)
 
 
 def _deviation(values: Floats, fit: Fit) -> float:
-    return float(np.sqrt(np.cov(values, aweights=fit.trait.rows.weights, bias=True)))
+    weights = fit.trait.rows.weights  # Their mean is 1.
+    centred = values - values @ weights / len(weights)
+    return float(np.sqrt(np.square(centred) @ weights / len(weights)))

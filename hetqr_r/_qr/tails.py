@@ -19,6 +19,14 @@ def normal(z: Floats) -> Floats:
     return np.asarray(np.log(2) + special.log_ndtr(-np.abs(z)))
 
 
+def student(t: Floats, df: float) -> Floats:
+    """Two-sided. Where that underflows, it is twice the density times (df + t²) / (df |t|)."""
+    p, size = 2 * special.stdtr(df, -np.abs(t)), np.maximum(np.abs(t), 1)
+    log_density = -(df + 1) / 2 * np.log1p(size**2 / df) - special.betaln(0.5, df / 2)
+    far = log_density + np.log(2 * (df + size**2) / (df**1.5 * size))
+    return np.asarray(np.where(p > 1e-300, np.log(np.maximum(p, 1e-300)), far))
+
+
 def chi_squared(log_p: Floats) -> Floats:
     """With one degree of freedom."""
     return np.asarray(special.ndtri_exp(log_p - np.log(2)) ** 2)

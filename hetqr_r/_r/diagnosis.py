@@ -117,8 +117,11 @@ def _check_rpy2(r_version: Version) -> None:
         found = metadata.version("rpy2")
     except metadata.PackageNotFoundError:
         raise SetupError(f"rpy2 is not installed. Run: {_reinstall(r_version)}") from None
-    first, past = installation.rpy2_range(r_version)
-    if not first <= installation.parse_version(found) < past:
+    try:
+        rinterface = metadata.version("rpy2-rinterface")
+    except metadata.PackageNotFoundError:
+        rinterface = found
+    if not installation.suits(r_version, *map(installation.parse_version, (found, rinterface))):
         raise SetupError(
             f"rpy2 {found} does not work with R {dotted(r_version)}. Run: {_reinstall(r_version)}"
         )
@@ -126,7 +129,7 @@ def _check_rpy2(r_version: Version) -> None:
 
 def _reinstall(r_version: Version | None) -> str:
     pip = f"{shlex.quote(sys.executable)} -m pip"
-    requirement = shlex.quote(installation.rpy2_requirement(r_version))
+    requirement = shlex.join(installation.rpy2_requirements(r_version))
     # Without --no-cache-dir, pip would reuse the wheel that it built for the other R.
     install = f"{pip} install --force-reinstall --no-cache-dir {requirement}"
     # rpy2 3.6 comes in parts, which would stay behind and hide the files of 3.5.

@@ -54,18 +54,25 @@ def version_at(home: Path) -> Version | None:
     return parse_version(match[1]) if match else None
 
 
-def rpy2_range(r_version: Version | None) -> tuple[Version, Version]:
-    """The first rpy2 that works with this R, and the first that does not."""
-    if r_version is not None and r_version < (4, 5):
-        return (3, 5, 17), (3, 6)  # rpy2 3.6 calls R_getVar, which came with R 4.5.
-    if r_version is not None and r_version >= (4, 6):
-        return (3, 6, 7), (4,)
-    return (3, 5, 17), (4,)
+def suits(r_version: Version, rpy2: Version, rinterface: Version) -> bool:
+    """Whether this rpy2 works with this R. Since 3.6, its part rpy2-rinterface has its own version.
+
+    From 3.6.6 that part calls R_getVar, which came with R 4.5.
+    """
+    if r_version < (4, 5) and rinterface >= (3, 6, 6):
+        return False
+    return ((3, 6, 7) if r_version >= (4, 6) else (3, 5, 17)) <= rpy2 < (4,)
 
 
-def rpy2_requirement(r_version: Version | None) -> str:
-    first, past = rpy2_range(r_version)
-    return f"rpy2>={dotted(first)},<{dotted(past)}"
+def rpy2_requirements(r_version: Version | None) -> list[str]:
+    """What pip should install for this R. For R 4.4, it is what conda-forge has."""
+    if r_version is None or (4, 5) <= r_version < (4, 6):
+        return ["rpy2>=3.5.17,<4"]
+    if r_version < (4, 4):
+        return ["rpy2>=3.5.17,<3.6"]
+    if r_version < (4, 5):
+        return ["rpy2>=3.6,<3.6.7", "rpy2-rinterface<3.6.6"]
+    return ["rpy2>=3.6.7,<4"]
 
 
 def dotted(version: Version) -> str:

@@ -109,25 +109,41 @@ def traits_text(traits: Traits) -> str:
 
 def cis_findings(study: Study) -> list[str]:
     table = study.table
-    passing, reasons = table["q_value"] <= study.fdr, table["error"][table["error"] != ""]
-    linear = table["q_linear"] <= study.fdr
-    fates = passing[reasons.index].map({True: "not fine-mapped", False: "not tested"})
-    return [
+    passing, linear = table["q_value"] <= study.fdr, table["q_linear"] <= study.fdr
+    lines = [
         f"{passing.sum():,} of {_text.counted(table['p_value'].count(), 'trait')} tested have an "
         f"effect of a variant within {study.reach:,} bases, at a false discovery rate of "
-        f"{100 * study.fdr:g}%. They have {_text.counted(len(study.signals), 'signal')}.",
+        f"{100 * study.fdr:g}%. They have "
+        f"{_text.counted(table['signals'][passing].sum(), 'signal')}.",
         f"A linear scan would have missed {(passing & ~linear).sum():,} of them, and found "
         f"{_text.counted((linear & ~passing).sum(), 'other')}.",
-        *(
-            f"{_text.counted(len(names), 'trait')} {fates[names[0]]} "
-            f"({_text.listed(names)}): {reason}"
-            for reason, names in reasons.groupby(reasons).groups.items()
-        ),
     ]
+    if study.groups is not None:
+        q_values = study.groups["q_value"]
+        lines.append(
+            f"{(q_values <= study.fdr).sum():,} of {_text.counted(q_values.count(), 'group')} "
+            "tested have an effect on some trait, at the same rate."
+        )
+    reasons = table["error"][table["error"] != ""]
+    for reason, names in reasons.groupby(reasons).groups.items():
+        fate = "not tested" if table["p_value"][names].isna().all() else "not finished"
+        count = _text.counted(len(names), "trait")
+        lines.append(f"{count} {fate} ({_text.listed(names)}): {reason}")
+    return lines
+
+
+def top_groups(study: Study, most: int) -> pd.DataFrame:
+    assert study.groups is not None
+    top = study.groups[study.groups["q_value"] <= study.fdr].nsmallest(most, "p_value")
+    table = top[["traits", "trait", "lead"]].assign(q_value=top["q_value"].map(p_value))
+    return table.astype(str).rename_axis(None)
 
 
 def cis_text(study: Study) -> str:
     top = study.table[study.table["q_value"] <= study.fdr].nsmallest(10, "p_value")
     table = top[["lead", "distance", "q_value", "signals", "effect"]].rename_axis(None)
-    table = table.assign(q_value=table["q_value"].map(p_value)).astype(str)
-    return "\n\n".join([_text.lines(cis_findings(study)), *[aligned(table)] * bool(len(top))])
+    tables = [table.assign(q_value=table["q_value"].map(p_value)).astype(str)]
+    if study.groups is not None:
+        tables.append(top_groups(study, 10))
+    shown = [aligned(table) for table in tables if len(table)]
+    return "\n\n".join([_text.lines(cis_findings(study)), *shown])

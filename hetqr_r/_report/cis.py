@@ -16,17 +16,22 @@ _DRAWN, _LISTED = 24, 50
 
 def page(study: Study, notes: Sequence[str], command: str, facts: dict[str, str]) -> str:
     table = study.table
-    passing = table[table["signals"].notna()].sort_values("p_value", kind="stable")
+    passing = table[table["signals"].notna() & (table["q_value"] <= study.fdr)]
+    passing = passing.sort_values("p_value", kind="stable")
     missed = passing[passing["q_linear"] > study.fdr]
     sections = [Section("What was found", analyses.cis_findings(study))]
     if table["p_value"].notna().any():
         caption = "A point for each trait. With no effects, they would follow the line."
         pictures = [Picture(partial(genome.qq_of, table["p_value"]), caption)]
         caption = "From the transcription start to the lead variant, in the gene's direction."
-        pictures += [Picture(partial(_distances, passing, study.reach), caption)] * bool(
-            len(passing)
-        )
+        if len(passing):
+            pictures.append(Picture(partial(_distances, passing, study.reach), caption))
         sections.append(Section("All traits", pictures=pictures))
+    if study.groups is not None and (study.groups["q_value"] <= study.fdr).any():
+        text = "A group's traits were shuffled together. Each is listed with its best trait."
+        sections.append(
+            Section("The strongest groups", [text], [analyses.top_groups(study, _LISTED)])
+        )
     if len(passing):
         kinds = study.signals["effect"].value_counts().to_frame("signals").rename_axis(None)
         text = (
@@ -64,10 +69,9 @@ def _listed(study: Study, traits: pd.DataFrame) -> pd.DataFrame:
 
 
 def _distances(passing: pd.DataFrame, reach: int) -> Axes:
-    ax, ends = style.axes(None, 6, 3), (-max(reach, 1) / 1e3, max(reach, 1) / 1e3)
-    ax.hist(
-        passing["distance"].astype(float) / 1e3, bins=41, range=ends, color=style.series(0)["color"]
-    )
+    ax, distances = style.axes(None, 6, 3), passing["distance"].astype(float) / 1e3
+    end = max(reach / 1e3, distances.abs().max(), 1e-3)  # A window may lie around a long interval.
+    ax.hist(distances, bins=41, range=(-end, end), color=style.series(0)["color"])
     ax.set(xlabel="Distance (kb)", ylabel="Traits that pass")
     return ax
 
@@ -77,7 +81,7 @@ def _panels(study: Study, traits: pd.Index) -> Axes:
     taus = np.array([float(str(name)[6:]) for name in study.signals.filter(regex="^slope_")])
     for ax, trait in zip(panels, traits, strict=True):
         signal = study.signals.loc[[trait]].reset_index().iloc[0]
-        x, y = study.points[trait]["x"].round().to_numpy(), study.points[trait]["y"].to_numpy()
+        x, y = study.points[trait][0].round(), study.points[trait][1]
         grid = np.unique(x)
         names = effect.value_names(
             grid, ["", signal.get("allele", ""), signal.get("other_allele", "")]

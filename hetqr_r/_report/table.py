@@ -57,7 +57,7 @@ class Table(pd.DataFrame):
         return table.to_latex(buf, **chosen)  # type: ignore[no-any-return]
 
     def to_csv(self, *arguments: Any, **options: Any) -> Any:
-        return self._escaped(output.escaped).to_csv(*arguments, **options)
+        return self._escaped(_text.for_spreadsheet).to_csv(*arguments, **options)
 
     def to_excel(self, *arguments: Any, **options: Any) -> None:  # type: ignore[misc]
         """A workbook takes only a leading = for a formula."""

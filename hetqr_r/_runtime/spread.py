@@ -6,11 +6,10 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
-from functools import partial
 from typing import Any, TypeVar
 
 from hetqr_r._errors import ClusterError, InputError
-from hetqr_r._runtime import cores, progress
+from hetqr_r._runtime import cores
 from hetqr_r._runtime.parallel import pool
 
 Item = TypeVar("Item")
@@ -23,48 +22,35 @@ def each(
     shared: Shared,
     items: Sequence[Item],
     n_jobs: int | None,
-) -> Iterator[tuple[Item, Result]]:
-    """Yield (item, function(shared, item)) as each finishes. A worker receives `shared` once."""
-    if not items:
-        return
-    if n_jobs in (None, 1) and "joblib" not in sys.modules:  # Then no backend has been chosen.
-        yield from (_tagged(function, shared, item) for item in items)
-        return
+) -> Iterator[tuple[int, Result]]:
+    """Yield each item's number and function(shared, item), as it finishes."""
+    client, workers = _workers(n_jobs, len(items))
+    if client:
+        yield from _on_cluster(client, function, shared, items)
+    elif workers <= 1:
+        yield from (_tagged(function, shared, *entry) for entry in enumerate(items))
+    else:
+        with pool(workers, return_as="generator_unordered") as parallel:
+            entries = enumerate(items)
+            yield from parallel((_tagged, (function, shared, *entry), {}) for entry in entries)
+
+
+def _workers(n_jobs: int | None, items: int) -> tuple[Any, int]:
+    """The Dask client, if joblib has been given one, and otherwise how many processes to use."""
+    if not items or (n_jobs in (None, 1) and "joblib" not in sys.modules):
+        return None, 1  # No backend can have been chosen, and joblib is slow to import.
     import joblib
 
     backend, _ = joblib.parallel.get_active_backend()
     if hasattr(backend, "client"):
-        yield from _on_cluster(backend.client, function, shared, items)
-        return
-    workers = min(cores.workers(n_jobs or joblib.effective_n_jobs(None)), len(items))
-    if workers == 1:
-        yield from (_tagged(function, shared, item) for item in items)
-        return
-    if not backend.supports_return_generator:
+        return backend.client, 0
+    workers = min(cores.workers(n_jobs or joblib.effective_n_jobs(None)), items)
+    if workers > 1 and not backend.supports_return_generator:
         raise InputError(
             "This backend of joblib cannot hand back results as they finish. Use its default "
             "(loky), Dask, or n_jobs=1."
         )
-    with pool(workers, return_as="generator_unordered") as parallel:
-        yield from parallel(joblib.delayed(_tagged)(function, shared, item) for item in items)
-
-
-def in_order(
-    function: Callable[[Shared, Item], Result],
-    shared: Shared,
-    items: Sequence[Item],
-    n_jobs: int | None,
-    label: str | None,
-) -> list[Result]:
-    """All the results of `each`, in the order of `items`. A `label` shows a progress bar."""
-    results = {}
-    with progress.counter(label or "", len(items), bool(label and items)) as advance:
-        for (index, _), result in each(
-            partial(_numbered, function), shared, list(enumerate(items)), n_jobs
-        ):
-            results[index] = result
-            advance()
-    return [results[index] for index in range(len(items))]
+    return None, workers
 
 
 @contextmanager
@@ -92,16 +78,10 @@ def cluster(address: str | None) -> Iterator[None]:
         yield
 
 
-def _numbered(
-    function: Callable[[Shared, Item], Result], shared: Shared, entry: tuple[int, Item]
-) -> Result:
-    return function(shared, entry[1])
-
-
 def _tagged(
-    function: Callable[[Shared, Item], Result], shared: Shared, item: Item
-) -> tuple[Item, Result]:
-    return item, function(shared, item)
+    function: Callable[[Shared, Item], Result], shared: Shared, number: int, item: Item
+) -> tuple[int, Result]:
+    return number, function(shared, item)
 
 
 class _Parcel:
@@ -113,21 +93,27 @@ class _Parcel:
 
 def _on_cluster(
     client: Any, function: Callable[[Shared, Item], Result], shared: Shared, items: Sequence[Item]
-) -> Iterator[tuple[Item, Result]]:
+) -> Iterator[tuple[int, Result]]:
     import distributed.client
     from distributed import KilledWorker, as_completed
 
     closed = getattr(distributed.client, "ClosedClientError", OSError)  # Older Dask has none.
-    futures = []
+    futures = set()
     try:
         # joblib would scatter `shared`, and scattered data dies with its worker. The result of
         # a task can be made again from the scheduler's copy.
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            futures.append(held := client.submit(_opened, _Parcel(shared), pure=False))
-        futures += [client.submit(_tagged, function, held, item, pure=False) for item in items]
-        for future in as_completed(futures[1:]):
+            held = client.submit(_opened, _Parcel(shared), pure=False)
+            futures = {
+                client.submit(_tagged, function, held, *entry, pure=False)
+                for entry in enumerate(items)
+            }
+        finished = as_completed(futures)
+        futures.add(held)
+        for future in finished:
             yield future.result()
+            futures.remove(future)  # Its worker can now forget the result.
     except (CancelledError, closed, KilledWorker, OSError) as error:
         lost = (
             "kept losing the workers of one task" if isinstance(error, KilledWorker) else "was lost"
@@ -139,7 +125,7 @@ def _on_cluster(
     finally:
         if client.status == "running":
             with suppress(OSError):
-                client.cancel(futures)
+                client.cancel(list(futures))
 
 
 def _opened(parcel: _Parcel) -> Any:

@@ -5,8 +5,7 @@ import gzip
 import hashlib
 import json
 
-import numpy as np
-
+from hetqr_r import _text, _tsv
 from hetqr_r._analysis.discovery.found import Discoveries
 from hetqr_r._version import __version__
 
@@ -16,8 +15,9 @@ def files(found: Discoveries) -> dict[str, str | bytes]:
     made: dict[str, str | bytes] = {}
     for tau, rows in found.sumstats.groupby("tau") if found.sumstats is not None else ():
         table = rows.drop(columns="tau").rename(columns={"log_p": "p_value"})
-        table["p_value"] = _p_values(table["p_value"].to_numpy())
+        table["p_value"] = _tsv.p_values(table["p_value"].to_numpy())
         table["rsid"] = table["rsid"].fillna("#NA")
+        table["term"] = table.index.map(_text.for_spreadsheet)  # The format's own ids are rsids.
         text = table.to_csv(sep="\t", index=False, float_format="%.6g", lineterminator="\n")
         name = f"tau-{tau:.10g}.tsv.gz"
         made[f"sumstats/{name}"] = content = gzip.compress(text.encode(), 4, mtime=0)
@@ -41,9 +41,3 @@ def files(found: Discoveries) -> dict[str, str | bytes]:
         lines = (f"{key}: {json.dumps(value)}\n" for key, value in facts.items())
         made[f"sumstats/{name}-meta.yaml"] = "".join(lines)
     return made
-
-
-def _p_values(log_p: np.ndarray) -> list[str]:
-    """As text, since the format has no room for a p-value of 0."""
-    exponent = np.floor(tens := log_p / np.log(10))
-    return [f"{m:.4f}e{e:.0f}" for m, e in zip(10 ** (tens - exponent), exponent, strict=True)]

@@ -2,18 +2,18 @@
 
 import json
 import os
-import re
 import secrets
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from hetqr_r import _text
 from hetqr_r._errors import InputError
 
-_FORMULA = re.compile(r"[\t\r]|\s*[=+\-@](?![\d.]*$)")  # what a spreadsheet would run
+Content = str | bytes | Iterable[bytes]  # the last for a file that is too long to hold
 
 
 def check_folder(folder: Path) -> None:
@@ -48,19 +48,20 @@ def write_if_absent(path: Path, text: str) -> None:
         staged.unlink(missing_ok=True)
 
 
-def write_all(folder: Path, files: Mapping[str, str | bytes]) -> None:
+def write_all(folder: Path, files: Mapping[str, Content]) -> None:
     """Replace no file until every one of them is safely on disk."""
     folder.mkdir(parents=True, exist_ok=True)
     staged = {folder / f".{secrets.token_hex(8)}.tmp": folder / name for name in files}
     try:
-        for (temporary, final), text in zip(staged.items(), files.values(), strict=True):
+        for (temporary, final), content in zip(staged.items(), files.values(), strict=True):
             if final.is_dir():
                 raise InputError(
                     f"Cannot write {final}: it is a folder. Move it, or choose another name."
                 )
-            final.parent.mkdir(exist_ok=True)
+            final.parent.mkdir(parents=True, exist_ok=True)
             with temporary.open("xb") as stream:
-                stream.write(text.encode() if isinstance(text, str) else text)
+                data = content.encode() if isinstance(content, str) else content
+                stream.writelines([data] if isinstance(data, bytes) else data)
                 stream.flush()
                 os.fsync(stream.fileno())
         for temporary, final in staged.items():
@@ -77,14 +78,13 @@ def csv(table: pd.DataFrame, *, index: bool = False, separator: str = ",") -> st
         column = table.iloc[:, position]
         if dtype == "float64":  # Python writes the same digits as NumPy, in half the time.
             table.isetitem(position, column.to_numpy(object))
-        elif dtype.kind not in "biuf" and any(map(_FORMULA.match, map(str, column.tolist()))):
-            table.isetitem(position, column.astype(object).map(escaped).array)
-    table.columns = pd.Index([escaped(name) for name in table.columns])
+        elif dtype.kind not in "biuf":
+            cells = column.tolist()
+            safe = [_text.for_spreadsheet(cell) for cell in cells]
+            if safe != cells:
+                table.isetitem(position, pd.array(safe, dtype=object))
+    table.columns = pd.Index([_text.for_spreadsheet(name) for name in table.columns])
     return table.to_csv(index=False, sep=separator, lineterminator="\n")
-
-
-def escaped(cell: Any) -> Any:
-    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
 
 
 def as_json(document: Any) -> str:

@@ -13,7 +13,7 @@ from hetqr_r._store.output import csv
 def of_findings(found: Findings) -> dict[str, str | bytes]:
     files: dict[str, str | bytes] = {
         **_of_model(found.model),
-        **_weights(found.model, found.haploid),
+        **_weights(found.model, found.markers),
     }
     if discoveries := found.discoveries:
         files["signals.csv"] = csv(discoveries.signals, index=True)
@@ -43,21 +43,34 @@ def _of_model(model: Record) -> dict[str, str]:
     }
 
 
-def _weights(model: Record, haploid: frozenset[str]) -> dict[str, str]:
+def _weights(model: Record, markers: pd.DataFrame | None) -> dict[str, str]:
     """For `plink2 --score`: the slopes of the markers, by id and counted allele.
 
-    PLINK scores a call on Y or MT as 0 or 1, where we count 0 or 2.
+    PLINK scores a call on Y or MT as 0 or 1, where we count 0 or 2. It also refuses an id that two
+    of its variants share, such as the alleles of a split site. Such a marker gets a second line
+    under our name for it, which weights.pvar can give it in PLINK too. Only one of its two lines
+    ever matches, and the first makes PLINK stop if the renaming is forgotten.
     """
     known, terms = model.encoding.alleles, model.encoding.terms
-    if not known or model.encoding.formula is not None:
+    if not known or markers is None or model.encoding.formula is not None:
         return {}
-    rows = [
-        [*known[name][:2], *model.slopes[j] * (1 + (name in haploid))]
-        for j in model.used
-        if (name := str(terms[j])) in known
-    ]
-    table = pd.DataFrame(rows, columns=["ID", "A1", *(f"tau_{tau:.10g}" for tau in model.taus)])
-    return {"weights.tsv": csv(table, separator="\t")}
+    lines, renamed = [], []
+    for j in model.used:
+        name = str(terms[j])
+        if name not in known:
+            continue
+        id, counted, other = known[name]
+        slopes = model.slopes[j] * (2 if markers["is_haploid"].get(name) else 1)
+        lines.append([id, counted, *slopes])
+        if name.startswith(f"{id}:") and name in markers.index:
+            lines.append([name, counted, *slopes])
+            renamed.append([*markers.loc[name, ["chromosome", "position"]], name, other, counted])
+    table = pd.DataFrame(lines, columns=["ID", "A1", *(f"tau_{tau:.10g}" for tau in model.taus)])
+    files = {"weights.tsv": csv(table, separator="\t")}
+    if renamed:
+        sites = pd.DataFrame(renamed, columns=["#CHROM", "POS", "ID", "REF", "ALT"])
+        files["weights.pvar"] = csv(sites, separator="\t")
+    return files
 
 
 def of_comparison(comparison: Comparison) -> dict[str, str]:

@@ -1,6 +1,7 @@
 """A folder that a long run fills piece by piece, and that a later run can finish."""
 
 import json
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +13,67 @@ FORMAT_VERSION = 1
 _MANIFEST = "run.json"
 
 
-def claim(folder: Path, kind: str, settings: dict[str, Any]) -> None:
-    """Mark `folder` as this run's, before each write. Another run may have begun since `check`."""
-    if not (folder / _MANIFEST).exists():
-        manifest = {"format": kind, "format_version": FORMAT_VERSION, "settings": settings}
-        output.write_if_absent(folder / _MANIFEST, output.as_json(manifest))
-    check(folder, kind, settings)
+class Folder:
+    """It is new, or holds a run of this kind with these settings. Anything else is refused.
+
+    The first write marks it as this run's. So a run that fails at once can be mended and tried
+    again, and of two runs that begin together with other settings, only one ever writes.
+    """
+
+    def __init__(self, path: Path, kind: str, settings: dict[str, Any]) -> None:
+        self.path, self._kind = path, kind
+        self._settings = json.loads(output.as_json(settings))
+        output.check_folder(path)
+        self._check()
+
+    @property
+    def is_begun(self) -> bool:
+        return (self.path / _MANIFEST).exists()
+
+    def read(self, name: str) -> Any:
+        """A piece in JSON. It is None if it is missing or damaged, and is then made again."""
+        try:
+            return json.loads((self.path / name).read_text(encoding="utf-8"))
+        except (FileNotFoundError, ValueError):
+            return None
+
+    def write(self, files: Mapping[str, output.Content]) -> None:
+        """They are put in place in order, so one that marks the others as whole must come last."""
+        if not self.is_begun:
+            manifest = {"format": self._kind, "format_version": FORMAT_VERSION}
+            text = output.as_json(manifest | {"settings": self._settings})
+            output.write_if_absent(self.path / _MANIFEST, text)
+        self._check()
+        output.write_all(self.path, files)
+
+    def _check(self) -> None:
+        if not self.is_begun:
+            return
+        manifest, folder = self.read(_MANIFEST), self.path
+        try:
+            found, newer = dict(manifest["settings"]), manifest["format_version"] > FORMAT_VERSION
+            other_kind = manifest["format"] != self._kind
+        except (ValueError, KeyError, TypeError):
+            raise InputError(
+                f"{folder / _MANIFEST} is damaged, so that run cannot be resumed. Choose another "
+                "--out."
+            ) from None
+        if newer:
+            raise InputError(
+                f"{folder} was written by a newer hetqr-r. Upgrade, or choose another --out."
+            )
+        if other_kind:
+            raise InputError(
+                f"{folder} holds the results of another command. Choose another --out."
+            )
+        # A setting that a later release adds is absent from older folders, and must not close them.
+        for name, value in found.items():
+            now = self._settings.get(name)
+            if now != value:
+                raise InputError(
+                    f"{folder} holds a run with other settings: {name} was {_text.shown(value)} "
+                    f"and is now {_text.shown(now)}. Use the same settings, or another --out."
+                )
 
 
 def require_none(folder: Path) -> None:
@@ -26,33 +82,3 @@ def require_none(folder: Path) -> None:
             f"{folder} holds a run of many traits, whose files one trait's would replace. Choose "
             "another --out."
         )
-
-
-def check(folder: Path, kind: str, settings: dict[str, Any]) -> None:
-    """Raise unless `folder` can be written, and is new or holds a run with these settings."""
-    output.check_folder(folder)
-    path = folder / _MANIFEST
-    if not path.exists():
-        return
-    settings = json.loads(output.as_json(settings))
-    try:
-        manifest = json.loads(path.read_text(encoding="utf-8"))
-        found, newer = dict(manifest["settings"]), manifest["format_version"] > FORMAT_VERSION
-        other_kind = manifest["format"] != kind
-    except (ValueError, KeyError, TypeError):
-        raise InputError(
-            f"{path} is damaged, so that run cannot be resumed. Choose another --out."
-        ) from None
-    if newer:
-        raise InputError(
-            f"{folder} was written by a newer hetqr-r. Upgrade, or choose another --out."
-        )
-    if other_kind:
-        raise InputError(f"{folder} holds the results of another command. Choose another --out.")
-    # A setting that a later release adds is absent from older folders, and must not close them.
-    for name, value in found.items():
-        if settings.get(name) != value:
-            raise InputError(
-                f"{folder} holds a run with other settings: {name} was {_text.shown(value)} and is "
-                f"now {_text.shown(settings.get(name))}. Use the same settings, or another --out."
-            )

@@ -8,7 +8,6 @@ traits.csv                a row for each trait, with the reason if it failed
 """
 
 import hashlib
-import json
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -45,32 +44,31 @@ def run(batch: Batch, out: Path | None, pages: Pages | None = None) -> Traits:
 
 class _Folder:
     def __init__(self, folder: Path, batch: Batch, pages: Pages | None) -> None:
-        self._folder, self._pages, responses = folder, pages, batch.responses
-        self._kind = "hetqr-r traits" if batch.request.fit else "hetqr-r discoveries"
+        self._pages, responses = pages, batch.responses
+        kind = "hetqr-r traits" if batch.request.fit else "hetqr-r discoveries"
         self._parts = _parts(batch.request)
         self._marks: dict[str, dict[str, Any]] = {
             name: {"trait": name, "checksum": checksums.of_values(y)}
             for name, y in responses.items()
         }
         spellings = Counter(name.casefold() for name in responses)
-        self._paths = {
-            name: _folder_of(folder / "traits", name, spellings[name.casefold()] > 1)
+        self._places = {
+            name: "traits/" + _folder_of(folder / "traits", name, spellings[name.casefold()] > 1)
             for name in responses
         }
         described = model_file.describe(batch.request.spec)
         arguments = described["arguments"].items()
-        self._settings = {
+        settings = {
             "method": described["method"],
             **{name: value for name, value in arguments if name not in ("n_jobs", "verbose")},
             **checksums.of_frames(batch.data),
         }
-        resumable.check(folder, self._kind, self._settings)
+        self._folder = resumable.Folder(folder, kind, settings)
 
     def finished(self) -> Iterator[tuple[str, Brief]]:
-        for name, path in self._paths.items():
-            try:
-                mark = json.loads((path / "trait.json").read_text(encoding="utf-8"))
-            except (FileNotFoundError, ValueError):
+        for name, place in self._places.items():
+            mark, path = self._folder.read(f"{place}/trait.json"), self._folder.path / place
+            if not isinstance(mark, dict):
                 continue
             if {key: mark.get(key) for key in self._marks[name]} != self._marks[name]:
                 raise InputError(
@@ -92,20 +90,16 @@ class _Folder:
         )
 
     def keep(self, name: str, found: Findings) -> None:
-        # Only now, so that a run in which every trait fails can be mended and tried again.
-        resumable.claim(self._folder, self._kind, self._settings)
-        # Files are put in place in order, so the mark comes last.
         files = results.of_findings(found) | (self._pages(found) if self._pages else {})
         mark = self._marks[name] | {"parts": self._parts, "remarks": found.remarks}
         if found.discoveries:
             mark["p_value"] = model_file.plain(found.discoveries.p_value)
             mark["signals"] = model_file.plain(found.discoveries.signals.to_dict("split"))
-        output.write_all(self._paths[name], files | {"trait.json": output.as_json(mark)})
+        files["trait.json"] = output.as_json(mark)
+        self._folder.write({f"{self._places[name]}/{file}": files[file] for file in files})
 
     def close(self, traits: Traits) -> None:
-        folders = {
-            name: self._paths[name].relative_to(self._folder).as_posix() for name in traits.models
-        }
+        folders = {name: self._places[name] for name in traits.models}
         table = traits.table.assign(folder=pd.Series(folders, dtype=object))
         files = {
             "coefficients.csv": output.csv(traits.tidy()),
@@ -113,7 +107,7 @@ class _Folder:
         }
         if (signals := traits.signals()) is not None:
             files["signals.csv"] = output.csv(signals, index=True)
-        output.write_all(self._folder, files)
+        self._folder.write(files)
 
 
 def _table(stored: dict[str, Any]) -> pd.DataFrame:
@@ -136,11 +130,11 @@ def _parts(request: Request) -> dict[str, Any]:
     return dict(model_file.plain(parts))
 
 
-def _folder_of(parent: Path, trait: str, clashes: bool) -> Path:
+def _folder_of(parent: Path, trait: str, clashes: bool) -> str:
     """The trait's name if that is safe on every file system, and otherwise something like it."""
     safe = re.sub(r"[^A-Za-z0-9_.-]|^[.-]|\.$", "_", trait)[:80]
     mark = f"-{hashlib.sha256(trait.encode()).hexdigest()[:8]}"
-    path = parent / (safe if safe and safe == trait and not clashes else safe + mark)
-    if _DEVICE.match(path.name) and not (path / "trait.json").is_file():
-        return parent / f"_{safe}{mark}"
-    return path
+    name = safe if safe and safe == trait and not clashes else safe + mark
+    if _DEVICE.match(name) and not (parent / name / "trait.json").is_file():
+        return f"_{safe}{mark}"
+    return name

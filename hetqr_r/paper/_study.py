@@ -1,10 +1,9 @@
 """Run the simulation study, resumably, and set it beside the published figures."""
 
-import json
 import os
 import time
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -19,8 +18,9 @@ from hetqr_r._fitting import fit, recording
 from hetqr_r._fitting.methods import METHODS
 from hetqr_r._fitting.spec import Spec
 from hetqr_r._method.tuning import Stages
-from hetqr_r._runtime import parallel, progress, spread
-from hetqr_r._store import output, resumable
+from hetqr_r._runtime import batch, parallel
+from hetqr_r._store import output
+from hetqr_r._store.resumable import Folder
 from hetqr_r.paper import _tables
 from hetqr_r.paper._designs import Design
 from hetqr_r.paper._metrics import METRICS, metrics
@@ -36,9 +36,9 @@ class _Replicate:
     number: int
     methods: tuple[str, ...]
 
-    def path(self, folder: Path) -> Path:
-        design = self.design
-        return folder / "replicates" / f"table{design.table}-{design.panel}-{self.number}.json"
+    @property
+    def file(self) -> str:
+        return f"replicates/table{self.design.table}-{self.design.panel}-{self.number}.json"
 
 
 def published() -> pd.DataFrame:
@@ -77,11 +77,8 @@ def reproduce(
         for number in range(replicates)
         for (table, panel), names in by_panel.items()
     ]
-    folder = None if out is None else Path(out)
-    if folder:
-        settings = {"seed": int(seed), "as_written": bool(as_written)}
-        resumable.check(folder, _KIND, settings)
-        resumable.claim(folder, _KIND, settings)
+    settings = {"seed": int(seed), "as_written": bool(as_written)}
+    folder = None if out is None else Folder(Path(out), _KIND, settings)
 
     scores = _collect(wanted, seed, folder, n_jobs, verbose)
     by_row = scores.groupby(_ROW, sort=False)
@@ -104,7 +101,7 @@ def reproduce(
             "tables.md": _tables.markdown(results, seconds),
             "tables.tex": _tables.latex(results, seconds),
         }
-        output.write_all(folder, files)
+        folder.write(files)
     return results
 
 
@@ -130,24 +127,30 @@ def _chosen(**filters: Iterable[Any] | None) -> pd.DataFrame:
 
 
 def _collect(
-    wanted: list[_Replicate], seed: int, folder: Path | None, n_jobs: int | None, verbose: bool
+    wanted: list[_Replicate], seed: int, folder: Folder | None, n_jobs: int | None, verbose: bool
 ) -> pd.DataFrame:
     """A row for each replicate and method, from `folder` if it is there and else computed."""
-    scores = {(r.design, r.number): _stored(r.path(folder)) if folder else {} for r in wanted}
-    left = [
-        _Replicate(r.design, r.number, methods)
-        for r in wanted
-        if (methods := tuple(name for name in r.methods if name not in scores[r.design, r.number]))
-    ]
-    with progress.counter(
-        "Replicates", len(wanted), verbose, done=len(wanted) - len(left)
-    ) as advance:
-        for replicate, new in spread.each(_run, seed, left, n_jobs):
-            kept = scores[replicate.design, replicate.number]
-            kept |= new
-            if folder:
-                output.write(replicate.path(folder), output.as_json(kept))
-            advance()
+    scores = {(r.design, r.number): _stored(folder.read(r.file)) if folder else {} for r in wanted}
+
+    def lacking(replicate: _Replicate) -> _Replicate:
+        kept = scores[replicate.design, replicate.number]
+        return replace(replicate, methods=tuple(m for m in replicate.methods if m not in kept))
+
+    def keep(replicate: _Replicate, new: Scores) -> None:
+        kept = scores[replicate.design, replicate.number]
+        kept |= new
+        if folder:
+            folder.write({replicate.file: output.as_json(kept)})
+
+    batch.finish(
+        _run,
+        seed,
+        [*map(lacking, wanted)],
+        is_done=lambda replicate: not replicate.methods,
+        keep=keep,
+        n_jobs=n_jobs,
+        label="Replicates" if verbose else None,
+    )
     return pd.DataFrame(
         {
             "table": r.design.table,
@@ -160,16 +163,15 @@ def _collect(
     )
 
 
-def _stored(path: Path) -> Scores:
+def _stored(stored: Any) -> Scores:
     """A damaged replicate counts as missing, since it can be made again exactly."""
     try:
-        stored = json.loads(path.read_text(encoding="utf-8"))
         return {
             name: row
             for name, row in stored.items()
             if {*METRICS, "cpu_seconds", "versions"} <= set(row)
         }
-    except (FileNotFoundError, ValueError, TypeError, AttributeError):
+    except (TypeError, AttributeError):
         return {}
 
 

@@ -2,6 +2,7 @@
 
 import gzip
 import hashlib
+import itertools
 import json
 from pathlib import Path
 
@@ -14,8 +15,12 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from hetqr_r import discover, read_genotypes
-from hetqr_r._analysis.cis import bayes, genes, shuffles, windows
-from hetqr_r._analysis.cis.study import Cis
+from hetqr_r._analysis.cis import shuffles, testing, windows
+from hetqr_r._analysis.cis.places import Cis
+from hetqr_r._finemap.noise import Noise
+from hetqr_r._finemap.regression import log_mean
+from hetqr_r._finemap.trait import Trait
+from hetqr_r._qr.rows import Rows
 
 N, REACH = 300, 5000
 RUN = "discover", "g.bed", "--phenotypes", "genes.bed.gz", "--phenotypes", "covariates.txt"
@@ -67,12 +72,15 @@ def test_the_files_of_qtltools_give_the_planted_effects(cli, study):
 
 
 def test_a_study_resumes_and_refuses_other_data(cli, study, monkeypatch):
-    first = cli(*RUN, "--out", "out")
-    files = {path: path.read_bytes() for path in Path("out").glob("*.csv")}
-    next(Path("out/stretches").glob("placed*")).write_text("{")
-    monkeypatch.setattr(genes, "_weighed", None)  # Those are all there.
-    assert cli(*RUN, "--out", "out").out == first.out
+    first = cli(*RUN, "--sumstats", "--out", "out")
+    files = {path: path.read_bytes() for path in Path("out").rglob("*.?sv*")}
+    min(Path("out/stretches").glob("placed*.json")).write_text("{")
+    max(Path("out/stretches").glob("placed*.gz")).write_bytes(b"cut short")
+    min(Path("out/pairs").iterdir()).unlink()
+    monkeypatch.setattr(testing, "blocks", None)  # Those are all there.
+    assert cli(*RUN, "--sumstats", "--out", "out").out == first.out
     assert files == {path: path.read_bytes() for path in files}
+    assert "came from an earlier run" in cli(*RUN, "--out", "out").err
     Path("g.bim").write_text(Path("g.bim").read_text().replace("\t1000\t", "\t1001\t"))
     refused = cli(*RUN, "--out", "out")
     assert (refused.code, "checksum" in refused.err) == (2, True)
@@ -90,10 +98,15 @@ def test_stretches_hold_exactly_the_markers_within_reach(seed, reach, most):
     markers = pd.DataFrame({"chromosome": [*"1X" * 25], "position": rng.randint(1, 100, 50)})
     bed = pd.DataFrame({"chr": ["chr1", "23"] * 4, "start": rng.randint(0, 90, 8)}, [*"abcdefgh"])
     bed = bed.assign(end=bed["start"] + 9, strand=rng.choice([*"+-"], 8))
-    starts = Cis.of(reach, bed).starts
-    near = {k: own for k, own in windows.near(markers, starts, reach).items() if len(own)}
-    runs = windows.stretches(near, starts, most)
-    found = {k: set(run.markers[window]) for run in runs for k, window in run.windows.items()}
+    order, near = windows.near(markers, Cis.of(reach, bed).bounds)
+    groups = dict(zip("abcdef", rng.choice([*"GH"], 6), strict=True))
+    runs = windows.stretches(near, groups, most)
+    found = {k: set(order[run.span][window]) for run in runs for k, window in run.windows.items()}
+    clusters = [set(cluster) for run in runs for cluster in run.clusters]
+    assert sorted(name for cluster in clusters for name in cluster) == sorted(found)
+    for a, b in itertools.combinations(found.keys() & groups.keys(), 2):
+        if groups[a] == groups[b] and found[a] & found[b]:
+            assert any({a, b} <= cluster for cluster in clusters)
     for k, (name, gene) in enumerate(bed.iterrows()):
         start = gene["end"] if gene["strand"] == "-" else gene["start"] + 1
         own = markers[k % 2 :: 2]
@@ -114,9 +127,12 @@ def test_the_tail_beyond_the_shuffles_holds_without_effects():
     """Below 10 / 201 a p-value is extrapolated, so many null traits share one window."""
     rng, n = np.random.RandomState(0), 200
     x = stats.zscore(rng.binomial(2, 0.3, (30, n)), axis=1)
-    scorer = shuffles.Scorer(np.full((1, n), n**-0.5), bayes.levels(np.array([0.5])))
-    null = np.diff(scorer.running_sums(x, np.array([0, 30])), axis=0)[0, 0]
-    totals = [bayes.log_total(scorer.observed(y, x)[0]) for y in rng.standard_normal((3000, n))]
+    ones = np.ones(n)
+    noise = Noise(Trait(ones, ones[None], Rows(ones, ones, ones, None), np.array([0.5])))
+    scorer = shuffles.Scorer.of(noise)
+    null = scorer.shuffled(x, [slice(0, 30)])[0, 0]
+    ranks = rng.standard_normal((3000, n)).argsort().argsort()
+    totals = [log_mean(scorer.observed(own, x)[0]) for own in ranks]
     p = np.array([shuffles.p_value(total, null) for total in totals])
     assert 0.003 <= np.mean(p < 0.02) <= 0.03
     assert np.mean(p < 0.004) <= 0.006

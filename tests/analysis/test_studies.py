@@ -1,6 +1,5 @@
 """Studies of the variants near each trait: hard nulls, chromosomes, windows, files and folders."""
 
-import json
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +8,7 @@ import pytest
 from helpers import cohort, write_bed
 
 from hetqr_r import QR, discover, read_genotypes
-from hetqr_r._analysis.cis import genes
+from hetqr_r._analysis.cis import signals
 from hetqr_r._data import alleles
 from hetqr_r._store import resumable
 
@@ -95,7 +94,7 @@ def test_one_traits_failure_is_a_row(cli, monkeypatch):
         raise np.linalg.LinAlgError("Singular matrix")
 
     write_study()
-    monkeypatch.setattr(genes, "_placed", fail)
+    monkeypatch.setattr(signals, "_mapped", fail)
     table = table_of(cli, *STUDY)
     assert table.loc["A", "error"] == "Its signals could not be found: Singular matrix"
     assert table["p_value"].notna().all()
@@ -105,18 +104,11 @@ def test_one_trait_cannot_overwrite_a_study_nor_two_runs_share_a_folder(cli):
     write_study()
     table_of(cli, *STUDY)
     assert "holds a run of many traits" in cli(*STUDY, "--target", "A", "--out", "out").err
+    first, second = (resumable.Folder(Path("new"), "study", {"cis": n}) for n in (5, 6))
+    first.write({"a": "1"})
     with pytest.raises(ValueError, match="other settings"):
-        resumable.claim(Path("out"), "hetqr-r cis study", {"cis": 5})
-
-
-def test_a_study_that_an_earlier_null_began_says_so(cli):
-    write_study()
-    table_of(cli, *STUDY)
-    assert "two ways" not in cli(*STUDY, "--out", "out").err
-    piece = json.loads((path := Path("out/stretches/weighed-0.json")).read_text())
-    del piece["A"]["null"]
-    path.write_text(json.dumps(piece))
-    assert "tested in two ways" in cli(*STUDY, "--out", "out").err
+        second.write({"a": "2"})
+    assert Path("new/a").read_text() == "1"
 
 
 def test_summary_statistics_follow_rq_where_carriers_have_a_wider_spread(tmp_path):

@@ -98,6 +98,29 @@ def test_plink_scores_are_our_predictions_less_the_intercept_and_adjustments(cli
     np.testing.assert_allclose(theirs, ours, atol=1e-4)
 
 
+@pytest.mark.parametrize("counted", [["C", "T"], ["A", "A"]], ids=["ALT", "REF"])
+def test_plink_scores_the_alleles_of_a_split_site_that_share_an_id(cli, counted):
+    G, y = cohort(300, 6)
+    ids, positions = ["a", "rs1", "b", "c", "rs1", "d"], [1, 5, 3, 4, 5, 6]
+    first, second = [*"GxGGxG"], [*"AxAAxA"]
+    first[1], first[4] = counted
+    second[1], second[4] = ["C", "T"] if counted[0] == "A" else ["A", "A"]
+    order = np.argsort(positions, kind="stable")
+    facts = {"sid": ids, "bp_position": positions, "allele_1": first, "allele_2": second}
+    write_bed("g", G.iloc[:, order], **{key: np.array(own)[order] for key, own in facts.items()})
+    y.to_csv("y.csv")
+    done = cli("fit", "g.bed", "--phenotypes", "y.csv", "--target", "Y", "--out", "out")
+    assert "--recover-var-ids weights.pvar partial" in done.err
+    assert cli("predict", "out", "g.bed", "--out", "ours.csv").code == 0
+    score = "out/weights.tsv", 1, 2, "header-read", "cols=scoresums", "--score-col-nums", "3-5"
+    plink("--bfile", "g", "--recover-var-ids", "out/weights.pvar", "partial", "--score", *score)
+    theirs = pd.read_csv("plink2.sscore", sep="\t").iloc[:, -3:]
+    intercept = pd.read_csv("out/coefficients.csv", index_col=0).loc["(Intercept)"].to_numpy()
+    ours = pd.read_csv("ours.csv", index_col=0) - intercept
+    assert ours.std().min() > 0.5
+    np.testing.assert_allclose(theirs, ours, atol=1e-4)
+
+
 def test_a_map_places_the_columns_of_a_table(cli):
     G, y = cohort(300, 30)
     G.join(y).to_csv("g.csv")

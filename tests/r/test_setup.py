@@ -115,6 +115,12 @@ def test_rpy2_does_not_match_r(tmp_path):
     assert said.endswith(f"install --force-reinstall --no-cache-dir 'rpy2{wanted}'")
 
 
+def test_the_part_of_rpy2_that_calls_r_decides_whether_it_suits_r_4_4():
+    assert installation.suits((4, 4, 3), (3, 6, 6), (3, 6, 5))  # as conda-forge has it
+    assert not installation.suits((4, 4, 3), (3, 6, 6), (3, 6, 6))
+    assert installation.suits((4, 5, 0), (3, 6, 6), (3, 6, 6))
+
+
 @pytest.fixture
 def hidden_quantreg(tmp_path):
     """An environment in which R searches only its base library, and where quantreg really is."""

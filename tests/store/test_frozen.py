@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from hetqr_r._analysis.cis import genes
+from hetqr_r._analysis.cis import testing
 from hetqr_r._r import quantreg
 
 STORED = Path(__file__).parents[1] / "stored" / "v3"
@@ -37,10 +37,25 @@ def test_every_file_is_still_written_and_new_columns_come_last(cli, command):
 def test_a_stored_study_opens_whole(cli, monkeypatch):
     frozen.write_study()
     shutil.copytree(STORED / "cis", "out")
-    monkeypatch.setattr(genes, "_weighed", None)  # All is there: nothing may be made again.
+    monkeypatch.setattr(testing, "blocks", None)  # All is there: nothing may be made again.
     monkeypatch.setattr(quantreg, "median_simplex", None)
-    assert cli(*frozen.CIS, "--out", "out").code == 0
+    done = cli(*frozen.CIS, "--out", "out")
+    assert done.code == 0
+    assert "kept no Bayes factors" in done.err
+    assert "two ways" not in done.err
     for name in ("traits.csv", "signals.csv", "proxies.csv"):
         stored = pd.read_csv(STORED / "cis" / name)
         assert len(stored)
         pd.testing.assert_frame_equal(pd.read_csv(f"out/{name}")[stored.columns], stored)
+
+
+def test_a_stored_study_that_is_half_done_is_finished_with_a_note(cli):
+    frozen.write_study()
+    shutil.copytree(STORED / "cis", "out")
+    for name in ("weighed-1", "placed-0"):
+        Path(f"out/stretches/{name}.json").unlink()
+    assert "tested in two ways" in cli(*frozen.CIS, "--out", "out").err
+    ours, stored = pd.read_csv("out/traits.csv"), pd.read_csv(STORED / "cis" / "traits.csv")
+    assert ours["p_value"][0] == stored["p_value"][0]
+    assert ours["p_value"].notna().all()
+    assert set(pd.read_table("out/log_bf.tsv.gz")["signal"]) == {"rs1", "rs4"}

@@ -7,28 +7,37 @@ function of the adjustments, and a batch or an ancestry can have a spread of its
 import zlib
 
 import numpy as np
-from scipy import special
 
-from hetqr_r._analysis.cis.shuffles import normal_scores
+from hetqr_r._finemap import scores, working
 from hetqr_r._finemap.noise import Noise
-from hetqr_r._types import Floats
+from hetqr_r._lp.problem import uniform
+from hetqr_r._types import Floats, Indices
 
-_LARGEST_SQUARE = 6.25
 _STEPS = 3
 
 
-def residuals(y: Floats, noise: Noise) -> Floats:
-    """Of its normal scores, over their deviations. The rows are in a fixed order."""
+def ranks(y: Floats, noise: Noise) -> Indices:
+    """Of the residuals of its normal scores, over their deviations. The rows have a fixed order."""
     tied = np.unique(y, return_inverse=True)[1].astype("<i8")
     # Each trait breaks its ties in its own way, or one variant's luck would serve them all.
     lots = np.random.RandomState(zlib.crc32(tied.tobytes())).uniform(size=len(y))
-    normal = special.ndtri((np.argsort(np.lexsort([lots, tied])) + 0.5) / len(y))
-    left = noise.whitened(normal[None])[0] / np.sqrt(np.maximum(1 - noise.leverage, 0.05))
+    normal = scores.rank_normal(_ranked(tied, lots))
+    residuals = noise.whitened(normal[None])[0] / noise.room
+    standard = residuals / spread(residuals, noise)
+    return _ranked(standard.round(9), uniform(len(y), 8))
 
-    log_spread = np.zeros(len(y))
-    for _ in range(_STEPS):  # Fisher's scoring for log σ
-        squares = np.minimum(normal_scores(left / np.exp(log_spread)) ** 2, _LARGEST_SQUARE)
+
+def spread(residuals: Floats, noise: Noise) -> Floats:
+    """Each row's σ, by Fisher's scoring of log σ on the adjustments that clearly change it."""
+    log_spread = np.zeros(len(residuals))
+    for _ in range(_STEPS):
+        squares = scores.bounded_square(scores.rank_normal(residuals / np.exp(log_spread)))
         log_spread = noise.clear_fit(log_spread + (squares - squares.mean()) / 2)
         if np.ptp(log_spread) < 1e-9:
             break
-    return np.asarray(left / np.exp(log_spread.clip(-2.5, 2.5)))
+    return working.spread_of(log_spread)
+
+
+def _ranked(values: Floats | Indices, lots: Floats) -> Indices:
+    """From 0, with ties broken by the lots."""
+    return np.argsort(np.lexsort([lots, values]))

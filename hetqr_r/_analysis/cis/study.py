@@ -1,81 +1,59 @@
-"""Many traits with a window each: a p-value for every trait, and signals for those that pass."""
+"""Many traits with a window each: a p-value for every trait, and signals for those that pass.
 
-from collections.abc import Callable, MutableMapping
+Each stage works through stretches of neighbouring traits, and yields a *piece* for each.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from hetqr_r import _checks, _text
-from hetqr_r._analysis.cis import genes, windows
+from hetqr_r import _text
+from hetqr_r._analysis.cis import groups, pairs, signals, testing, windows
+from hetqr_r._analysis.cis.block import Cohort, Piece, Task
+from hetqr_r._analysis.cis.places import Cis
 from hetqr_r._analysis.discovery.found import DiscoverySpec
 from hetqr_r._analysis.discovery.remarks import UNSETTLED
+from hetqr_r._analysis.discovery.requirements import FEWEST_ROWS
 from hetqr_r._analysis.traits import Batch
-from hetqr_r._data import columns, genotypes
+from hetqr_r._data import columns
 from hetqr_r._data.rows import Frames
 from hetqr_r._errors import InputError
 from hetqr_r._fitting import fit
 from hetqr_r._method.inputs import columns_of
 from hetqr_r._qr import tails
-from hetqr_r._runtime import progress, spread
+from hetqr_r._runtime import batch
+from hetqr_r._tsv import LongTable
+from hetqr_r._types import Floats
 
+Stage = Literal["weighed", "placed", "paired"]  # as the stored pieces are named
+Records = dict[str, dict[str, Any]]  # by trait
+
+_STAGES: dict[Stage, tuple[Callable[[Cohort, Task], Piece], str]] = {
+    "weighed": (testing.tested, "Stretches tested"),
+    "placed": (signals.fine_mapped, "Stretches fine-mapped"),
+    "paired": (pairs.paired, "Stretches of pairs"),
+}
 _CELLS = 8e6  # of a stretch
-_LONG = 1000  # bases
-_COLUMNS = ["rows", "variants", "lead", "log10_bf", "p_value", "p_linear", "error"]
+_COLUMNS = ["rows", "variants", "lead", "log10_bf", "p_value", "p_linear"]
+_GROUP_COLUMNS = ["group_p_value", "group_p_linear"]
 _TWO_WAYS = (
     "Its traits were tested in two ways: an earlier release began this study, and did not allow "
     "for ties or an uneven spread. To test all alike, run it again with a new --out."
 )
 
-Results = dict[str, dict[str, Any]]  # by trait
-Kept = MutableMapping[str, Results]  # by stretch; it may write to disk
 
+class Pieces:
+    """The finished pieces of each stage. A subclass keeps them on disk."""
 
-@dataclass(frozen=True, eq=False)
-class Cis:
-    reach: int
-    starts: pd.DataFrame  # from `windows.starts`; `first` and `last` are what a window surrounds
-    whole: bool  # whether that is the trait's interval, and not its start alone
-    notes: list[str]
+    def __init__(self) -> None:
+        self.of_stage: dict[Stage, list[Piece]] = {stage: [] for stage in _STAGES}
 
-    @classmethod
-    def of(cls, reach: Any, trait_map: Any, origin: str = "start") -> "Cis":
-        _checks.require_count("cis", reach, least=0)
-        _checks.require_choice("cis_from", origin, ("start", "interval"))
-        if not isinstance(trait_map, pd.DataFrame):
-            raise InputError("cis needs trait_map, a table of each trait's chromosome and start.")
-        starts, notes = windows.starts(trait_map), list[str]()
-        if origin == "interval":
-            unbounded = starts[["first", "last"]].isna().any(axis=1)
-            if len(wrong := starts.index[unbounded | (starts["first"] > starts["last"] + 1)]):
-                raise InputError(
-                    f"{_text.listed(wrong)} must have a start, and an end that is not before it, "
-                    "for a window around the interval. Mend the BED file."
-                )
-            return cls(int(reach), starts, True, notes)
-        if len(long := starts.index[starts["last"] - starts["first"] > max(reach / 10, _LONG)]):
-            notes.append(
-                f"Windows lie around only the start of {_text.counted(len(long), 'long interval')} "
-                f"({_text.listed(long)}). For the whole interval, as in QTLtools and tensorQTL, "
-                "pass --cis-from interval (cis_from='interval')."
-            )
-        at_start = starts.assign(first=starts["position"], last=starts["position"])
-        return cls(int(reach), at_start, False, notes)
-
-    def around(self, X: Any, trait: str, keep: list[Any]) -> Any:
-        """X with only the markers near one trait, and those to `keep`."""
-        if trait not in self.starts.index:
-            raise InputError(
-                f"{trait!r} has no place. {_text.suggestion(trait, self.starts.index)}"
-            )
-        markers = genotypes.markers_of(X)
-        own = markers.index[windows.near(markers, self.starts.loc[[trait]], self.reach)[trait]]
-        if own.empty:
-            raise InputError(f"No variant lies within {self.reach:,} bases of {trait}.")
-        if isinstance(X, genotypes.Genotypes):
-            return genotypes.of_markers(X, np.flatnonzero(X.markers.index.isin([*own, *keep])))
-        return X.drop(columns=markers.index.difference([*own, *keep]))
+    def keep(self, stage: Stage, task: Task, piece: Piece) -> None:
+        self.of_stage[stage].append(piece)
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,113 +61,228 @@ class Study:
     fdr: float
     reach: int
     table: pd.DataFrame
+    groups: pd.DataFrame | None
     signals: pd.DataFrame  # by trait and term
     proxies: pd.DataFrame
-    points: dict[str, pd.DataFrame]  # each passing trait against its first signal
+    log_bf: LongTable
+    pairs: LongTable | None
+    points: dict[str, Floats]  # each fine-mapped trait's calls of its first signal, and its values
     notes: list[str]
 
 
-def study(batch: Batch, cis: Cis, kept: Kept) -> Study:
-    spec = batch.request.discovery
+@dataclass(frozen=True, eq=False)
+class _Layout:
+    """The traits that can be tested, and the markers in the order that their windows refer to."""
+
+    cohort: Cohort
+    markers: pd.DataFrame
+    windows: dict[str, slice]
+    groups: dict[str, str]
+    traits: dict[str, Floats]
+
+    def tasks(self, wanted: Collection[str], done: Collection[str]) -> list[Task]:
+        """The stretches of the `wanted` traits, without the values of those that are `done`."""
+        chosen = {name: self.windows[name] for name in wanted if name in self.windows}
+        tasks: list[Task] = []
+        for stretch in windows.stretches(chosen, self.groups, int(_CELLS / len(self.cohort.rows))):
+            left = {name: self.traits[name] for name in stretch.windows if name not in done}
+            tasks.append(Task(len(tasks), stretch, self.markers[stretch.span], left))
+        return tasks
+
+
+def study(given: Batch, cis: Cis, kept: Pieces) -> Study:
+    """Do what `kept` does not hold yet, and gather the results."""
+    spec = given.request.discovery
     assert spec is not None
-    cohort, markers, notes = _cohort(spec, batch.data)
-    notes += cis.notes
-    names = pd.Index(list(batch.responses), name="trait")
-    starts = cis.starts.loc[names.intersection(cis.starts.index)]
-    if starts.empty:
-        raise InputError(f"No trait has a place: {_text.listed(cis.starts.index, 3)} do.")
-    near = {k: own for k, own in windows.near(markers, starts, cis.reach).items() if len(own)}
-    runs = windows.stretches(near, starts, int(_CELLS / len(cohort.rows)))
+    names = pd.Index(list(given.responses), name="trait")
+    layout, refused, notes = _layout(spec, given, cis)
 
-    def each(stage: Callable[[genes.Cohort, genes.Task], Results], wanted: pd.Index) -> Results:
-        tasks = {}
-        for k, run in enumerate(runs):
-            if own := [name for name in run.windows if name in wanted]:
-                traits = {name: columns.numbers(batch.responses[name]) for name in own}
-                places = markers.iloc[run.markers]
-                stretch = replace(run, markers=places["column"].to_numpy())
-                tasks[f"{stage.__name__}-{k}"] = genes.Task(stretch, places, traits)
-        left = [(key, task) for key, task in tasks.items() if key not in kept]
-        label = "Stretches weighed" if stage is genes.weighed else "Stretches fine-mapped"
-        with progress.counter(label, len(tasks), batch.verbose, len(tasks) - len(left)) as advance:
-            for (key, _), results in spread.each(_run, (stage, cohort), left, batch.n_jobs):
-                kept[key] = results
-                advance()
-        return {name: result for key in tasks for name, result in kept[key].items()}
+    def finished(stage: Stage, wanted: Collection[str]) -> list[Piece]:
+        work, label = _STAGES[stage]
+        batch.finish(
+            work,
+            layout.cohort,
+            layout.tasks(wanted, done=_records(kept.of_stage[stage])),
+            is_done=lambda task: not task.traits,
+            keep=lambda task, piece: kept.keep(stage, task, piece),
+            n_jobs=given.n_jobs,
+            label=label if given.verbose else None,
+        )
+        place = {name: (window.start, name) for name, window in layout.windows.items()}
+        pieces = kept.of_stage[stage]
+        return sorted(pieces, key=lambda p: min(place.get(name, (0, name)) for name in p.traits))
 
-    weighed = each(genes.weighed, names)
-    if len({row.get("null") for row in weighed.values() if "p_value" in row}) > 1:
+    tested = refused | _records(finished("weighed", names))
+    if len({record.get("null") for record in tested.values() if "p_value" in record}) > 1:
         notes.append(_TWO_WAYS)
-    table = _table(weighed, names, starts, markers, cis.reach)
-    found = each(genes.placed, names[table["q_value"] <= spec.fdr])
-    for name in [name for name, own in found.items() if "error" in own]:
-        table.loc[name, "error"] = f"Its signals could not be found: {found.pop(name)['error']}"
-    found = {name: found[name] for name in names if name in found}
-    signals, proxies = (
-        pd.concat({k: v[part] for k, v in found.items()}, names=["trait", None]).droplevel(1)
-        if found
-        else pd.DataFrame(columns=blank, index=names[:0])
-        for part, blank in (
-            ("signals", ["term", "p_value", "effect"]),
-            ("proxies", ["signal", "term", "weight"]),
-        )
+    table = _table(tested, names, cis.starts, layout.markers)
+    passing, of_groups = set(names[table["q_value"] <= spec.fdr]), None
+    if cis.groups is not None:
+        table["group"] = [layout.groups.get(name, name) for name in names]
+        of_groups = groups.table(table)
+        passing.update(of_groups["trait"][of_groups["q_value"] <= spec.fdr])
+        notes += _on_groups(layout, names)
+
+    placed = finished("placed", passing)
+    mapped = {name: record for name, record in _records(placed).items() if name in passing}
+    _note_failures(table, mapped, "Its signals could not be found")
+    mapped = {name: record for name, record in mapped.items() if "error" not in record}
+    found = _joined(placed, "signals", mapped, names, ["term", "p_value", "effect"])
+    proxies = _joined(placed, "proxies", mapped, names, ["signal", "term", "weight"])
+    log_bf = LongTable(signals.LOG_BF_COLUMNS, [p.lines for p in placed if p.lines], False)
+    notes += _on_signals(placed, mapped)
+
+    every_pair = None
+    if spec.sumstats:
+        paired = finished("paired", names[table["p_value"].notna()])
+        _note_failures(table, _records(paired), "Its pairs could not be written")
+        every_pair = LongTable(pairs.COLUMNS, [piece.lines for piece in paired], True)
+
+    effects = found.groupby("trait")["effect"]
+    table = table.assign(signals=effects.size().astype("Int64"), effect=effects.first())
+    last = [name for name in ("error", "group") if name in table]
+    table = table[[*table.columns.drop([*last, *_GROUP_COLUMNS]), *last]]
+    points = {name: record["points"] for name, record in mapped.items()}
+    found = found.set_index(["trait", "term"])
+    return Study(
+        spec.fdr, cis.reach, table, of_groups, found, proxies, log_bf, every_pair, points, notes
     )
-    firsts = signals.groupby("trait")["effect"]
-    table = table.assign(signals=firsts.size().astype("Int64"), effect=firsts.first())
-    table["error"] = table.pop("error")
-    if rough := [name for name, own in found.items() if not own.get("settled", True)]:
-        notes.append(f"For {_text.listed(rough)}: {UNSETTLED}")
-    points = {name: own["points"] for name, own in found.items()}
-    signals = signals.set_index("term", append=True)
-    return Study(spec.fdr, cis.reach, table, signals, proxies.reset_index(), points, notes)
 
 
-def _run(shared: tuple[Any, genes.Cohort], task: tuple[str, genes.Task]) -> Results:
-    results: Results = shared[0](shared[1], task[1])
-    return results
+def _records(pieces: list[Piece]) -> Records:
+    return {name: record for piece in pieces for name, record in piece.traits.items()}
 
 
-def _cohort(spec: DiscoverySpec, data: Frames) -> tuple[genes.Cohort, pd.DataFrame, list[str]]:
+def _layout(spec: DiscoverySpec, given: Batch, cis: Cis) -> tuple[_Layout, Records, list[str]]:
+    """With the reason for each trait that cannot be tested, and notes."""
+    cohort, markers, notes = _cohort(spec, given.data)
+    bounds = cis.bounds[cis.starts.index.isin(given.responses)]
+    if bounds.empty:
+        raise InputError(f"No trait has a place: {_text.listed(cis.starts.index, 3)} do.")
+    order, near = windows.near(markers, bounds)
+
+    traits, refused = {}, dict[str, dict[str, Any]]()
+    for name, column in given.responses.items():
+        if name not in bounds.index:
+            refused[name] = {"error": "It has no chromosome and position."}
+        elif name not in near:
+            reason = f"No variant lies within {cis.reach:,} bases of it."
+            refused[name] = {"variants": 0, "error": reason}
+        else:
+            y = batch.attempt(_values, column, cohort)
+            if isinstance(y, batch.Failure):
+                rows = int(column.notna().to_numpy()[cohort.rows].sum())
+                variants = near[name].stop - near[name].start
+                refused[name] = {"rows": rows, "variants": variants, "error": y.reason}
+            else:
+                traits[name] = y
+    near = {name: near[name] for name in traits}
+    grouped = {} if cis.groups is None else {str(k): group for k, group in cis.groups.items()}
+    return _Layout(cohort, markers.iloc[order], near, grouped, traits), refused, notes + cis.notes
+
+
+def _values(column: pd.Series, cohort: Cohort) -> Floats:
+    y = columns.numbers(column, "It")
+    known = y[cohort.rows][~np.isnan(y[cohort.rows])]
+    if len(known) - len(cohort.adjustments) < FEWEST_ROWS:
+        raise InputError(f"It has fewer than {FEWEST_ROWS} rows beyond the adjustments.")
+    if known.min() == known.max():
+        raise InputError("It has no variance.")
+    return y
+
+
+def _cohort(spec: DiscoverySpec, data: Frames) -> tuple[Cohort, pd.DataFrame, list[str]]:
     """What every stretch shares; the candidates, each with its column; and notes."""
-    options = {"related": spec.related, "sumstats": spec.sumstats, "formula": spec.model.formula}
+    options = {"related": spec.related, "formula": spec.model.formula}
     options |= {"groups": data.groups is not None, "weights": data.weights is not None}
-    for name in (name for name, given in options.items() if given):
-        raise InputError(
-            f"cis cannot be used with {name} for many traits at once, since its shuffles take the "
-            "rows to be alike and it keeps no scan. Leave that out, or name one trait (--target)."
-        )
+    for name, is_given in options.items():
+        if is_given:
+            raise InputError(
+                f"cis cannot be used with {name} for many traits at once, since its shuffles take "
+                "the rows to be alike. Leave that out, or name one trait (--target)."
+            )
     seen = fit.observe(spec.model, replace(data, y=np.zeros(len(data.X))), fill_calls=True)
-    settings, sample, terms = (
-        spec.model.settings(seen.encoding),
-        seen.sample,
-        pd.Index(seen.encoding.terms),
-    )
+    settings, sample = spec.model.settings(seen.encoding), seen.sample
+    terms = pd.Index(seen.encoding.terms)
     markers = seen.markers.assign(column=terms.get_indexer(seen.markers.index))
     markers = markers[~settings.unpenalized[markers["column"]] & (markers["chromosome"] != "")]
     notes = list(seen.notes)
-    if len(idle := terms[~settings.unpenalized].difference(markers.index, sort=False)):
-        notes.append(f"Left out {_text.listed(idle)}, having no position and being no adjustment.")
+    is_idle = ~settings.unpenalized
+    is_idle[markers["column"]] = False
+    if is_idle.any():
+        idle = _text.listed(terms[is_idle])
+        notes.append(f"Left out {idle}, having no position and being no adjustment.")
     ids = np.array([*map(str, data.X.index)])[sample.rows]
     adjustments = columns_of(
         sample.all_x, np.flatnonzero(settings.unpenalized), np.arange(len(data.X))
     )
     rows = sample.rows[np.argsort(ids, kind="stable")]
-    return genes.Cohort(sample.all_x, adjustments, rows, settings.taus, spec.fdr), markers, notes
+    return Cohort(sample.all_x, adjustments, rows, settings.taus, spec.fdr), markers, notes
 
 
 def _table(
-    weighed: Results, names: pd.Index, starts: pd.DataFrame, markers: pd.DataFrame, reach: int
+    tested: Records, names: pd.Index, starts: pd.DataFrame, markers: pd.DataFrame
 ) -> pd.DataFrame:
-    far = {"variants": 0, "error": f"No variant lies within {reach:,} bases of it."}
-    lost = {"error": "It has no chromosome and position."}
-    rows = [weighed.get(name, far if name in starts.index else lost) for name in names]
-    table = pd.DataFrame(rows, names, _COLUMNS)
-    table["error"] = [error if isinstance(error, str) else "" for error in table["error"]]
+    table = pd.DataFrame([tested[name] for name in names], names, _COLUMNS + _GROUP_COLUMNS)
+    table = table.astype(dict.fromkeys(["p_value", "p_linear", *_GROUP_COLUMNS], float))
+    table["error"] = [tested[name].get("error", "") for name in names]
     starts, leads = starts.reindex(names), markers["position"].reindex(table["lead"]).to_numpy()
     table.insert(0, "chromosome", starts["chromosome"])
     table.insert(1, "position", starts["position"])
     table.insert(5, "distance", (leads - starts["position"]) * starts["strand"])
     for p, q in (("p_value", "q_value"), ("p_linear", "q_linear")):
-        table[p] = table[p].astype(float)
         table.insert(list(table).index(p) + 1, q, tails.q_values(table[p].to_numpy()))
     return table.astype(dict.fromkeys(["position", "rows", "variants", "distance"], "Int64"))
+
+
+def _note_failures(table: pd.DataFrame, records: Records, what: str) -> None:
+    for name, record in records.items():
+        if "error" in record:
+            table.loc[name, "error"] = f"{what}: {record['error']}"
+
+
+def _joined(
+    pieces: list[Piece], name: str, wanted: Collection[str], traits: pd.Index, blank: list[str]
+) -> pd.DataFrame:
+    """One of the pieces' tables, for the `wanted` traits in the order of `traits`."""
+    parts = [piece.tables[name] for piece in pieces if name in piece.tables]
+    if not parts:
+        return pd.DataFrame(columns=["trait", *blank])
+    table = pd.concat(parts, ignore_index=True)
+    table = table[table["trait"].isin(wanted)]
+    order = np.argsort(traits.get_indexer(pd.Index(table["trait"])), kind="stable")
+    return table.iloc[order].reset_index(drop=True)
+
+
+def _on_signals(placed: list[Piece], mapped: Records) -> list[str]:
+    notes = []
+    rough = sorted(name for name, record in mapped.items() if not record.get("settled", True))
+    if rough:
+        notes.append(f"For {_text.listed(rough)}: {UNSETTLED}")
+    earlier = [name for p in placed if not p.lines for name in p.traits if name in mapped]
+    if earlier:
+        notes.append(
+            f"An earlier release fine-mapped {_text.counted(len(earlier), 'trait')} "
+            f"({_text.listed(earlier)}), and kept no Bayes factors for log_bf. To get those, "
+            "run the study again with a new --out."
+        )
+    return notes
+
+
+def _on_groups(layout: _Layout, names: pd.Index) -> list[str]:
+    notes = []
+    alone = [name for name in names if name not in layout.groups]
+    if alone:
+        notes.append(
+            f"{_text.counted(len(alone), 'trait')} without a group ({_text.listed(alone)}): each "
+            "is a group of its own name."
+        )
+    clusters = windows.clusters(layout.windows, layout.groups)
+    parts = Counter(layout.groups.get(cluster[0]) for cluster in clusters)
+    scattered = [group for group, count in parts.items() if group is not None and count > 1]
+    if scattered:
+        notes.append(
+            f"In {_text.counted(len(scattered), 'group')} ({_text.listed(scattered)}), some traits "
+            "lie too far apart to share a variant. Check that the groups are the ones you meant."
+        )
+    return notes

@@ -1,95 +1,98 @@
-"""Which variants lie near each trait, and the stretches in which they are read."""
+"""Which variants lie near each trait, and the stretches in which they are read.
 
-import re
+The markers are put in order of chromosome and position, so that every window is a slice.
+"""
+
+from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from hetqr_r import _text
-from hetqr_r._data import alleles, columns
+from hetqr_r._data import alleles
 from hetqr_r._errors import InputError
 from hetqr_r._types import Indices
 
-_HEADINGS = {
-    "chromosome": r"chr|chrom|chromosome|seqnames?",
-    "position": r"pos|position|tss|bp",
-    "start": r"(chrom)?start",
-    "end": r"(chrom)?end|stop",
-    "strand": r"strand",
-    "id": r"(trait|gene|phenotype|p)(id)?|id|name",
-}
+_MOST_PAIRS = 2_000_000  # of a stretch, since its results are in memory together
 
 
 @dataclass(frozen=True)
 class Stretch:
-    """Neighbouring traits, and the markers near any of them, in order of position."""
+    """Neighbouring traits, and the markers near any of them."""
 
-    markers: Indices
-    windows: dict[str, slice]  # of `markers`, by trait
-
-
-def starts(table: pd.DataFrame) -> pd.DataFrame:
-    """By trait: chromosome, the position of its transcription start from 1, strand as ±1, and
-    its first and last base.
-
-    `start` and `end` are BED's: the first counts from 0, and a gene on "-" starts at the second.
-    """
-    plain = {re.sub(r"[\W_]", "", str(name)).lower(): name for name in reversed(table.columns)}
-    role = {r: plain[p] for p in plain for r, rule in _HEADINGS.items() if re.fullmatch(rule, p)}
-    if "chromosome" not in role or not ("position" in role or {"start", "end"} <= role.keys()):
-        raise InputError(
-            "trait_map needs the columns chromosome and position, or a BED file's chr, start and "
-            f"end, but has {_text.listed(table.columns)}."
-        )
-    is_numbered = pd.api.types.is_integer_dtype(table.index) and table.index.name is None
-    if is_numbered and "id" in role:
-        table = table.set_index(role["id"])
-    if (repeated := table.index.duplicated()).any():
-        raise InputError(f"{_text.listed(table.index[repeated])} is placed twice. Keep one row.")
-    minus = table[role["strand"]].astype(str).isin(["-", "-1"]) if "strand" in role else False
-    if "position" in role:
-        position = first = last = columns.numbers(table[role["position"]])
-    else:
-        first, last = columns.numbers(table[role["start"]]) + 1, columns.numbers(table[role["end"]])
-        position = np.where(minus, last, first)
-    chromosome = table[role["chromosome"]].map(columns.label, na_action="ignore")
-    found = pd.DataFrame({"chromosome": chromosome, "position": position})
-    found = found.assign(strand=np.where(minus, -1, 1), first=first, last=last)
-    return found.dropna(subset=["chromosome", "position"]).rename(index=str)
+    span: slice  # of all the markers
+    windows: dict[str, slice]  # of the span, by trait
+    clusters: list[list[str]]  # its traits; those of one group whose windows overlap are together
 
 
-def near(markers: pd.DataFrame, traits: pd.DataFrame, reach: int) -> dict[str, Indices]:
-    """For each trait, the markers within `reach` bases of its bases, in order of position."""
-    theirs = alleles.chromosomes(markers["chromosome"], traits["chromosome"])
-    ours = alleles.chromosomes(traits["chromosome"], markers["chromosome"])
-    if not ours.isin(theirs.unique()).any():
+def near(markers: pd.DataFrame, bounds: pd.DataFrame) -> tuple[Indices, dict[str, slice]]:
+    """The markers' order, and the slice of it within each trait's bounds, if there are any."""
+    of_markers = alleles.chromosomes(markers["chromosome"], bounds["chromosome"])
+    of_traits = alleles.chromosomes(bounds["chromosome"], markers["chromosome"])
+    numbers, chromosomes = pd.factorize(of_markers, sort=True)
+    if not of_traits.isin(chromosomes).any():
         raise InputError(
             "No chromosome's name matches: the traits lie on "
-            f"{_text.listed(traits['chromosome'].unique())}, and the markers on "
+            f"{_text.listed(bounds['chromosome'].unique())}, and the markers on "
             f"{_text.listed(markers['chromosome'].unique()) or 'none (give them --map)'}."
         )
-    positions, found = markers["position"].to_numpy(), dict[str, Indices]()
-    for name, own in traits.groupby(ours):
-        (on_it,) = (theirs == name).to_numpy().nonzero()
-        on_it = on_it[np.argsort(positions[on_it], kind="stable")]
-        bounds = own[["first", "last"]].to_numpy() + np.array([-reach, reach + 1])
-        ends = np.searchsorted(positions[on_it], bounds)
-        found |= {trait: on_it[a:b] for trait, (a, b) in zip(own.index, ends, strict=True)}
+    order = np.lexsort([markers["position"].to_numpy(), numbers])
+    numbers, positions = numbers[order], markers["position"].to_numpy()[order]
+    windows = {}
+    for number, chromosome in enumerate(chromosomes):
+        traits = bounds[of_traits == chromosome]
+        first, past = np.searchsorted(numbers, [number, number + 1])
+        starts = first + np.searchsorted(positions[first:past], traits["first"], "left")
+        stops = first + np.searchsorted(positions[first:past], traits["last"], "right")
+        for trait, start, stop in zip(traits.index, starts.tolist(), stops.tolist(), strict=True):
+            if start < stop:
+                windows[trait] = slice(start, stop)
+    return order, windows
+
+
+def stretches(windows: dict[str, slice], groups: Mapping[str, str], most: int) -> list[Stretch]:
+    """Runs of overlapping windows, each of `most` markers or of twice its first cluster's."""
+    runs: list[list[list[str]]] = []
+    stop = limit = pairs = 0
+    for cluster in clusters(windows, groups):
+        span = _span(cluster, windows)
+        added = sum(windows[trait].stop - windows[trait].start for trait in cluster)
+        if span.start >= stop or span.stop > limit or pairs + added > _MOST_PAIRS:
+            runs.append([])
+            stop, pairs = 0, 0
+            limit = span.start + max(most, 2 * (span.stop - span.start))
+        runs[-1].append(cluster)
+        stop, pairs = max(stop, span.stop), pairs + added
+    return [_stretch(run, windows) for run in runs]
+
+
+def clusters(windows: dict[str, slice], groups: Mapping[str, str]) -> list[list[str]]:
+    """In order of position: each group's runs of overlapping windows, and each other trait."""
+    found: list[list[str]] = []
+    latest: dict[str, list[str]] = {}
+    reached: dict[str, int] = defaultdict(int)
+    for trait in sorted(windows, key=lambda name: (windows[name].start, name)):
+        group = groups.get(trait)
+        if group is None:
+            found.append([trait])
+            continue
+        if windows[trait].start >= reached[group]:
+            latest[group] = []
+            found.append(latest[group])
+        latest[group].append(trait)
+        reached[group] = max(reached[group], windows[trait].stop)
     return found
 
 
-def stretches(windows: dict[str, Indices], traits: pd.DataFrame, most: int) -> list[Stretch]:
-    """Runs of overlapping windows, each of `most` markers or of twice its first window."""
-    order = traits.loc[list(windows)].reset_index(names="trait")
-    runs: list[Stretch] = []
-    for trait in order.sort_values(["chromosome", "first", "trait"])["trait"]:
-        own, last = windows[trait], runs[-1] if runs else Stretch(np.empty(0, np.intp), {})
-        first = int(np.argmax(last.markers == own[0])) if own[0] in last.markers else -1
-        room = max([most, *(2 * window.stop for window in list(last.windows.values())[:1])])
-        if first < 0 or first + len(own) > room:
-            runs.append(Stretch(own, {trait: slice(0, len(own))}))
-        else:
-            markers = np.append(last.markers, own[len(last.markers) - first :])
-            runs[-1] = Stretch(markers, last.windows | {trait: slice(first, first + len(own))})
-    return runs
+def _span(traits: list[str], windows: dict[str, slice]) -> slice:
+    return slice(windows[traits[0]].start, max(windows[trait].stop for trait in traits))
+
+
+def _stretch(run: list[list[str]], windows: dict[str, slice]) -> Stretch:
+    traits = [trait for cluster in run for trait in cluster]
+    span = _span(traits, windows)
+    first = span.start
+    inside = {t: slice(windows[t].start - first, windows[t].stop - first) for t in traits}
+    return Stretch(span, inside, run)

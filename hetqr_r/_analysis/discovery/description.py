@@ -1,6 +1,7 @@
 """What each signal does: its p-value, its slopes, and the kind of its effect."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -38,10 +39,9 @@ def examined(
     terms = leads.terms_of(np.arange(leads.count))
     x, owner = leads[terms], leads.owner[terms]
     slopes, errors = slopes_of(view.trait, x, taus) / leads.scale[terms, None]
-    if view.variance != 1:
-        test = Fits(view.trait, x).test()
-        errors *= np.sqrt(np.interp(taus, test.taus, view.variances(test)[: len(test.taus)]))
     log_p, shapes = given_the_others(view, leads), Shapes(view.trait, x, owner, zero)
+    usable = view.trait.taus
+    errors *= np.sqrt(np.interp(taus, usable, view.variances(shapes.test)[: len(usable)]))
     found = []
     for k, signal in enumerate(signals):
         p_equal, scale_free = shapes.differing(k)
@@ -95,10 +95,10 @@ def slopes_of(trait: Trait, x: Floats, taus: Floats) -> Floats:
     return np.array([found.estimate, np.where(has_width, implied, np.nan)])
 
 
-def table(
+def rows(
     found: list[Examined], shown: list[Floats], taus: Floats, usable: Mask, fdr: float, tested: int
-) -> pd.DataFrame:
-    """`shown` has each signal's slopes as they are to be printed, terms × levels."""
+) -> list[list[Any]]:
+    """Of the signals' `table`. `shown` has each signal's slopes to be printed, terms × taus."""
     equal = np.array([one.p_equal for one in found])
     enough = np.log(fdr * max(len(found), 1) / max(tested, 1))  # Benjamini and Hochberg's
     spreads = np.array([one.signal.posterior_spread for one in found])
@@ -120,6 +120,10 @@ def table(
             slopes = np.full((1, len(taus)), np.nan)
         line = np.exp(one.log_p), effect, differs, p, len(signal.members), *slopes[0]
         lines.append([*line, signal.posterior, scale_free, signal.purity, signal.posterior_spread])
+    return lines
+
+
+def table(lines: list[list[Any]], taus: Floats) -> pd.DataFrame:
     header = ["p_value", "effect", "differs", "p_differs", "proxies"]
     header += [*(f"slope_{tau:.10g}" for tau in taus), "posterior", "scale_free"]
     header += ["purity", "posterior_spread"]

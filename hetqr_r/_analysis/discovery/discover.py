@@ -82,7 +82,8 @@ def discover(spec: DiscoverySpec, seen: Observations) -> Discoveries:
     if found and (allowed := [reason for reason, holds in reasons.items() if holds]):
         shown = [one.slopes for one in found]  # Het-QR allows for none of these.
         notes.append(f"The signals' slopes allow for {allowed[0]} too, and are not penalised.")
-    table = description.table(found, shown, taus, usable, spec.fdr, int(tested.sum()))
+    lines = description.rows(found, shown, taus, usable, spec.fdr, int(tested.sum()))
+    table = description.table(lines, taus)
     table, proxies = loci.with_places(table, [one.signal for one in found], facts)
 
     labels = np.array([f"z_{tau:.10g}" for tau in taus])

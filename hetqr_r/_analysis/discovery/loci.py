@@ -58,18 +58,18 @@ def with_places(
     ).join(facts.iloc[members].reset_index(drop=True))
     table = pd.concat([table.set_axis(names[units]), facts.iloc[units]], axis=1)
     if "position" in facts:
-        table = table.join(_intervals(proxies, table))
+        table = pd.concat([table, _intervals(proxies, signals).set_axis(table.index)], axis=1)
     last = ["purity", "posterior_spread"]  # so that the others keep their places
     return table[[*table.columns.drop(last), *last]], proxies
 
 
-def _intervals(proxies: pd.DataFrame, signals: pd.DataFrame) -> pd.DataFrame:
-    """Each signal's start and end: the span of its proxies on its own chromosome."""
-    own = (
-        proxies["chromosome"].to_numpy()
-        == signals["chromosome"].reindex(proxies["signal"]).to_numpy()
-    )
-    return pd.DataFrame(proxies[own].groupby("signal")["position"].agg(start="min", end="max"))
+def _intervals(proxies: pd.DataFrame, signals: list[Signal]) -> pd.DataFrame:
+    """Each signal's start and end: the span of its proxies on the chromosome of its lead."""
+    sizes = np.array([len(signal.members) for signal in signals], dtype=np.intp)
+    chromosomes = proxies["chromosome"].to_numpy()
+    is_with_lead = chromosomes == chromosomes[sizes.cumsum() - sizes].repeat(sizes)
+    by_signal = proxies["position"].where(is_with_lead).groupby(np.arange(len(sizes)).repeat(sizes))
+    return pd.DataFrame({"start": by_signal.min(), "end": by_signal.max()})
 
 
 def inflation(z: Floats, table: pd.DataFrame, related: bool, notes: list[str]) -> float | None:

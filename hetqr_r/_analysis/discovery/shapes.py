@@ -30,7 +30,7 @@ class Shapes:
     def __init__(self, trait: Trait, x: Floats, owner: Indices, zero: float) -> None:
         fits, weights = Fits(trait, x), trait.rows.weights
         self._trait, self._columns, self._owner, self._zero = trait, fits.columns, owner, zero
-        test = fits.test()
+        self.test = test = fits.test()  # given all the signals
         (alone,) = (np.bincount(owner)[owner] == 1).nonzero()
         squares = test.unexplained(np.square(x[alone]))
         spreads = np.sqrt(np.square(squares) @ weights / len(weights))

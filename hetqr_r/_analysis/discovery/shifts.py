@@ -34,7 +34,7 @@ def of(
     some = candidates.subset(likeliest)
     if relatives is None:
         for own, columns in some.blocks():
-            robust[likeliest[own]] = _sandwich(noise, noise.whitened(columns), whitened)
+            robust[likeliest[own]] = sandwich(noise, noise.whitened(columns), whitened)
     else:
         x = noise.whitened(some[np.arange(len(some))])
         information[likeliest] = np.einsum("ji,ji->j", x, relatives.through(x, some.chromosome))
@@ -45,7 +45,7 @@ def of(
     return beta, np.sqrt(np.fmax(left / (noise.df - 1) / information, robust))
 
 
-def _sandwich(noise: Noise, x: Floats, y: Floats) -> Floats:
+def sandwich(noise: Noise, x: Floats, y: Floats) -> Floats:
     """The variance of each whitened column's slope."""
     rows, squares = noise.trait.rows, np.square(x)
     information = squares.sum(axis=1, keepdims=True)

@@ -8,6 +8,7 @@ from hetqr_r._read import cells, delimited
 from hetqr_r._read.file import File, Raw
 
 _HEADER = re.compile(r"#?chr\w*\s+start\s+end\s", re.IGNORECASE)
+_GROUP = re.compile(r"gid|(gene|group|cluster)([\W_]?id)?", re.IGNORECASE)
 _STRANDS = {"+", "-", ".", "*", "?"}  # The last three are unknown ones.
 
 
@@ -26,7 +27,11 @@ def placed(raw: Raw, file: File) -> Raw:
         raise InputError(f"{file.name} has places but no samples. They follow the fourth column.")
     places = raw.body.iloc[:, :3].set_axis(["chr", "start", "end"], axis=1)
     # QTLtools has a group and a strand before the samples.
-    if stranded := len(raw.names) > 6 and set(cells.spelled(raw.body[5])) <= _STRANDS:
+    stranded = len(raw.names) > 6 and set(cells.spelled(raw.body[5])) <= _STRANDS
+    if stranded:
         places["strand"] = cells.spelled(raw.body[5])
+    grouped = stranded or bool(_GROUP.fullmatch(raw.names[4]))
+    if grouped:
+        places["group"] = cells.spelled(raw.body[4])
     places = places.set_axis([*map(cells.tidy, cells.spelled(raw.body[3]))])
-    return replace(raw, label=3, annotations=6 if stranded else 4, places=places)
+    return replace(raw, label=3, annotations=4 + grouped + stranded, places=places)

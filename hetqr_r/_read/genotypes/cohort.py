@@ -119,9 +119,9 @@ def _named(markers: pd.DataFrame, path: Path, notes: list[str]) -> pd.DataFrame:
         names[repeated] = columns.numbered(
             [":".join([m[0], *sorted(map(alleles.allele, m[1:3]))]) for m in own]
         )
-        if markers[repeated].groupby("id")[["position", "other"]].nunique().to_numpy().max() > 1:
-            notes.append(
-                "Some ids name several sites, and gain their alleles here. plink2 --score cannot "
-                "tell those apart in weights.tsv: first give them ids with --set-all-var-ids."
-            )
+        notes.append(
+            f"{_text.counted(repeated.sum(), 'marker')} share an id, and gain their alleles here. "
+            "If a model uses any, give plink2 --score the same names with --recover-var-ids "
+            "weights.pvar partial."
+        )
     return markers.set_axis(pd.Index(names.rename(None)))

@@ -1,0 +1,82 @@
+"""A study's first stage: a p-value for each trait, and for each group of traits."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hetqr_r._analysis.cis import alike, shuffles
+from hetqr_r._analysis.cis.block import Block, Cohort, Piece, Task, blocks
+from hetqr_r._analysis.cis.shuffles import Scorer
+from hetqr_r._errors import InputError
+from hetqr_r._finemap import scores
+from hetqr_r._finemap.regression import log_mean
+from hetqr_r._runtime import batch, parallel
+from hetqr_r._types import Floats, Indices
+
+NULL = 2  # Stored p-values without this mark took the rows to be alike as they were.
+
+
+@dataclass(frozen=True)
+class _Observed:
+    ranks: Indices
+    lead: str
+    log_bf: Floats  # the window's mean, for each of the two statistics
+
+
+def tested(cohort: Cohort, task: Task) -> Piece:
+    """For each trait, its row of the study's table."""
+    records: dict[str, dict[str, Any]] = {}
+    with parallel.one_blas_thread:
+        for block in blocks(cohort, task):
+            scorer, observed = Scorer.of(block.noise), {}
+            for name, window in block.windows.items():
+                records[name] = {"rows": len(block.rows), "variants": len(block.names[window])}
+                found = batch.attempt(_observed, block, scorer, window, task.traits[name])
+                if isinstance(found, batch.Failure):
+                    records[name]["error"] = found.reason
+                else:
+                    observed[name] = found
+            if observed:
+                for name, record in _p_values(block, scorer, observed, task).items():
+                    records[name] |= record
+    return Piece(records)
+
+
+def _observed(block: Block, scorer: Scorer, window: slice, trait: Floats) -> _Observed:
+    names, y = block.names[window], trait[block.rows]
+    if not len(names):
+        raise InputError("No variant near it varies, given the adjustments.")
+    if block.noise.whitened(scores.rank_normal(y)[None]).std() < 1e-6:
+        raise InputError("The adjustments explain all of it.")
+    ranks = alike.ranks(y, block.noise)
+    log_bf = scorer.observed(ranks, block.adjusted[window])
+    lead = min(names[log_bf[0] >= log_bf[0].max() - 1e-6])
+    return _Observed(ranks, lead, log_mean(log_bf.T))
+
+
+def _p_values(
+    block: Block, scorer: Scorer, observed: dict[str, _Observed], task: Task
+) -> dict[str, dict[str, Any]]:
+    windows = [block.windows[name] for name in observed]
+    nulls = dict(zip(observed, scorer.shuffled(block.adjusted, windows), strict=True))
+    records = {}
+    for name, seen in observed.items():
+        p_value, p_linear = map(shuffles.p_value, seen.log_bf, nulls[name])
+        records[name] = {"null": NULL, "lead": seen.lead, "log10_bf": seen.log_bf[0] / np.log(10)}
+        records[name] |= {"p_value": p_value, "p_linear": p_linear}
+
+    # A group's statistic is its traits' mean BF, and each shuffle moves all their rows alike.
+    for cluster in task.stretch.clusters:
+        members = [name for name in cluster if name in observed]
+        if len(members) < 2:
+            continue
+        rows_by_rank, null = np.argsort(observed[members[0]].ranks), nulls[members[0]].copy()
+        for name in members[1:]:
+            partner = observed[name].ranks[rows_by_rank]
+            null += scorer.shuffled(block.adjusted, [block.windows[name]], partner)[0]
+        log_bf = log_mean(np.array([observed[name].log_bf for name in members]))
+        p_value, p_linear = map(shuffles.p_value, log_bf, null / len(members))
+        for name in members:
+            records[name] |= {"group_p_value": p_value, "group_p_linear": p_linear}
+    return records
