@@ -18,9 +18,9 @@ from hetqr_r._data.rows import Frames
 from hetqr_r._fitting import fit
 from hetqr_r._fitting.spec import Spec
 from hetqr_r._lp.fused_penalty import amounts
+from hetqr_r._method.criteria import check_loss
 from hetqr_r._method.design import prepare
 from hetqr_r._method.fused import FusedPath
-from hetqr_r._method.loss import check_loss
 from hetqr_r._qr.fit import Refit
 from hetqr_r.paper._metrics import metrics
 

@@ -91,7 +91,7 @@ def spreads(folder: Path, work: Path) -> Iterator[Row]:
 
 
 def write_genome(work: Path, people: int = 400, genes: int = 910, variants: int = 45_000) -> None:
-    """22 chromosomes of 90 Mb, so that a window has 1,000 variants. A tenth of the genes has a cause."""
+    """22 chromosomes of 90 Mb, with 1,000 variants to a window and a cause for every tenth gene."""
     rng, ids = np.random.default_rng(0), [f"p{i}" for i in range(people)]
     covariates = pd.DataFrame(rng.normal(size=(20, people)), columns=ids).rename("pc{}".format)
     covariates.to_csv(work / "covariates.txt", sep="\t", index_label="id")

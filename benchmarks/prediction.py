@@ -17,7 +17,7 @@ from sklearn.model_selection import train_test_split
 
 from hetqr_r import HetQR, QRLasso, StabilitySelection, paper
 from hetqr_r._fitting import averaging
-from hetqr_r._method.loss import check_loss
+from hetqr_r._method.criteria import check_loss
 
 DATA = ("Table 2", "Table 5", "glioblastoma", "eye", "riboflavin")
 

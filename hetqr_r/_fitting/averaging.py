@@ -11,9 +11,9 @@ import numpy as np
 
 from hetqr_r._fitting import calibration
 from hetqr_r._fitting.record import Average
+from hetqr_r._method.criteria import check_loss
 from hetqr_r._method.design import Coefficients
 from hetqr_r._method.inputs import Sample, Settings
-from hetqr_r._method.loss import check_loss
 from hetqr_r._types import Floats
 
 _SHARES = np.linspace(0, 1, 11)  # of the pilot

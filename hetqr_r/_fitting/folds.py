@@ -22,14 +22,14 @@ def split(
     folds = []
     for train, test in _positions(cv, sample, groups, seed):
         # A splitter sees every row, of which `sample` may be a part.
-        training, held = (np.intersect1d(part, sample.rows) for part in (train, test))
+        training, held = (sample.rows[np.isin(sample.rows, part)] for part in (train, test))
         if len(training) < _FEWEST_TRAINING_ROWS or not len(held):
             raise InputError(
                 f"There are too few rows for the folds of cv: one trains on {len(training)} "
                 f"and tests on {len(held)}. Use more rows, other folds, or tuning='bic'."
             )
         unit = np.arange(len(sample.all_y)) if groups is None else groups
-        if len(np.intersect1d(unit[training], unit[held])):
+        if np.isin(unit[training], unit[held]).any():
             kind = "row" if groups is None else "group"
             raise InputError(
                 f"cv puts a {kind} on both sides of a fold. Pass a number of folds instead."
@@ -59,7 +59,7 @@ def _positions(
     _checks.require_count("cv", cv, least=2)
     rows = sample.rows
     members = rows if groups is None else groups[rows]
-    units, noun = np.unique(members), "row" if groups is None else "group"
+    units, noun = (rows, "row") if groups is None else (np.unique(members), "group")
     if len(units) < cv:
         raise InputError(
             f"cv={cv} folds need at least {cv} {noun}s, but the data have only "

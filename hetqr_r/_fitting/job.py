@@ -16,9 +16,11 @@ from hetqr_r._fitting.spec import Folds
 from hetqr_r._method import fused, hetqr, lasso, pilots
 from hetqr_r._method.design import Coefficients, Design, prepare
 from hetqr_r._method.inputs import Sample, Settings
-from hetqr_r._method.tuning import Plan, Runner, Stages, Tuned, Tuner
+from hetqr_r._method.tuning import Plan, Stages, Tuned, Tuner
 from hetqr_r._r import quantreg
-from hetqr_r._runtime import cores, memory, parallel
+from hetqr_r._runtime import cores, memory
+from hetqr_r._runtime import crew as crews
+from hetqr_r._runtime.crew import Crew
 from hetqr_r._types import Floats, Indices, Seed
 
 _ROUTINES: dict[str, Callable[[Tuner], Tuned]] = {
@@ -44,7 +46,7 @@ class Outcome:
     all_converged: bool
     held_out: HeldOut | None
     average: Average | None
-    versions: dict[str, str]  # asked of the R that did the work, so that no other need start
+    versions: dict[str, str]
 
     @property
     def coefficients(self) -> Coefficients:
@@ -74,13 +76,13 @@ class Job:
             )
         if self.settings.solver == "paper":
             quantreg.versions()  # Starts R, so that its BLAS is among those held to one thread.
-        with parallel.runner(self._workers()) as run:
-            return self._run(run, report)
+        with crews.of(self._workers()) as crew:
+            return self._run(crew, report)
 
-    def _run(self, run: Runner, report: Callable[[str], None]) -> Outcome:
+    def _run(self, crew: Crew, report: Callable[[str], None]) -> Outcome:
         whole = prepare(self.sample, self.settings)
         if self.plan.replay is not None:
-            return self._tune([whole], self.plan, self.settings.pilot, None, run, report)
+            return self._tune([whole], self.plan, self.settings.pilot, None, crew, report)
         if len(collinear := whole.collinear(whole.free)):
             raise InputError(
                 "The unpenalized covariates are collinear, so their effects cannot be told "
@@ -98,7 +100,7 @@ class Job:
                 f"{' and '.join(self.tuning_arguments)} would be ignored: nothing is tuned, since "
                 "lam is fixed and the pilot needs no tuning. Leave out one or the other."
             )
-        return self._tune(designs, plan, pilot, plan.rule if tunes_lam else None, run, report)
+        return self._tune(designs, plan, pilot, plan.rule if tunes_lam else None, crew, report)
 
     def on(self, rows: Indices) -> "Job":
         """The same job on some of the rows, in one process."""
@@ -115,12 +117,11 @@ class Job:
         plan: Plan,
         pilot: str,
         rule: str | None,
-        run: Runner,
+        crew: Crew,
         report: Callable[[str], None],
     ) -> Outcome:
         settings = replace(self.settings, pilot=pilot)
-        tuner = Tuner(self.sample, designs, settings, plan, run, report, self.stages or Stages())
-        tuner.spare_worker = self._workers() > 1
+        tuner = Tuner(self.sample, designs, settings, plan, crew, report, self.stages or Stages())
         tuned = _ROUTINES[self.method.key](tuner)
         held_out, average = None, None
         if rule and plan.tests:
@@ -141,7 +142,7 @@ class Job:
             tuner.all_converged,
             held_out,
             average,
-            *run([quantreg.versions]),
+            quantreg.versions(),
         )
 
     def _with_folds(self, whole: Design) -> tuple[list[Design], Plan]:

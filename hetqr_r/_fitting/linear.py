@@ -11,8 +11,8 @@ from hetqr_r import _checks, _text
 from hetqr_r._data import covariates, gaps, levels, modelled, rows
 from hetqr_r._data.encoding import Encoding
 from hetqr_r._errors import InputError
+from hetqr_r._method.criteria import check_loss
 from hetqr_r._method.inputs import Sample
-from hetqr_r._method.loss import check_loss
 from hetqr_r._types import Floats, Indices
 
 

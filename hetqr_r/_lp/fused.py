@@ -9,13 +9,13 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import block_diag
 
-from hetqr_r._lp import rows
+from hetqr_r._lp import rows, working_set
 from hetqr_r._lp.fused_penalty import FusedPenalty, amounts
 from hetqr_r._lp.problem import FIRST_JITTER, ZERO, Jitter, Regression, certify, with_retries
-from hetqr_r._types import Floats
+from hetqr_r._types import Floats, Indices
 
 _FEASIBLE = 1e-7
-_ENTERING = 10
+_ADMISSION = working_set.Admission(least_tightness=1, room=10)
 
 
 def solve(
@@ -33,7 +33,12 @@ def solve(
     ]
     lower, upper = np.hstack(bounds)
     penalty = replace(penalty, prices=data.tilted(penalty.prices, len(taus) * tau_weights.sum()))
-    free = ~penalty.prices.any(axis=0)
+    free = np.asarray(~penalty.prices.any(axis=0))
+    everything = np.ones(len(free), dtype=bool)
+
+    def tightness_at(dual: Floats) -> Floats:
+        """Above 1 where a move from zero would gain more than it costs."""
+        return 1 + penalty.excess(dual.reshape(len(taus), -1) @ data.matrix.T) - _FEASIBLE
 
     def attempt(jitter: Jitter) -> Floats:
         if jitter is FIRST_JITTER and start is not None:
@@ -41,21 +46,17 @@ def solve(
         else:
             coef = np.zeros((len(taus), len(data.columns)))
             coef[:, 0] = np.quantile(data.y, taus)
-        working = np.flatnonzero(coef.any(axis=0) | free | (not reduce))
-        while True:
-            lp = _JointLP(
-                data.keep(working),
-                lower,
-                upper,
-                replace(penalty, prices=penalty.prices[:, working]),
-            )
-            coef[:, working], dual = lp.solve(coef[:, working], jitter, reduce=reduce)
-            gain = penalty.excess(dual.reshape(len(taus), -1) @ data.matrix.T)
-            gain[working] = 0.0
-            violators = np.flatnonzero(gain > _FEASIBLE)
-            if not len(violators):
-                return coef
-            working = np.union1d(working, violators[np.argsort(-gain[violators])[:_ENTERING]])
+
+        def restricted(variables: Indices) -> Floats:
+            """Moves `coef`, and returns the dual."""
+            narrowed = replace(penalty, prices=penalty.prices[:, variables])
+            lp = _JointLP(data.keep(variables), lower, upper, narrowed)
+            coef[:, variables], dual = lp.solve(coef[:, variables], jitter, reduce=reduce)
+            return dual
+
+        needed = coef.any(axis=0) | free if reduce else everything
+        working_set.solve(restricted, tightness_at, needed, everything, None, _ADMISSION)
+        return coef
 
     return with_retries(attempt)
 

@@ -28,14 +28,18 @@ class LevelsSolver:
 
     def solve(self, penalties: Floats) -> Solution:
         """The certified optima, with a line for each level. A penalty may be zero or infinite."""
-        try:
-            if not self._joint and self._is_small(penalties):
-                self._joint = together.JointSolver(self._data, self._taus, self._starts)
-            if self._joint and (found := self._joint.solve(penalties)):
+        if not self._joint and self._is_small(penalties):
+            self._joint = together.JointSolver(self._data, self._taus, self._starts)
+        if self._joint:
+            try:
+                found = self._joint.solve(penalties)
+            except together.OutgrownError:
+                pass  # The levels go on apart from where they have got to.
+            except (SolverError, np.linalg.LinAlgError):
+                self._joint = None  # Apart, there are safer routes.
+            else:
                 self._apart = []
                 return found
-        except (SolverError, np.linalg.LinAlgError):
-            self._joint = None  # Apart, there are safer routes.
         if not self._apart:
             pairs = zip_longest(self._taus, self.starts() or ())
             self._apart = [ReducedSolver(self._data, *pair) for pair in pairs]
@@ -49,4 +53,4 @@ class LevelsSolver:
         for start in self._starts or ():
             used[start.variables] = True
         fits = len(penalties) <= _LEVELS or len(penalties) * self._data.n <= _CELLS
-        return fits and len(used) <= LIKELY and together.suits(used, self._data.n)
+        return fits and len(used) <= LIKELY and together.suits(used.sum(), self._data.n)

@@ -8,11 +8,12 @@ the vertex optimal for the full LP (docs/solver.md).
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from hetqr_r._errors import SolverError
-from hetqr_r._lp import rows
+from hetqr_r._lp import rows, working_set
 from hetqr_r._lp.guess import guesses
 from hetqr_r._lp.problem import (
     FEASIBLE,
@@ -27,17 +28,19 @@ from hetqr_r._lp.problem import (
 from hetqr_r._lp.vertex import Basis, Level, Vertex
 from hetqr_r._types import Floats, Indices, Mask
 
-_WIDE = 4e6  # cells
 _ROUNDS = 1000  # small LPs, and ten for each variable, beyond which a search is lost
 
 # How large each small LP is. These set the speed, and have no effect on the answer.
 _NEAR = 0.8  # A variable is a candidate once its gradient is this share of its penalty.
 _ENTERING = 10  # candidates admitted at a time, or up to a sixth of the basis if so many violate
 _SPARE = 6  # fitted rows let go besides two for each violation
-_FAR, _LARGE = 40, 60  # So many violations, of a vertex with so many variables, call for a guess.
+_FAR, _LARGE = 60, 60  # So many violations, of a vertex with so many variables, call for a guess.
 _MANY_ROWS = 300  # So does a move past so many rows.
 _ASTRAY = 200  # A guess with so many violations is refined.
-LIKELY = 2500  # columns of a wide design that are kept at hand, or ten for each in the basis
+_WIDE = 4e6  # cells, beyond which only the likeliest columns are kept at hand
+LIKELY = 2500  # of those at a time, or ten for each in the basis
+_LIKELY_TIGHTNESS = 0.7
+_IDLE = 1.5  # columns that are kept at hand for each that may still be used
 
 
 class ReducedSolver:
@@ -49,13 +52,18 @@ class ReducedSolver:
     def __init__(self, data: Regression, tau: float, start: Basis | None = None) -> None:
         self._data, self._tau, self._start = data, tau, start
         self._vertex: Vertex | None = None
-        self._pool = np.arange(len(data.columns))  # the variables that the vertex knows of
+        self._working = np.empty(0, dtype=np.intp)  # the variables that the vertex knows of
+        self._gradient: Floats | None = None  # of all the variables, if some were not among those
 
     def solve(self, penalties: Floats) -> Solution:
         """The certified optimum. A penalty may be zero or infinite."""
         point, coef = self._optimum(penalties), np.zeros(len(penalties))
-        coef[self._pool[point.vertex.basis.variables]], residual = point.vertex.exact
-        unique = point.excess < -TIED or not coef[1:].any()
+        coef[self._working[point.vertex.basis.variables]], residual = point.vertex.exact
+        excess = point.excess
+        if self._gradient is not None:
+            outside = np.abs(self._gradient) - self._data.tilted(penalties)
+            excess = np.delete(outside, self._working).max(initial=excess)
+        unique = excess < -TIED or not coef[1:].any()
         return Solution(coef, residual, bool(unique), self._start)
 
     def gradient(self, penalties: Floats) -> Floats:
@@ -63,57 +71,55 @@ class ReducedSolver:
         return self._data.columns @ self._optimum(penalties).dual
 
     def _optimum(self, penalties: Floats) -> "_Point":
-        def attempt(jitter: Jitter) -> _Point:
-            vertex = self._first_vertex(jitter, np.isfinite(penalties))
-            tilted = self._data.tilted(penalties)[self._pool]
-            descend = _descend_wide if len(tilted) * self._data.n > _WIDE else _descend
-            point = descend(vertex, tilted, jitter is FIRST_JITTER)
-            point.certify()
-            self._vertex, basis = point.vertex, point.vertex.basis
-            whole = descend is _descend_wide and len(tilted) == len(penalties)
-            gradient = point.gradient.astype(np.float32) if whole else None
-            self._start = Basis(self._pool[basis.variables], basis.rows, gradient)
+        return with_retries(partial(self._attempt, penalties))
+
+    def _attempt(self, penalties: Floats, jitter: Jitter) -> "_Point":
+        data, prices, allowed = self._data, self._data.tilted(penalties), np.isfinite(penalties)
+        if jitter is not FIRST_JITTER:
+            self._vertex = self._start = None
+        level = self._vertex.level if self._vertex else Level.of(data, self._tau, jitter)
+        start = self._start = self._start or _intercept_only(level, self._tau)
+        self._gradient = None
+
+        def restricted(variables: Indices) -> _Point:
+            vertex, basis = self._vertex, self._start
+            assert basis is not None
+            if not (vertex and np.array_equal(variables, self._working)):
+                inside = Basis(variables.searchsorted(basis.variables), basis.rows)
+                vertex = Vertex(replace(level, data=data.keep(variables)), inside)
+            point = _descend(vertex, prices[variables], may_guess=jitter is FIRST_JITTER)
+            self._vertex, self._working, basis = point.vertex, variables, point.vertex.basis
+            self._start = Basis(variables[basis.variables], basis.rows, point.vertex.coef)
             return point
 
-        return with_retries(attempt)
+        def tightness_at(point: _Point) -> Floats:
+            self._gradient = data.columns @ point.dual
+            assert self._start is not None
+            self._start = replace(self._start, gradient=self._gradient.astype(np.float32))
+            return working_set.tightness(self._gradient, prices)
 
-    def _first_vertex(self, jitter: Jitter, allowed: Mask) -> Vertex:
-        """Once most variables are barred, as the reweighting soon has them, they are left out."""
-        known, count = self._vertex if jitter is FIRST_JITTER else None, np.count_nonzero(allowed)
-        if known and len(self._pool) < 3 * count == 3 * np.count_nonzero(allowed[self._pool]):
-            return known
-        level = known.level if known else Level.of(self._data, self._tau, jitter)
-        start = (jitter is FIRST_JITTER and self._start) or _intercept_only(level, self._tau)
-        allowed[start.variables] = True
-        self._pool = np.flatnonzero(allowed | (3 * count > len(allowed)))
-        if len(self._pool) < len(allowed):
-            start = Basis(self._pool.searchsorted(start.variables), start.rows)
-        return Vertex(replace(level, data=self._data.keep(self._pool)), start)
+        needed, expected = penalties == 0, None
+        if np.count_nonzero(allowed) * data.n <= _WIDE:
+            needed = self._all_of(allowed)
+        elif start.gradient is not None:
+            expected = working_set.tightness(np.asarray(start.gradient, dtype=float), prices)
+        needed[start.variables] = True
+        admission = working_set.Admission(_LIKELY_TIGHTNESS, max(LIKELY, 10 * len(start.variables)))
+        point = working_set.solve(restricted, tightness_at, needed, allowed, expected, admission)
+        point.certify()
+        return point
+
+    def _all_of(self, allowed: Mask) -> Mask:
+        """With those that the last vertex knows of, until the reweighting has barred many."""
+        known = np.zeros(len(allowed), dtype=bool)
+        known[self._working] = True
+        is_worth_keeping = len(self._working) < _IDLE * np.count_nonzero(allowed)
+        return allowed | known if is_worth_keeping else allowed.copy()
 
 
 def _intercept_only(level: Level, tau: float) -> Basis:
     rank = min(int(tau * level.data.n), level.data.n - 1)
     return Basis(np.zeros(1, dtype=np.intp), np.argpartition(level.y, rank)[rank : rank + 1])
-
-
-def _descend_wide(vertex: Vertex, penalties: Floats, may_guess: bool) -> "_Point":
-    """Solve on the likeliest columns, and look at all of them only to check (Qian et al. 2020)."""
-    level, pool, gradient = vertex.level, vertex.basis.variables, vertex.basis.gradient
-    if gradient is None:
-        gradient = _Point(vertex, penalties).gradient
-    while True:
-        variables = vertex.basis.variables
-        tightness = np.abs(gradient) / np.maximum(penalties, 1e-100)
-        count = min(max(LIKELY, 10 * len(variables)), int(np.count_nonzero(tightness > 0.25)))
-        likely = np.argpartition(-tightness, count - 1)[:count]
-        pool = np.union1d(pool, np.append(likely, np.flatnonzero(penalties == 0)))
-        narrow = replace(level, data=level.data.keep(pool))
-        start = Vertex(narrow, Basis(np.searchsorted(pool, variables), vertex.basis.rows))
-        found = _descend(start, penalties[pool], may_guess).vertex.basis
-        vertex = Vertex(level, Basis(pool[found.variables], found.rows))
-        gradient = (point := _Point(vertex, penalties)).gradient
-        if np.isin(np.flatnonzero(point.column_excess > FEASIBLE), pool).all():
-            return point
 
 
 def _descend(vertex: Vertex, penalties: Floats, may_guess: bool) -> "_Point":

@@ -32,9 +32,9 @@ def lengths(design: Floats) -> Floats:
     return np.asarray(np.sqrt(np.einsum("ij,ij->j", design, design)))
 
 
-def slopes(above: Mask, lower: Floats, upper: Floats) -> Floats:
+def slopes(above: Mask, lower: Floats, upper: Floats, out: Floats | None = None) -> Floats:
     """np.where(above, upper, lower), which takes four times as long on a random mask."""
-    chosen = upper - lower
+    chosen: Floats = np.subtract(upper, lower, out=out)
     chosen *= above
     chosen += lower
     return chosen
@@ -63,7 +63,8 @@ def minimise(
         distance[:, straight] = np.inf
         near = distance.argpartition(band - 1)[:, :band]
         cells, above = near + offsets, residual > 0
-        width = upper.take(cells) - (least := lower.take(cells))
+        least = lower.take(cells)
+        width = upper.take(cells) - least
         dual = slopes(above, lower, upper)
         dual.put(cells, least + width / 2)
         try:

@@ -1,13 +1,13 @@
 """The weighted-L1 LPs of all the levels at once, on a working set of few variables.
 
 Such an LP costs less to solve than to set up, so the levels share one design and one call of R.
-The design has the form that `rows` takes: the data's rows, then one for each variable's penalty.
 """
 
 import numpy as np
 
-from hetqr_r._lp import newton, rows
-from hetqr_r._lp.problem import FEASIBLE, FIRST_JITTER, TIED, ZERO, Regression, Solution
+from hetqr_r._errors import SolverError
+from hetqr_r._lp import rows, tall, working_set
+from hetqr_r._lp.problem import FIRST_JITTER, TIED, ZERO, Regression, Solution
 from hetqr_r._lp.vertex import Basis
 from hetqr_r._types import Floats, Indices, Mask
 
@@ -15,13 +15,17 @@ from hetqr_r._types import Floats, Indices, Mask
 _FEW = 48  # variables
 _TALL = 100  # rows for each variable, beyond which Newton's method makes a good guess
 _MANY_ROWS = 300  # A move past so many rows calls for one.
-_NEAR = 0.8  # A variable is a candidate once its gradient is this share of its penalty.
-_ENTERING = 10  # candidates admitted at a time, or half the violators if that is more
-_BLOCK = 2**20  # cells gathered at a time, so that a tall design is never held twice
+_BANDED = 20_000  # rows, beyond which only a band of them is kept at hand
+_BAND = 1 / 96  # of the rows, for each level, at the least
+_ADMISSION = working_set.Admission(least_tightness=0.8, room=10)
 
 
-def suits(variables: Mask, n: int) -> bool:
-    return bool(np.count_nonzero(variables) <= max(_FEW, n / _TALL))
+class OutgrownError(SolverError):
+    """The optima need too many variables to be solved together."""
+
+
+def suits(variables: int, n: int) -> bool:
+    return variables <= max(_FEW, n / _TALL)
 
 
 class JointSolver:
@@ -35,104 +39,162 @@ class JointSolver:
         if not starts:
             self._coef[:, 0], self._gradient[:, 0] = np.quantile(self._y, taus), data.n
         for m, start in enumerate(starts or ()):
-            fitted = data.columns[start.variables].take(start.rows, axis=1).T
-            self._coef[m, start.variables] = np.linalg.solve(fitted, self._y[start.rows])
+            self._coef[m, start.variables] = start.coef
             self._gradient[m] = 0.0 if start.gradient is None else start.gradient
 
     def starts(self) -> list[Basis] | None:
+        """Where to start under similar penalties."""
         return self._lp.bases(self._gradient) if self._lp else self._starts
 
-    def solve(self, penalties: Floats) -> Solution | None:
-        """The certified optima, or None if they need too many variables."""
+    def solve(self, penalties: Floats) -> Solution:
+        """The certified optima, with a line for each level."""
         data, prices = self._data, self._data.tilted(penalties, by_level=True)
-        working = (self._coef != 0).any(axis=0) | (penalties == 0).any(axis=0)
-        outside = np.isfinite(penalties).any(axis=0) & ~working
-        while True:
-            if outside.any():
-                entering = _likeliest(np.abs(self._gradient) / np.where(outside, prices, np.inf))
-                working[entering], outside[entering] = True, False
-            if not suits(working, data.n):
-                return None
-            lp, slack = self._minimised(working.nonzero()[0], prices), np.inf
-            if outside.any():
-                self._gradient = (data.columns @ lp.dual[:, : data.n].T).T
-                slack = (prices - np.abs(self._gradient))[:, outside].min()
-            if slack >= -FEASIBLE:
-                return lp.certified(len(working), slack)
+        needed = ((self._coef != 0) | (penalties == 0)).any(axis=0)
+        allowed = np.asarray(np.isfinite(penalties).any(axis=0))
+        if self._lp and data.n > _BANDED and len(self._lp.variables) < 2 * needed.sum():
+            needed[self._lp.variables] = True  # A few idle ones cost less than a new band.
+
+        def tightness() -> Floats:
+            return np.asarray(working_set.tightness(self._gradient, prices).max(axis=0))
+
+        def tightness_at(lp: _WorkingLP) -> Floats:
+            self._gradient = (data.columns @ lp.dual_of_data().T).T
+            return tightness()
+
+        expected = tightness() if (allowed & ~needed).any() else None
+        lp = working_set.solve(
+            lambda variables: self._minimised(variables, prices),
+            tightness_at,
+            needed,
+            allowed,
+            expected,
+            _ADMISSION,
+        )
+        allowed[lp.variables] = False
+        slack = (prices - np.abs(self._gradient))[:, allowed].min(initial=np.inf)
+        return lp.solution(len(needed), slack)
 
     def _minimised(self, variables: Indices, prices: Floats) -> "_WorkingLP":
-        n, (lp, self._lp) = self._data.n, (self._lp, None)
+        if not suits(len(variables), self._data.n):
+            raise OutgrownError
         coef, gradient, prices = (
             part.take(variables, axis=1) for part in (self._coef, self._gradient, prices)
         )
+        lp, self._lp = self._lp, None
         if not (lp and np.array_equal(variables, lp.variables)):
-            del lp
+            del lp  # A tall design is never held twice.
             lp = _WorkingLP(self._data, variables, self._slopes, self._y, coef)
         # A gradient that is off by c takes about c rows changing sides to mend. A barred
         # variable's is off by more than n, but its move ends at zero.
-        off = np.where(coef == 0, gradient.clip(-prices, prices), np.copysign(prices, coef))
-        lp.minimise(prices, push=min(np.square(gradient - off).sum(axis=1).max() ** 0.5, n / 16))
-        coef = -lp.residual[:, n:]
-        self._coef[:, variables] = np.where(np.abs(coef) < 1e-13, 0.0, coef)
-        self._gradient[:, variables], self._lp = -lp.dual[:, n:], lp
+        balanced = np.where(coef == 0, gradient.clip(-prices, prices), np.copysign(prices, coef))
+        push = np.square(gradient - balanced).sum(axis=1).max() ** 0.5
+        lp.minimise(prices, min(push, self._data.n / 16))
+        self._coef[:, variables], self._gradient[:, variables] = lp.coef, lp.gradient
+        self._lp = lp
         return lp
 
 
-def _likeliest(tightness: Floats) -> Indices:
-    tightness = tightness.max(axis=0)
-    (near,) = (tightness > _NEAR).nonzero()
-    room = max(_ENTERING, int(np.count_nonzero(tightness > 1)) // 2)
-    return np.asarray(near[np.argsort(-tightness[near])[:room]])
-
-
 class _WorkingLP:
+    """The LPs on some variables, in the form that `rows` takes.
+
+    The design's rows are the data's, and then one for each variable's penalty. Of tall data it has
+    only a band, followed by a row for each level that holds the sum of its far rows.
+    """
+
     def __init__(
         self,
         data: Regression,
         variables: Indices,
         slopes: tuple[Floats, Floats],
-        y: Floats,
+        jittered: Floats,
         coef: Floats,
     ) -> None:
-        n, k, step = data.n, len(variables), 1 + _BLOCK // data.n
-        self.variables, self._n, self._design = variables, n, np.empty((k, n + k))
-        for j in range(0, k, step):
-            self._design[j : j + step, :n] = data.columns[variables[j : j + step]]
-        self._design[:, n:] = np.eye(k)
-        self._length = rows.lengths(self._design)
-        self._lower, self._upper = np.empty((2, len(coef), n + k))
-        self._lower[:, :n], self._upper[:, :n] = slopes
-        self._response = np.concatenate([data.y, np.zeros(k)])
-        self.residual = np.concatenate([y, np.zeros(k)]) - coef @ self._design
+        self.variables, self.coef = variables, coef  # for the jittered y
+        self._y, self._jittered, self._slopes = data.y, jittered, slopes
+        self._columns = data.columns[variables]
+        self._band: tall.Band | None = None
+        self._has_design = False
+
+    @property
+    def gradient(self) -> Floats:
+        """Xᵀd, which the penalties' rows balance."""
+        return -self._optimum.dual[:, -len(self.variables) :]
 
     def minimise(self, prices: Floats, push: float) -> None:
         """About `push` rows lie between here and the optima."""
-        n, k, lower, upper = self._n, len(self.variables), self._lower, self._upper
-        lower[:, n:], upper[:, n:] = -prices, prices
+        k, n = self._columns.shape
         if push > _MANY_ROWS and n > _TALL * k:
-            self.residual = newton.centred(self._design, self.residual, lower, upper)
+            start = self._columns, self._jittered, self._slopes, prices, self.coef
             push = (n * k) ** 0.5 / 16
-        self._basis, self.dual, self.residual = rows.minimise(
-            self._design, self.residual, lower, upper, int(25 + 3 * k + 4 * push), self._length
-        )
+            self.coef, self._has_design = tall.newton(*start, near_enough=20 * push), False
+        shown = int(25 + 3 * k + 4 * push)  # rows, to quantreg
+        in_band = max(int(_BAND * n), 8 * shown)
+        while True:
+            if not self._has_design:
+                self._make_design(in_band)
+            self._lower[:, -k:], self._upper[:, -k:] = -prices, prices
+            try:
+                self._solve(shown)
+                if self._band is None or self._band.holds(self._residual):
+                    return
+            except SolverError:  # A band alone can be unbounded.
+                if self._band is None:
+                    raise
+            in_band, self._has_design = 2 * in_band, False
+
+    def _make_design(self, in_band: int) -> None:
+        """Around the present coefficients."""
+        (k, n), levels = self._columns.shape, len(self.coef)
+        near: slice | Indices = slice(None)
+        sums, self._band = np.empty((k, 0)), None
+        if n > max(_BANDED, 2 * levels * in_band):
+            residual = self._y - self.coef @ self._columns
+            self._band = tall.Band.of(self._columns, residual, self._slopes, in_band)
+            near, sums = self._band.near, self._band.far_gradient
+        self._design = np.hstack([self._columns[:, near], sums, np.eye(k)])
+        self._length = rows.lengths(self._design)
+        padding = np.zeros(sums.shape[1] + k)
+        self._response = np.concatenate([self._y[near], padding])
+        self._start = np.concatenate([self._jittered[near], padding]) - self.coef @ self._design
+        of_others = np.eye(levels, len(padding))  # A sum's slope is 1 on both sides, in its level.
+        self._lower, self._upper = (np.hstack([side[:, near], of_others]) for side in self._slopes)
+        self._has_design = True
+
+    def _solve(self, shown: int) -> None:
+        """Find the vertices for the jittered y, and work them out for y as given."""
+        design, k = self._design, len(self.variables)
+        optimum = rows.minimise(design, self._start, self._lower, self._upper, shown, self._length)
+        self._optimum, self._start = optimum, optimum.residual
+        self.coef = -optimum.residual[:, -k:]
+        self.coef[np.abs(self.coef) < 1e-13] = 0.0
+        basis = np.sort(optimum.basis)  # so that the way here leaves no trace in the rounding
+        self._exact = np.linalg.solve(design.T[basis], self._response[basis, None])[..., 0]
+        self._exact[np.abs(self._exact) < ZERO] = 0.0
+        self._residual = self._exact @ self._columns
+        np.subtract(self._y, self._residual, out=self._residual)
+
+    def dual_of_data(self) -> Floats:
+        if self._band is None:
+            return self._optimum.dual[:, : len(self._y)]
+        return self._band.dual(self._optimum.dual[:, : len(self._band.near)])
 
     def bases(self, gradient: Floats) -> list[Basis]:
-        n, nonzero = self._n, np.ones((len(gradient), self._design.shape[1]), dtype=bool)
-        nonzero[np.arange(len(gradient))[:, None], self._basis] = False
-        return [
-            Basis(self.variables[free[n:]], (~free[:n]).nonzero()[0], own)
-            for free, own in zip(nonzero, gradient.astype(np.float32), strict=True)
-        ]
+        first_penalty = self._design.shape[1] - len(self.variables)
+        found = []
+        for basis, coef, line in zip(self._optimum.basis, self.coef, gradient, strict=True):
+            fitted = np.sort(basis[basis < first_penalty])
+            fitted = fitted if self._band is None else self._band.near[fitted]
+            is_used: Mask = np.ones(len(coef), dtype=bool)
+            is_used[basis[basis >= first_penalty] - first_penalty] = False
+            variables = self.variables[is_used]
+            found.append(Basis(variables, fitted, coef[is_used], line.astype(np.float32)))
+        return found
 
-    def certified(self, width: int, slack: float) -> Solution:
-        """The vertices for y as given. The other variables' duals are `slack` from their bounds."""
-        design, basis, dual = self._design, self._basis, self.dual
-        own = np.linalg.solve(design.T[basis], self._response[basis, None])[..., 0]
-        own[np.abs(own) < ZERO] = 0.0
-        residual = self._response - own @ design
-        optimum = rows.Optimum(basis, dual, residual)
-        room = rows.prove(design, optimum, self._lower, self._upper)
-        coef = np.zeros((len(own), width))
-        coef[:, self.variables] = own
-        tied = np.minimum(room.min(axis=1), slack) <= TIED
-        return Solution(coef, residual[:, : self._n], unique=not own[tied, 1:].any())
+    def solution(self, width: int, slack: float) -> Solution:
+        """Certified. The duals of the variables outside it are `slack` from their bounds."""
+        optimum = self._optimum._replace(residual=self._response - self._exact @ self._design)
+        room = rows.prove(self._design, optimum, self._lower, self._upper)
+        coef = np.zeros((len(self._exact), width))
+        coef[:, self.variables] = self._exact
+        is_tied = np.minimum(room.min(axis=1), slack) <= TIED
+        return Solution(coef, self._residual, unique=not self._exact[is_tied, 1:].any())

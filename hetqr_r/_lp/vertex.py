@@ -28,9 +28,12 @@ class Level:
 
 @dataclass(frozen=True)
 class Basis:
+    """Names a vertex. One that a solver has ended at says more, to help the next one start."""
+
     variables: Indices
     rows: Indices
-    gradient: NDArray[np.floating] | None = None  # Xᵀd there, which tells what may enter next
+    coef: Floats | None = None  # of its variables
+    gradient: NDArray[np.floating] | None = None  # Xᵀd, which tells what may enter next
 
 
 class Vertex:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from hetqr_r._lp.problem import Columns, Regression, uniform
+from hetqr_r._lp.remembering import gram
 from hetqr_r._method.inputs import Sample, Settings
 from hetqr_r._method.standardising import View, standardise
 from hetqr_r._types import Floats, Indices, Mask
@@ -65,19 +66,23 @@ class Design:
     def collinear(self, among: Mask | None = None) -> Indices:
         """Covariates that are linear combinations of the others `among` the variables."""
         variables = np.arange(len(self.free)) if among is None else np.flatnonzero(among)
-        columns = self.data.keep(variables).matrix[1:]
-        return self.kept[variables[1:][dependent_rows(columns)] - 1]
+        products = gram(self.data.keep(variables).columns, self.data.n)[1:, 1:]
+        return self.kept[variables[1:][_dependent(products)] - 1]
 
 
 def dependent_rows(vectors: Floats) -> Indices:
     """Rows that can go without lowering the rank. They should be of like size."""
-    if not len(vectors):
+    return _dependent(vectors @ vectors.T)
+
+
+def _dependent(products: Floats) -> Indices:
+    """From the vectors' products with each other, by a pivoted Cholesky decomposition."""
+    if not len(products):
         return np.empty(0, dtype=np.intp)
-    gram = vectors @ vectors.T
     # Shrinking later rows a little makes the pivoting keep the first of equals.
-    preference = 1 - 1e-7 * np.arange(len(gram)) / len(gram)
-    gram *= np.outer(preference, preference)
-    _, order, rank, _ = lapack.dpstrf(gram, tol=1e-10 * gram.diagonal().max())
+    preference = 1 - 1e-7 * np.arange(len(products)) / len(products)
+    products = products * np.outer(preference, preference)
+    _, order, rank, _ = lapack.dpstrf(products, tol=1e-10 * products.diagonal().max())
     return np.sort(order[rank:] - 1).astype(np.intp)
 
 

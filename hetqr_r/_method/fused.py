@@ -6,9 +6,9 @@ from hetqr_r._lp import fused
 from hetqr_r._lp.fused_penalty import FusedPenalty, amounts
 from hetqr_r._lp.problem import ZERO
 from hetqr_r._method import pilots
+from hetqr_r._method.criteria import total_loss
 from hetqr_r._method.design import Design
 from hetqr_r._method.inputs import Settings
-from hetqr_r._method.loss import total_loss
 from hetqr_r._method.path import Fit, Path, reciprocal, times
 from hetqr_r._method.tuning import Tuned, Tuner
 from hetqr_r._types import Floats

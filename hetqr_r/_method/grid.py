@@ -1,21 +1,62 @@
-"""The default λ grid: geometric, from the empty model down until the score has turned."""
+"""The walk down a grid of λ: from the empty model, geometrically, until the score has turned."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
 from hetqr_r._method.criteria import Score
+from hetqr_r._method.path import WIDE, Fit, Path
 
 RATIO = 0.8
 SURPRISING = 3.0  # A turn with this much left to explain, as a z, is only a plateau.
 _LONGEST = 100
 _CLEAR_TURN = 3  # larger models without a better score, the last of them clearly worse
 _PLATEAU = 8  # larger models without a better score, however close
-WIDE = 1500  # variables, beyond which a plateau cannot be told: the cost grows with their cube
 _SURPLUS, _DECISIVE = 1500, 3  # slopes, over all the folds, and standard errors
 
 
-def descending(top: float) -> Iterator[float]:
-    # Where no covariate can enter, every λ gives the same fit.
-    return (top * RATIO**step for step in range(_LONGEST if top > 0 else 1))
+@dataclass
+class Walk:
+    """What one tuning has seen so far, with an entry for each λ that it has scored."""
+
+    lams: Sequence[float]  # all that it may try, descending
+    scored: Sequence[Path]  # those whose fits are scored: the folds', or else the whole sample's
+    variables: int  # of the whole design
+    fits: list[list[Fit]] = field(default_factory=list)  # of every path that is walked
+    scores: list[Score] = field(default_factory=list)
+
+    def add(self, fits: list[Fit], score: Score) -> None:
+        """The scored paths' fits come last."""
+        self.fits.append(fits)
+        self.scores.append(score)
+        # Only the best and the last are ever compared row by row, and rows may be many.
+        kept = best(self.scores), len(self.scores) - 1
+        self.scores = [
+            score if index in kept or score.terms is None else replace(score, terms=None)
+            for index, score in enumerate(self.scores)
+        ]
+
+    @property
+    def best_lam(self) -> float:
+        return self.lams[best(self.scores)]
+
+    @property
+    def may_end_next(self) -> bool:
+        """A guess, which only steers idle processes."""
+        return len(self.scores) - best(self.scores) >= _CLEAR_TURN
+
+    def has_seen_enough(self) -> bool:
+        """Whether no smaller λ is likely to do better."""
+        sizes = [sum(fit.size for fit in fits[-len(self.scored) :]) for fits in self.fits]
+        if self.variables >= WIDE and has_overfitted(self.scores, sizes):
+            return True
+        if not has_turned(self.scores, sizes, sum(path.capacity for path in self.scored)):
+            return False
+        return self.scored[-1].surprise(self.fits[-1][-1]) < SURPRISING
+
+
+def descending(top: float) -> list[float]:
+    """From the λ that empties the model. If that is 0, every λ gives the same fit."""
+    return [top * RATIO**step for step in range(_LONGEST if top > 0 else 1)]
 
 
 def best(scores: Sequence[Score]) -> int:
@@ -28,20 +69,24 @@ def best(scores: Sequence[Score]) -> int:
 
 
 def within_one_error(scores: Sequence[Score]) -> int:
+    """The largest λ whose score is within one standard error of the best."""
     least = scores[best(scores)]
     return next(i for i, s in enumerate(scores) if s.value <= least.value + least.std_error)
 
 
 def has_turned(scores: Sequence[Score], sizes: Sequence[int], capacity: int) -> bool:
-    """Whether to stop. A flat stretch on which nothing enters says nothing of what may yet."""
+    """Whether enough larger models have failed to beat the best. `capacity` is the largest size.
+
+    A flat stretch on which nothing enters says nothing of what may yet, and so does not count.
+    """
     winner = best(scores)
     tried = sum(size > sizes[winner] or size >= capacity for size in sizes[winner + 1 :])
-    clear = scores[-1].clearly_worse_than(scores[winner])
-    return tried >= (_CLEAR_TURN if clear or sizes[-1] >= capacity else _PLATEAU)
+    is_clear = scores[-1].clearly_worse_than(scores[winner])
+    return tried >= (_CLEAR_TURN if is_clear or sizes[-1] >= capacity else _PLATEAU)
 
 
 def has_overfitted(scores: Sequence[Score], sizes: Sequence[int]) -> bool:
     """Whether the last model is so much larger and worse than the best that one trial is enough."""
     winner = best(scores)
-    decisive = scores[-1].clearly_worse_than(scores[winner], _DECISIVE)
-    return decisive and sizes[-1] - sizes[winner] >= _SURPLUS
+    is_decisive = scores[-1].clearly_worse_than(scores[winner], _DECISIVE)
+    return is_decisive and sizes[-1] - sizes[winner] >= _SURPLUS

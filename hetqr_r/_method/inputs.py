@@ -41,9 +41,14 @@ def columns_of(x: Matrix, covariates: Indices, rows: Indices) -> Floats:
         return x.columns(covariates, rows)
     if len(rows) == len(x):
         return np.asarray(x).T[covariates]
-    columns, step = np.empty((len(covariates), len(rows))), 1 + _BLOCK // len(x)
+    by_covariate = np.asarray(x).T
+    columns, step = np.empty((len(covariates), len(rows))), _BLOCK // len(x)
+    if step <= 1:  # A long column is not worth copying whole.
+        for column, covariate in zip(columns, covariates.tolist(), strict=True):
+            column[:] = by_covariate[covariate][rows]
+        return columns
     for j in range(0, len(covariates), step):  # The whole columns stay in the cache.
-        np.asarray(x).T[covariates[j : j + step]].take(rows, 1, columns[j : j + step], "clip")
+        by_covariate[covariates[j : j + step]].take(rows, 1, columns[j : j + step], "clip")
     return columns
 
 

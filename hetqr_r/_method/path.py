@@ -2,7 +2,7 @@
 
 import functools
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,12 +11,13 @@ from hetqr_r._lp.levels import LevelsSolver
 from hetqr_r._lp.literal import LiteralSolver
 from hetqr_r._lp.problem import Regression
 from hetqr_r._lp.reduced import ReducedSolver
+from hetqr_r._lp.remembering import Lazy, Remembering, gram
+from hetqr_r._method.criteria import total_loss
 from hetqr_r._method.design import Design
-from hetqr_r._method.grid import WIDE
 from hetqr_r._method.inputs import Settings
-from hetqr_r._method.loss import total_loss
 from hetqr_r._types import Floats, Mask
 
+WIDE = 1500  # variables, beyond which a plateau cannot be told: the cost grows with their cube
 _FAINT = 0.1  # of one variable's variance: a difference of two that have r > 0.9
 
 
@@ -26,7 +27,7 @@ class Fit:
     objective: tuple[float, ...]  # L after each iteration, in the user's units
     converged: bool = True
     unique: bool = True
-    warm: Any = None  # saves time at a nearby λ, and never changes the answer
+    warm: Any = None  # where the LP of a nearby λ should start
 
     @property
     def size(self) -> int:
@@ -39,12 +40,20 @@ class Path(ABC):
     def __init__(self, design: Design, settings: Settings, living: Mask) -> None:
         self.settings = settings
         self.living = np.flatnonzero(living.any(axis=0) | design.free)
-        self.capacity = int(np.count_nonzero((living | design.free)[:, 1:]))
+        slopes = int(np.count_nonzero((living | design.free)[:, 1:]))
+        self.capacity = min(
+            slopes, (design.data.n - 1) * len(settings.taus)
+        )  # a fit's largest size
         self.data: Regression = design.data.keep(self.living)
+        if isinstance(self.data.columns, Lazy) and self.data.n > len(self.living):
+            self.data = replace(self.data, columns=Remembering(self.data.columns))
         self.free = design.free[self.living]
         self._width = len(design.free)
         self._y_scale = design.y_scale
         self._loss_unit = design.loss_unit
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self).copy()  # Another thread may add a cached value meanwhile.
 
     def top(self) -> float:
         """A λ at which, and above which, nothing is selected."""
@@ -55,8 +64,9 @@ class Path(ABC):
         strength = self._emptying_strength(gradient * self.settings.tau_weights[:, None])
         return 1.001 * strength * self._y_scale / self.data.n
 
-    def fit(self, lam: float, warm: Any = None) -> Fit:
-        fit = self._fit(self.data.n * lam / self._y_scale, warm)
+    def fit(self, lam: float, nearby: Fit | None = None) -> Fit:
+        """The fit at a `nearby` λ saves time, and never changes the answer."""
+        fit = self._fit(self.data.n * lam / self._y_scale, nearby and nearby.warm)
         coef = np.zeros((len(fit.coef), self._width))
         coef[:, self.living] = fit.coef
         objective = tuple(self._loss_unit * value for value in fit.objective)
@@ -71,22 +81,25 @@ class Path(ABC):
         data, taus = self.data, self.settings.taus
         if len(self.living) >= min(data.n, WIDE):
             return 0.0
-        residual = data.y - fit.coef[:, self.living] @ data.matrix
+        coef = fit.coef[:, self.living]
+        used = np.flatnonzero(coef.any(axis=0))
+        residual = data.y - coef[:, used] @ data.columns[used]
         signs = np.where(np.abs(residual) < 1e-9, 0.0, taus[:, None] - (residual < 0))
-        explained = np.square((signs * data.weights) @ self._faint).sum(axis=1)
+        gradient = (data.columns @ (signs * data.weights).T).T
+        explained = np.square(gradient @ self._faint).sum(axis=1)
         by_chance = self._faint.shape[1] * (1 - np.count_nonzero(fit.coef, axis=1) / data.n)
         chi_squared = explained / (taus * (1 - taus) * np.square(data.weights).mean())
         return float(np.max((chi_squared - by_chance) / np.sqrt(2 * np.maximum(by_chance, 4))))
 
     @functools.cached_property
     def _faint(self) -> Floats:
-        """The living variables' principal directions of little variance, as rows × directions.
+        """The living variables' principal directions of little variance, as variables × those.
 
         The others would raise false alarms, since a pilot keeps variables for fitting these rows.
         """
-        sizes, vectors = np.linalg.eigh(self.data.matrix @ self.data.matrix.T)
+        sizes, vectors = np.linalg.eigh(gram(self.data.columns, self.data.n))
         kept = (sizes > 1e-12 * sizes[-1]) & (sizes < _FAINT * self.data.n)
-        return np.asarray(self.data.matrix.T @ (vectors[:, kept] / np.sqrt(sizes[kept])))
+        return np.asarray(vectors[:, kept] / np.sqrt(sizes[kept]))
 
     def degrees_of_freedom(self, fit: Fit) -> int:
         return fit.size

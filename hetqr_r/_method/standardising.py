@@ -62,6 +62,10 @@ class View:
         products *= self.inverse_scale[own, None]
         return np.vstack([total, products]).reshape(-1, *vectors.shape[1:])
 
+    def on_rows(self, rows: Indices) -> Floats:
+        """All the variables in some rows, which ascend."""
+        return replace(self, rows=self.rows[rows])[np.arange(len(self))]
+
     def subset(self, variables: Indices) -> "View":
         return replace(self, covariates=self.covariates[variables[1:] - 1])
 

@@ -1,23 +1,27 @@
-"""The one routine that walks a λ path and picks a point on it, for every method and stage."""
+"""The one routine that walks down a grid of λ and picks a point on it, for every method.
+
+A method has one or more *stages*, such as a lasso pilot and then Het-QR itself. For each it hands
+the `Tuner` a `Path` for every training set. The folds' fits are scored one λ after another, until
+the score has turned. Which process made a fit, and how far ahead, has no bearing on the answer.
+"""
 
 import time
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import zip_longest
 from typing import Any, TypeVar
 
 import numpy as np
 
 from hetqr_r._method import criteria, grid
 from hetqr_r._method.design import Coefficients, Design
+from hetqr_r._method.grid import Walk
 from hetqr_r._method.inputs import Sample, Settings
 from hetqr_r._method.path import Fit, Path
+from hetqr_r._runtime.crew import Chain, Crew
 from hetqr_r._types import Floats
 
 T = TypeVar("T")
-Runner = Callable[[Sequence[Callable[[], Any]]], list[Any]]
-Work = Generator[Sequence[Callable[[], Any]], list[Any], T]  # yields calls, gets results
 
 
 @dataclass
@@ -86,133 +90,144 @@ class Tuner:
     designs: list[Design]
     settings: Settings
     plan: Plan
-    run: Runner
+    crew: Crew
     report: Callable[[str], None] = lambda stage: None
     stages: Stages = field(default_factory=Stages)
-    spare_worker: bool = False  # Then a fit that may not be needed costs little.
     chosen: list[float] = field(default_factory=list)  # each stage's λ so far
     pilot: list[Floats] | None = None  # the first stage's coefficients, for each design
     all_converged: bool = True
+    _whole_fits: dict[tuple[Path, float], Chain[Fit]] = field(default_factory=dict)
 
     def each(self, stage: str, function: Callable[[Design, Settings], T]) -> list[T]:
+        """A stage that needs no tuning, for each design."""
         self.report(stage)
         calls = [partial(function, design, self.settings) for design in self.designs]
-        return self.stages.once(stage, partial(self.run, calls))
+        return self.stages.once(stage, partial(self.crew.each, calls))
 
     def tune(self, stage: str, paths: Sequence[Path], *, final: bool) -> Tuned:
         """`paths` has one entry for each design. Only the `final` stage keeps its curve."""
         return self.tune_apart(stage, [paths], final=final)[0]
 
     def tune_apart(
-        self, stage: str, levels: Sequence[Sequence[Path]], *, final: bool
+        self, stage: str, tunings: Sequence[Sequence[Path]], *, final: bool
     ) -> list[Tuned]:
-        """Give each level its own λ. They advance together, so that every worker has a path."""
-        first = len(self.chosen)
-        self.chosen += [np.nan] * len(levels)
-        walks = [self._tuning(paths, final, m, first + m) for m, paths in enumerate(levels)]
-        waiting, tuned = {m: next(walk) for m, walk in enumerate(walks)}, {}
-        while waiting:
-            self.report(stage)
-            results = iter(self.run([call for calls in waiting.values() for call in calls]))
-            for m, calls in list(waiting.items()):
-                try:
-                    waiting[m] = walks[m].send([next(results) for _ in calls])
-                except StopIteration as end:
-                    tuned[m] = end.value
-                    del waiting[m]
-        return [tuned[m] for m in range(len(levels))]
-
-    def _tuning(self, paths: Sequence[Path], final: bool, level: int, stage: int) -> Work[Tuned]:
-        fixed = self.plan.lam[level] if final and self.plan.lam is not None else None
+        """Several tunings with a λ each, such as one for each level. Each has a path per design."""
         if self.plan.replay is not None:
-            fixed = self.plan.replay[stage]
-        if fixed is not None:
-            self.chosen[stage] = lam = float(fixed)
-            # Only a pilot is needed in the folds.
-            fits = self._noted(
-                (yield [partial(p.fit, lam) for p in (paths[:1] if final else paths)])
-            )
-            curve = Curve([self._point(lam, criteria.Score(np.nan), fits[0])], 0)
-            return Tuned([fit.coef for fit in fits], fits[0], [curve])
+            given = self.plan.replay[len(self.chosen) :]
+            return self._at_given_lams(stage, tunings, given, final)
+        if final and self.plan.lam is not None:
+            return self._at_given_lams(stage, tunings, self.plan.lam.tolist(), final)
 
         # Cross-validation can choose a pilot's λ without fitting the whole sample on the way.
-        skipped = int(len(paths) > 1 and not final)
-        lams, scores, walked, early = yield from self._walk(
-            paths, skipped, self.plan.lambdas if final else None
-        )
-        sparser = final and self.plan.rule == "cv1se"
-        index = grid.within_one_error(scores) if sparser else grid.best(scores)
-        self.chosen[stage] = lams[index]
-        whole = early.get(index) or (yield [partial(paths[0].fit, lams[index])] * skipped)
-        fits = self._noted(whole) + walked[index]
-        curves = []
-        if final:
-            points = map(self._point, lams, scores, (step[0] for step in walked))
-            curves.append(Curve(list(points), index))
-        return Tuned([fit.coef for fit in fits], fits[0], curves)
+        skips_whole = len(self.designs) > 1 and not final
+        walks = self._walked(stage, tunings, skips_whole, self.plan.lambdas if final else None)
+        choose = grid.within_one_error if final and self.plan.rule == "cv1se" else grid.best
+        indices = [choose(walk.scores) for walk in walks]
+        lams = [walk.lams[index] for walk, index in zip(walks, indices, strict=True)]
+        chosen = [walk.fits[index] for walk, index in zip(walks, indices, strict=True)]
+        self.chosen += lams
+        if skips_whole:
+            chains = [*map(self._whole_fit, tunings, lams)]
+            wholes = self._noted(self.crew.results(chains, 0))
+            self.crew.end([*self._whole_fits.values()])
+            self._whole_fits.clear()
+            chosen = [[whole, *folds] for whole, folds in zip(wholes, chosen, strict=True)]
 
-    def _walk(
-        self, paths: Sequence[Path], skipped: int, lambdas: Floats | None
-    ) -> Work[tuple[list[float], list[criteria.Score], list[list[Fit]], dict[int, list[Fit]]]]:
-        """Fit paths[skipped:] in step, along all of `lambdas` or the default grid to its turn.
+        tuned = []
+        for walk, index, fits in zip(walks, indices, chosen, strict=True):
+            wholes = [step[0] for step in walk.fits] if final else []
+            points = [*map(self._point, walk.lams, walk.scores, wholes)]
+            curves = [Curve(points, index)] if final else []
+            tuned.append(Tuned([fit.coef for fit in fits], fits[0], curves))
+        return tuned
 
-        A spare worker fits the skipped path early, at each λ that is the best and has been passed.
-        """
-        candidates = (
-            grid.descending(max((yield [p.top for p in paths]))) if lambdas is None else lambdas
-        )
-        waiting, paths = paths[: skipped * self.spare_worker], paths[skipped:]
-        early: dict[int, list[Fit]] = {}
-        scored = slice(-len(self.plan.tests), None) if self.plan.tests else slice(1)
-        capacity = sum(
-            min(path.capacity, (path.data.n - 1) * len(path.settings.taus))
-            for path in paths[scored]
-        )
-        lams: list[float] = []
-        scores: list[criteria.Score] = []
-        walked: list[list[Fit]] = []
-        sizes: list[int] = []
-        for lam in candidates:
-            starts = zip_longest(paths, [fit.warm for fit in walked[-1]] if walked else [])
-            calls, best = [partial(path.fit, lam, warm) for path, warm in starts], grid.best(scores)
-            if waiting and best < len(scores) - 1 and best not in early:
-                *fits, whole = yield [*calls, partial(waiting[0].fit, lams[best])]
-                early[best] = [whole]
-            else:
-                fits = yield calls
-            self._noted(fits)
-            if lambdas is None and walked and self._too_large(paths[0], fits[0]):
-                break
-            lams.append(float(lam))
-            walked.append(fits)
-            scores.append(self._score(paths[0], fits[scored], self.designs[skipped:][scored]))
-            sizes.append(sum(fit.size for fit in fits[scored]))
-            if lambdas is not None:
-                continue
-            if len(self.designs[0].free) >= grid.WIDE and grid.has_overfitted(scores, sizes):
-                break
-            turned = grid.has_turned(scores, sizes, capacity)
-            if turned and paths[-1].surprise(fits[-1]) < grid.SURPRISING:
-                break
-        return lams, scores, walked, early
+    def _at_given_lams(
+        self, stage: str, tunings: Sequence[Sequence[Path]], lams: Sequence[float], final: bool
+    ) -> list[Tuned]:
+        self.report(stage)
+        count = 1 if final else len(self.designs)  # Only a pilot is needed in the folds.
+        pairs = [(paths[:count], float(lam)) for paths, lam in zip(tunings, lams, strict=False)]
+        calls = [partial(path.fit, lam) for paths, lam in pairs for path in paths]
+        every_fit, tuned = self._noted(self.crew.each(calls)), []
+        for number, (_, lam) in enumerate(pairs):
+            fits = every_fit[number * count : (number + 1) * count]
+            curve = Curve([self._point(lam, criteria.Score(np.nan), fits[0])], 0)
+            tuned.append(Tuned([fit.coef for fit in fits], fits[0], [curve]))
+            self.chosen.append(lam)
+        return tuned
+
+    def _walked(
+        self,
+        stage: str,
+        tunings: Sequence[Sequence[Path]],
+        skips_whole: bool,
+        lambdas: Floats | None,
+    ) -> list[Walk]:
+        """Along all of `lambdas`, or else along the default grid as far as its turn."""
+        variables = len(self.designs[0].free)
+        grids = zip(tunings, self._grids(tunings, lambdas), strict=True)
+        walks = [Walk(lams, paths[self._scored], variables) for paths, lams in grids]
+        going = {
+            number: [self.crew.start(path.fit, walks[number].lams) for path in paths[skips_whole:]]
+            for number, paths in enumerate(tunings)
+        }
+        step = 0
+        while going:  # They advance together, so that there is work for every process.
+            self.report(stage)
+            for number, chains in list(going.items()):
+                walk, fits = walks[number], self._noted(self.crew.results(chains, step))
+                is_over = lambdas is None and step > 0 and self._is_too_large(fits[0])
+                if not is_over:
+                    walk.add(fits, self._score(walk.scored[0], fits[self._scored]))
+                    is_over = lambdas is None and walk.has_seen_enough()
+                if is_over or step + 1 == len(walk.lams):
+                    self.crew.end(going.pop(number))
+                # An idle process should make the fit that is likeliest to be needed.
+                self.crew.allow(chains, step + (2 if walk.may_end_next else 3))
+                if skips_whole and walk.may_end_next:
+                    self._whole_fit(tunings[number], walk.best_lam)
+            step += 1
+        return walks
+
+    def _whole_fit(self, paths: Sequence[Path], lam: float) -> Chain[Fit]:
+        """The fit of the whole sample, which may have been started already."""
+        if (paths[0], lam) not in self._whole_fits:
+            self._whole_fits[paths[0], lam] = self.crew.start(paths[0].fit, [lam])
+        return self._whole_fits[paths[0], lam]
+
+    def _grids(self, tunings: Sequence[Sequence[Path]], given: Floats | None) -> list[list[float]]:
+        if given is not None:
+            return [given.tolist()] * len(tunings)
+        tops = self.crew.each([path.top for paths in tunings for path in paths])
+        return [
+            grid.descending(top)
+            for top in np.reshape(tops, (len(tunings), -1)).max(axis=1).tolist()
+        ]
+
+    @property
+    def _scored(self) -> slice:
+        """Of the designs: the folds, or else the whole sample."""
+        return slice(-len(self.plan.tests), None) if self.plan.tests else slice(1)
 
     def _noted(self, fits: list[Fit]) -> list[Fit]:
         self.all_converged &= all(fit.converged for fit in fits)
         return fits
 
-    def _score(self, path: Path, fits: list[Fit], designs: list[Design]) -> criteria.Score:
+    def _score(self, path: Path, fits: list[Fit]) -> criteria.Score:
+        designs = self.designs[self._scored]
         models = [design.coefficients(fit.coef) for design, fit in zip(designs, fits, strict=True)]
         if self.plan.tests:
-            return criteria.held_out(
-                models, list(self.plan.tests), path.settings, self.designs[0].y_scale
-            )
+            spread = self.designs[0].y_scale
+            return criteria.held_out(models, list(self.plan.tests), path.settings, spread)
         edf = path.degrees_of_freedom(fits[0])
         return criteria.information(self.plan.rule, models[0], edf, self.sample, path.settings)
 
-    def _too_large(self, path: Path, fit: Fit) -> bool:
+    def _is_too_large(self, fit: Fit) -> bool:
         """AIC and BIC fall without bound as a fit comes to interpolate, so they stop at n/2."""
+        if self.plan.tests:
+            return False
         largest = np.count_nonzero(fit.coef[:, 1:], axis=1).max()
-        return not self.plan.tests and largest > path.data.n / 2
+        return bool(largest > self.designs[0].data.n / 2)
 
     def _point(self, lam: float, score: criteria.Score, fit: Fit) -> Point:
         coefficients = self.designs[0].coefficients(fit.coef)

@@ -5,17 +5,15 @@ import os
 import threading
 import time
 import warnings
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager, suppress
-from typing import Any, TypeVar
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any
 
 import psutil
 from threadpoolctl import ThreadpoolController
 
-from hetqr_r._r import quantreg, session
+from hetqr_r._r import session
 from hetqr_r._runtime import cores
-
-T = TypeVar("T")
 
 
 @functools.cache
@@ -67,14 +65,14 @@ def pool(workers: int, **options: str) -> Iterator[Any]:
             warnings.filterwarnings("ignore", "A worker stopped while some jobs")
             given = os.getpid(), max(1, cores.threads() // workers)
             yield joblib.Parallel(
-                workers, batch_size=1, initializer=_begin, initargs=given, **options
+                workers, batch_size=1, initializer=begin_worker, initargs=given, **options
             )
     finally:
         if ours:
             os.environ.pop("PYTHONSAFEPATH", None)
 
 
-def _begin(parent: int, threads: int) -> None:
+def begin_worker(parent: int, threads: int) -> None:
     """A worker takes its share of the threads, and ends with its parent."""
     os.environ["OMP_NUM_THREADS"] = str(threads)
 
@@ -86,27 +84,3 @@ def _begin(parent: int, threads: int) -> None:
         psutil.Process().kill()
 
     threading.Thread(target=watch, daemon=True).start()
-
-
-@contextmanager
-def runner(workers: int) -> Iterator[Callable[[Sequence[Callable[[], T]]], list[T]]]:
-    """A function that makes a list of calls. A large array is written once, and workers map it."""
-    with one_blas_thread:
-        if workers == 1:
-            yield lambda calls: [call() for call in calls]
-            return
-        with pool(workers, backend="loky", return_as="generator") as parallel, parallel:
-            starting = parallel([(_call, (int,), {})] * workers)  # while the folds are prepared
-
-            def run(calls: Sequence[Callable[[], T]]) -> list[T]:
-                list(starting)
-                return list(parallel((_call, (call,), {}) for call in calls))
-
-            with closing(starting):
-                yield run
-
-
-def _call(call: Callable[[], T]) -> T:
-    quantreg.versions()  # Starts R, so that its BLAS is among those found.
-    with one_blas_thread:
-        return call()

@@ -1,5 +1,7 @@
 """How λ is chosen."""
 
+import threading
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,6 +16,7 @@ from hetqr_r._fitting.spec import Spec
 from hetqr_r._method import grid
 from hetqr_r._method.criteria import Score
 from hetqr_r._method.inputs import Sample
+from hetqr_r._runtime import crew
 
 GRID = [0.1, 0.03, 0.01]
 
@@ -151,14 +154,24 @@ def test_workers_give_the_very_same_result(monkeypatch, p):
     X, y = simulate(n=72, p=p)
     serial = HetQR(random_state=0).fit(X, y)
     monkeypatch.setattr(job, "_CELLS_WORTH_WORKERS", 0)
-    monkeypatch.setattr("hetqr_r._method.hetqr.HetPath._fit", None)  # Only a worker can fit now.
+    remote, take = [], crew.Crew._take
+
+    def by_turns(self, chains):
+        """The helper gets two steps in three, however slow it is to start."""
+        is_helper = threading.current_thread() is not threading.main_thread()
+        chain = take(self, chains) if is_helper or sum(remote) > 2 * remote.count(False) else None
+        remote.extend([is_helper] if chain else [])
+        return chain
+
+    monkeypatch.setattr(crew.Crew, "_take", by_turns)
     parallel = HetQR(random_state=0, n_jobs=2).fit(X, y)
+    assert set(remote) == {True, False}
     pd.testing.assert_frame_equal(parallel.coef_, serial.coef_, check_exact=True)
     pd.testing.assert_frame_equal(parallel.path_, serial.path_, check_exact=True)
 
 
 def test_a_small_job_starts_no_workers(monkeypatch, data, model):
-    monkeypatch.setattr("joblib.Parallel", None)
+    monkeypatch.setattr("hetqr_r._runtime.crew.Helper", None)
     assert HetQR(random_state=0, n_jobs=2).fit(*data).coef_.equals(model.coef_)
 
 

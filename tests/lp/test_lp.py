@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 import hetqr_r
 from hetqr_r import FAL, FAS, QR, HetQR, QRLasso
 from hetqr_r._errors import SolverError
-from hetqr_r._lp import levels, newton, reduced, together
+from hetqr_r._lp import levels, reduced, remembering, tall, together
 from hetqr_r._lp.problem import Regression
 from hetqr_r._method import standardising
 from hetqr_r._r import quantreg
@@ -227,7 +227,6 @@ def test_a_guess_and_a_view_of_wide_data_reach_highs_minimum(kind, astray, monke
 
 def test_tall_data_that_are_never_copied_give_the_same_fit(monkeypatch, model, data):
     monkeypatch.setattr(standardising, "_TALL_CELLS", 0)
-    monkeypatch.setattr(together, "_BLOCK", 0)
     pd.testing.assert_frame_equal(HetQR(random_state=0).fit(*data).coef_, model.coef_)
 
 
@@ -238,7 +237,7 @@ def test_newtons_guess_leads_to_highs_minimum(kind, seed, tau, lam):
     X, y = awkward(kind, seed, largest=300)
     with (
         mock.patch.multiple(together, _TALL=1, _MANY_ROWS=-1),
-        mock.patch.object(newton, "centred", wraps=newton.centred) as guess,
+        mock.patch.object(tall, "newton", wraps=tall.newton) as guess,
     ):
         model = QRLasso(tau, lam=lam, standardize=False).fit(X, y)
     assert guess.called
@@ -249,9 +248,51 @@ def test_newtons_guess_alone_is_near_the_optimum_of_a_tall_lp():
     rng = np.random.RandomState(0)
     X = rng.standard_normal((3000, 4))
     y = X @ [1, -0.5, 0, 0] + rng.standard_normal(3000)
-    design = np.hstack([np.vstack([np.ones(3000), X.T]), np.eye(5)])
-    prices = np.array([0.0, 90, 90, 90, 90])
-    lower, upper = np.r_[np.full(3000, -0.7), -prices], np.r_[np.full(3000, 0.3), prices]
-    residual = newton.centred(design, np.r_[y, 0 * prices][None], lower[None], upper[None])
-    best = reference.weighted_l1(X, y, 0.3, 90)[1]
-    np.testing.assert_allclose(-residual[0, -4:], best, atol=0.02)
+    columns, prices = np.vstack([np.ones(3000), X.T]), np.array([[0.0, 90, 90, 90, 90]])
+    slopes = np.full((1, 3000), -0.7), np.full((1, 3000), 0.3)
+    coef = tall.newton(columns, y, slopes, prices, 0 * prices, near_enough=0)
+    np.testing.assert_allclose(coef[0, 1:], reference.weighted_l1(X, y, 0.3, 90)[1], atol=0.02)
+
+
+@pytest.mark.parametrize("kind", KINDS[:-1])
+@settings(max_examples=4)
+@given(seed=seeds, weighted=st.booleans(), is_guessed=st.booleans())
+def test_a_band_of_tall_data_gives_the_fit_of_all_the_rows(kind, seed, weighted, is_guessed):
+    """Without Newton's guess the first band is far off, and must be seen to fail."""
+    rng = np.random.RandomState(seed)
+    X, y = awkward(kind, seed, largest=40)
+    rows = rng.randint(len(y), size=4000)
+    X, y = X[rows, :4], y[rows] + (kind not in ("tied", "zero-inflated")) * rng.normal(size=4000)
+    weights = rng.lognormal(size=4000) if weighted else None
+    model = HetQR((0.1, 0.6), lam=2e-3, penalty_weights=np.ones((4, 2)))
+    whole = model.fit(X, y, weights).coef_, model.objective_history_
+    with (
+        mock.patch.multiple(together, _BANDED=0, _MANY_ROWS=0 if is_guessed else np.inf),
+        mock.patch.object(tall.Band, "of", wraps=tall.Band.of) as banded,
+        mock.patch.object(together._WorkingLP, "minimise", as_if_near(is_guessed)),
+    ):
+        model.fit(X, y, weights)
+    assert banded.called
+    np.testing.assert_allclose(model.coef_, whole[0], atol=1e-9)
+    np.testing.assert_allclose(model.objective_history_, whole[1], rtol=1e-9)
+
+
+def as_if_near(is_guessed):
+    real = together._WorkingLP.minimise
+    return lambda lp, prices, push: real(lp, prices, float(is_guessed))
+
+
+@given(seed=seeds)
+def test_remembered_columns_are_the_columns(seed):
+    rng = np.random.RandomState(seed)
+    x, rows = rng.standard_normal((300, 6)), np.flatnonzero(rng.uniform(size=300) < 0.8)
+    view = standardising.View(x, rows, np.arange(6), np.zeros(6), np.ones(6))
+    ours, expected = remembering.Remembering(view), np.vstack([np.ones(len(rows)), x[rows].T])
+    vectors = rng.standard_normal((len(rows), 2))
+    for changed in (0, 3, 100, 1, 0):
+        variables = rng.permutation(7)[: rng.randint(1, 7)]
+        variables = np.sort(variables) if changed % 2 else variables
+        vectors[rng.choice(len(rows), changed)] += 1
+        np.testing.assert_array_equal(ours[variables], expected[variables])
+        np.testing.assert_allclose(ours @ vectors, expected @ vectors, atol=1e-10)
+    np.testing.assert_allclose(remembering.gram(ours, len(rows)), expected @ expected.T, atol=1e-10)

@@ -12,7 +12,7 @@ from hetqr_r._analysis.inference.refits import INTERCEPT, Located
 from hetqr_r._analysis.inference.result import Inference
 from hetqr_r._data import covariates, gaps, modelled
 from hetqr_r._errors import InputError
-from hetqr_r._method.loss import check_loss
+from hetqr_r._method.criteria import check_loss
 from hetqr_r._runtime import parallel
 from hetqr_r._types import Floats, Indices
 
