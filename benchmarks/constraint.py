@@ -18,9 +18,9 @@ from hetqr_r._data.rows import Frames
 from hetqr_r._fitting import fit
 from hetqr_r._fitting.spec import Spec
 from hetqr_r._lp.fused_penalty import amounts
-from hetqr_r._method.criteria import check_loss
 from hetqr_r._method.design import prepare
 from hetqr_r._method.fused import FusedPath
+from hetqr_r._method.loss import check_loss
 from hetqr_r._qr.fit import Refit
 from hetqr_r.paper._metrics import metrics
 
@@ -79,12 +79,12 @@ def replicate(design: paper.Design, number: int, sup_norm: bool) -> dict[str, fl
 def rows(replicates: int) -> Iterator[list[str]]:
     today = pd.read_csv(Path(__file__).parents[1] / "docs" / "results.csv")
     fused = today[today["method"].str.lower().isin(["fal", "fas"])]
-    for (number, panel, method), own in fused.groupby(["table", "panel", "method"], sort=False):
-        design, own = paper.design(number, panel), own.set_index("metric")
+    for (number, panel, method), figures in fused.groupby(["table", "panel", "method"], sort=False):
+        design, figures = paper.design(number, panel), figures.set_index("metric")
         runs = (delayed(replicate)(design, r, method.lower() == "fas") for r in range(replicates))
-        found = pd.DataFrame(Parallel(-1)(runs))[own.index]
-        z = (found.mean() - own["paper"]) / np.hypot(found.sem(), own["paper_se"])
-        pairs = (f"{old:+.1f} → {new:+.1f}" for old, new in zip(own["z"], z, strict=True))
+        found = pd.DataFrame(Parallel(-1)(runs))[figures.index]
+        z = (found.mean() - figures["paper"]) / np.hypot(found.sem(), figures["paper_se"])
+        pairs = (f"{old:+.1f} → {new:+.1f}" for old, new in zip(figures["z"], z, strict=True))
         yield [f"Table {number}, {panel}", method, *pairs]
 
 

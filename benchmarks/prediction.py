@@ -17,7 +17,7 @@ from sklearn.model_selection import train_test_split
 
 from hetqr_r import HetQR, QRLasso, StabilitySelection, paper
 from hetqr_r._fitting import averaging
-from hetqr_r._method.criteria import check_loss
+from hetqr_r._method.loss import check_loss
 
 DATA = ("Table 2", "Table 5", "glioblastoma", "eye", "riboflavin")
 
@@ -52,7 +52,9 @@ def one_split(folder: Path, name: str, number: int, stability: bool) -> dict[str
     found, averaging_seconds = {"lasso": loss(QRLasso(random_state=number).fit(X, y))}, []
     with (  # Both stages' held-out residuals count, though a fit needs one of them anyway.
         mock.patch.object(averaging, "average", timed(averaging.average, averaging_seconds)),
-        mock.patch.object(averaging.Stage, "of", timed(averaging.Stage.of, averaging_seconds)),
+        mock.patch.object(
+            averaging.StageFits, "of", timed(averaging.StageFits.of, averaging_seconds)
+        ),
     ):
         started = time.process_time()
         model = HetQR(random_state=number).fit(X, y)

@@ -31,7 +31,8 @@ else:
     # On first use, so that the command line never waits for scikit-learn.
     def __getattr__(name: str) -> object:
         for home in _HOMES if name in __all__ else ():
-            if name in vars(module := importlib.import_module(f"hetqr_r._api.{home}")):
+            module = importlib.import_module(f"hetqr_r._api.{home}")
+            if name in vars(module):
                 return getattr(module, name)
         raise AttributeError(f"module 'hetqr_r' has no attribute {name!r}")
 

@@ -4,6 +4,7 @@ import ast
 import graphlib
 import re
 import sys
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -70,6 +71,16 @@ def test_no_import_goes_in_a_circle():
 def test_no_module_uses_anothers_underscored_names():
     assert reached_into(ast.parse("from a import _b\nmodel._record")) == {"_b", "_record"}
     assert not {module: names for module, tree in TREES.items() if (names := reached_into(tree))}
+
+
+def test_no_two_classes_share_a_name():
+    names = Counter(
+        node.name
+        for tree in TREES.values()
+        for node in tree.body
+        if isinstance(node, ast.ClassDef) and not node.name.startswith("_")
+    )
+    assert [name for name, count in names.items() if count > 1] == []
 
 
 @pytest.mark.parametrize(("library", "home"), [("rpy2", "_r"), ("sklearn.base", "_api")])

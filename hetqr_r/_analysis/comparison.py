@@ -33,7 +33,7 @@ _SPLITS = 400
 
 
 @dataclass(frozen=True, eq=False)
-class Comparison:
+class ComparisonRecord:
     table: pd.DataFrame
     coefficients: pd.DataFrame
     models: dict[str, Record]
@@ -42,7 +42,7 @@ class Comparison:
 
 def compare(
     shared: Spec, seen: Observations, outside: Sample | None, n_splits: int | None
-) -> Comparison:
+) -> ComparisonRecord:
     """`shared` holds what the models have in common, and how to run them."""
     if n_splits is not None:
         _checks.require_count("n_splits", n_splits, least=1)
@@ -86,7 +86,7 @@ def compare(
 
     slopes = pd.DataFrame({name: m.by_term(m.slopes).stack() for name, m in fitted.items()})
     selected = (slopes != 0).any(axis=1).groupby(level="term").transform("any")
-    return Comparison(table, slopes[selected], fitted, skipped)
+    return ComparisonRecord(table, slopes[selected], fitted, skipped)
 
 
 @dataclass(frozen=True)
@@ -117,7 +117,8 @@ def _row(study: _Study, name: str, results: dict[_Task, Any]) -> dict[str, Any]:
     if isinstance(whole, str):
         return {"note": f"Not fitted. {whole}"}
     row = {"size": np.count_nonzero(whole.slopes), "covariates": whole.slopes.any(axis=1).sum()}
-    if reasons := [part for part in parts if isinstance(part, str)]:
+    reasons = [part for part in parts if isinstance(part, str)]
+    if reasons:
         return row | {
             "note": f"No held-out loss, since it fails on four fifths of the rows. {reasons[0]}"
         }

@@ -3,8 +3,8 @@
 import numpy as np
 
 from hetqr_r._analysis import subsets
-from hetqr_r._method.criteria import check_loss
 from hetqr_r._method.inputs import Sample
+from hetqr_r._method.loss import check_loss
 from hetqr_r._qr.fit import Refit, narrowed
 from hetqr_r._runtime import batch, parallel
 from hetqr_r._types import Floats, Mask

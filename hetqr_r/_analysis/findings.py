@@ -7,9 +7,9 @@ import pandas as pd
 
 from hetqr_r import _text
 from hetqr_r._analysis.discovery.discover import discover
-from hetqr_r._analysis.discovery.found import Discoveries, DiscoverySpec
+from hetqr_r._analysis.discovery.found import DiscoveryRecord, DiscoverySpec
 from hetqr_r._analysis.inference.infer import infer
-from hetqr_r._analysis.inference.result import Inference
+from hetqr_r._analysis.inference.result import InferenceRecord
 from hetqr_r._analysis.inference.spec import InferenceSpec
 from hetqr_r._analysis.stability import stability
 from hetqr_r._analysis.tally import StabilitySpec, Tally
@@ -54,8 +54,8 @@ class Request:
 @dataclass(frozen=True, eq=False)
 class Findings:
     model: Record
-    discoveries: Discoveries | None = None
-    inference: Inference | None = None
+    discoveries: DiscoveryRecord | None = None
+    inference: InferenceRecord | None = None
     tally: Tally | None = None
     accuracy: Accuracy | None = None
     remarks: list[str] = field(default_factory=list)  # on what was asked for and could not be done
@@ -65,7 +65,8 @@ class Findings:
 def study(request: Request, data: Frames, model: Record | None = None) -> Findings:
     """`data.y` is a named Series that may have gaps. `model` is the fit, if it was made before."""
     seen = fit.observe(request.spec, data.with_trait(data.y), fill_calls=request.fit is None)
-    if absent := int(data.y.isna().sum()):
+    absent = int(data.y.isna().sum())
+    if absent:
         note = f"Left out {_text.counted(absent, 'row')} without {data.y.name}."
         seen = replace(seen, notes=[note, *seen.notes])
     if request.fit is None and request.discovery:

@@ -37,7 +37,7 @@ class Brief:
 
 
 @dataclass(frozen=True, eq=False)
-class Traits:
+class TraitsRecord:
     briefs: dict[str, Brief]
     failures: dict[str, str]
     table: pd.DataFrame
@@ -59,7 +59,7 @@ class Traits:
 
 def study_all(
     given: Batch, done: Mapping[str, Brief], keep: Callable[[str, Findings], None]
-) -> Traits:
+) -> TraitsRecord:
     """Study the traits that are not `done` whole, and `keep` each as it finishes."""
     outcomes: dict[str, Brief | str] = {name: brief for name, brief in done.items() if brief.whole}
 
@@ -105,7 +105,7 @@ def _study(shared: tuple[Request, Frames], task: _Task) -> Findings | batch.Fail
         return batch.attempt(study, request, replace(data, y=task.y), task.model)
 
 
-def _collected(responses: dict[str, pd.Series], outcomes: dict[str, Brief | str]) -> Traits:
+def _collected(responses: dict[str, pd.Series], outcomes: dict[str, Brief | str]) -> TraitsRecord:
     briefs, failures = {}, {}
     lines: list[tuple[object, ...]] = []
     for name, y in responses.items():
@@ -121,4 +121,4 @@ def _collected(responses: dict[str, pd.Series], outcomes: dict[str, Brief | str]
     if any(brief.signals is not None for brief in briefs.values()):
         table["p_value"] = pd.Series({name: b.p_value for name, b in briefs.items()}, dtype=float)
         table["q_value"] = tails.q_values(table["p_value"].to_numpy())
-    return Traits(briefs, failures, table.astype(dict.fromkeys(counts, "Int64")))
+    return TraitsRecord(briefs, failures, table.astype(dict.fromkeys(counts, "Int64")))

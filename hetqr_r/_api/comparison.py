@@ -24,7 +24,7 @@ class Comparison:
         The reason for each model that could not be fitted.
     """
 
-    def __init__(self, record: comparison.Comparison) -> None:
+    def __init__(self, record: comparison.ComparisonRecord) -> None:
         self._record = record
         self.table, self.coefficients = record.table, record.coefficients
         self.models = {name: fitted(model) for name, model in record.models.items()}

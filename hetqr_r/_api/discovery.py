@@ -56,7 +56,7 @@ class Discoveries:
         Of a genome scan; the second only with `related`.
     """
 
-    def __init__(self, record: found.Discoveries) -> None:
+    def __init__(self, record: found.DiscoveryRecord) -> None:
         self._record = record
         self.signals, self.proxies, self.scan = record.signals, record.proxies, record.scan
         self.log_bf, self.slopes, self.sumstats = record.log_bf, record.slopes, record.sumstats
@@ -179,9 +179,11 @@ def discover(
 def _by_name(adjust: Any, X: Any) -> list[Any]:
     columns = pd.Index(getattr(X, "columns", ()))
 
-    def is_position(own: Any) -> bool:
-        is_number = isinstance(own, int | np.integer) and not isinstance(own, bool)
-        return is_number and own not in columns and 0 <= own < len(columns)
+    def is_position(entry: Any) -> bool:
+        is_number = isinstance(entry, int | np.integer) and not isinstance(entry, bool)
+        return is_number and entry not in columns and 0 <= entry < len(columns)
 
-    given = adjust if pd.api.types.is_list_like(adjust) else [adjust] * (adjust is not None)
-    return [columns[own] if is_position(own) else own for own in given]
+    if adjust is None:
+        return []
+    given = adjust if pd.api.types.is_list_like(adjust) else [adjust]
+    return [columns[entry] if is_position(entry) else entry for entry in given]

@@ -30,7 +30,7 @@ class Inference:
         What the numbers assume, and why any is missing.
     """
 
-    def __init__(self, record: result.Inference) -> None:
+    def __init__(self, record: result.InferenceRecord) -> None:
         self._record = record
         self.heterogeneity, self.covariance = record.heterogeneity, record.covariance
         self.joint, self.zeros = record.joint, record.zeros
@@ -90,5 +90,5 @@ class Inference:
         tables = analyses.inference_tables(self._record)
         return analyses.html(tables, analyses.inference_notes(self._record))
 
-    def __hetqr_record__(self) -> result.Inference:
+    def __hetqr_record__(self) -> result.InferenceRecord:
         return self._record

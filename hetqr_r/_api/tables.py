@@ -87,7 +87,8 @@ def read_genotypes(
         missing calls, that a marker may have.
     """
     filters = Filters(maf, mac, geno)
-    if not (paths := [paths] if isinstance(paths, str | os.PathLike) else list(paths)):
+    paths = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+    if not paths:
         raise InputError("paths names no file.")
     table = tables.read_genotypes(paths, Options())
     assert table.genotypes is not None

@@ -8,7 +8,7 @@ import pandas as pd
 
 from hetqr_r import _checks
 from hetqr_r._analysis import traits as analysis
-from hetqr_r._analysis.cis.study import Study
+from hetqr_r._analysis.cis.study import StudyRecord
 from hetqr_r._analysis.findings import Request
 from hetqr_r._api.estimator import QuantileEstimator, spec_of
 from hetqr_r._api.methods import fitted
@@ -35,7 +35,7 @@ class Traits:
         From `discover`: the signals of every trait, indexed by trait and term.
     """
 
-    def __init__(self, record: analysis.Traits) -> None:
+    def __init__(self, record: analysis.TraitsRecord) -> None:
         self._record = record
         self.models = {name: fitted(model) for name, model in record.models.items()}
         self.failures, self.table = record.failures, record.table
@@ -74,7 +74,7 @@ class CisStudy:
     notes : list of str
     """
 
-    def __init__(self, record: Study) -> None:
+    def __init__(self, record: StudyRecord) -> None:
         self._record, self.table, self.notes = record, record.table, record.notes
         self.signals, self.proxies = record.signals, record.proxies
         self.failures = self.table["error"][self.table["error"] != ""].to_dict()

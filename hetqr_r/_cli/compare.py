@@ -59,7 +59,8 @@ def run(given: flags.Compare) -> None:
 
 def _present(data: Dataset, file: str, notes: list[str]) -> Frames:
     trait = data.traits.iloc[:, 0]
-    if absent := int(trait.isna().sum()):
+    absent = int(trait.isna().sum())
+    if absent:
         notes.append(f"Left out {_text.counted(absent, 'row')} of {file} without {trait.name}.")
         console.say(notes[-1])
     return data.frames.with_trait(trait)

@@ -9,7 +9,7 @@ from hetqr_r._read import dataset, tables
 from hetqr_r._read.file import Options
 from hetqr_r._read.genotypes import maps
 from hetqr_r._read.genotypes.filters import Filters
-from hetqr_r._read.tables import Table, read_map
+from hetqr_r._read.tables import FileTable, read_map
 
 
 def options_of(given: flags.Reading) -> Options:
@@ -18,7 +18,7 @@ def options_of(given: flags.Reading) -> Options:
     )
 
 
-def read(given: flags.Reading, options: Options) -> tuple[Table, list[Table]]:
+def read(given: flags.Reading, options: Options) -> tuple[FileTable, list[FileTable]]:
     sheets = given.phenotypes or []
     if [*given.file, *sheets].count("-") > 1:
         raise InputError("Only one file can come from standard input.")

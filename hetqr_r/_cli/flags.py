@@ -77,7 +77,7 @@ class Study(Running, Data):
     fdr: float = _flag(0.1, "X", "The false discovery rate of the signals.")
     related: bool = _flag(False, None, "Allow for relatives and ancestry in finding signals.")
     all_targets: bool = _flag(False, None, "Take every numeric column of --phenotypes as a trait.")
-    sumstats: bool = _flag(False, None, "Write each marker's slopes in the GWAS Catalog's format.")
+    sumstats: bool = _flag(False, None, "Write each marker's slopes; with --cis, every pair's.")
     weight_kind: Text = _flag(None, "KIND", "frequency, or sampling for survey weights.")
 
 

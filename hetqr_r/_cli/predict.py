@@ -42,7 +42,8 @@ def run(given: flags.Predict) -> None:
         given.missing,
         given.calibrated,
     )
-    if blank := int(quantiles.isna().any(axis=1).sum()):
+    blank = int(quantiles.isna().any(axis=1).sum())
+    if blank:
         console.say(
             f"warning: {blank:,} of {len(quantiles):,} rows lack a selected covariate, and are "
             "left blank."

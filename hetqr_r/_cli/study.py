@@ -48,7 +48,8 @@ def run(request: Request, given: flags.Study) -> None:
         fit=request.fit and files.with_data(request.fit, data),
         discovery=found and replace(found, model=files.with_data(found.model, data)),
     )
-    if stable := request.stability:
+    stable = request.stability
+    if stable:
         request = replace(
             request, stability=replace(stable, n_jobs=_jobs(given, data, stable.n_subsamples))
         )

@@ -48,16 +48,19 @@ def are_human(*files: pd.Series) -> bool:
 def chromosomes(names: pd.Series, *others: pd.Series) -> pd.Series:
     """One name for each, by what these and `others` of their species show. X has its tips too."""
     codes = _CODES if are_human(names, *others) else {}
-    plain = {name: codes.get(own := chromosome(name), own) for name in names.dropna().unique()}
-    return names.map({name: "X" if own in _TIPS else own for name, own in plain.items()})
+    spelled = {name: chromosome(name) for name in names.dropna().unique()}
+    plain = {name: codes.get(code, code) for name, code in spelled.items()}
+    return names.map({name: "X" if code in _TIPS else code for name, code in plain.items()})
 
 
 def spellings(id: str) -> list[str]:
     """What other files may call a marker whose id starts with its place, the plainest first."""
-    if not (match := _PLACE.fullmatch(id)):
+    match = _PLACE.fullmatch(id)
+    if not match:
         return [id]
-    own = _NUMBERS.get(own := chromosome(match[1]), own)
-    names = [own, *(name for name, same in (_SYNONYMS | _NUMBERS).items() if same == own)]
+    plain = chromosome(match[1])
+    plain = _NUMBERS.get(plain, plain)
+    names = [plain, *(name for name, same in (_SYNONYMS | _NUMBERS).items() if same == plain)]
     return [f"{prefix}{name}{match[2]}" for prefix in ("", "chr", "Chr", "CHR") for name in names]
 
 
@@ -110,7 +113,8 @@ def aligned(
         return frame
     by_id: dict[str, list[tuple[str, Marker]]] = {}
     for name in present:
-        if marker := theirs.get(name) or (None if theirs else Marker.from_name(name)):
+        marker = theirs.get(name) or (None if theirs else Marker.from_name(name))
+        if marker:
             by_id.setdefault(spellings(marker.id)[0], []).append((name, marker))
 
     sources, turned, indels, either_strand, unchecked = {}, [], [], [], []
@@ -118,13 +122,14 @@ def aligned(
         ours = Marker.of(*known[name]) if name in known else Marker.from_name(name)
         found = by_id.get(spellings(ours.id)[0]) if ours else None
         if not (ours and found) or (name not in known and name in present):
-            unchecked += [name] * (
-                name in present and (name in known or (name in theirs and not ours))
-            )
+            if name in present and (name in known or (name in theirs and not ours)):
+                unchecked.append(name)
             continue
         sources[name], marker, is_turned = _counterpart(name, ours, found)
-        turned += [name] * is_turned
-        indels += [name] * (is_turned and ours.is_indel)
+        if is_turned:
+            turned.append(name)
+        if is_turned and ours.is_indel:
+            indels.append(name)
         if {*ours[1:3], *marker[1:3]} - {""} in ({"A", "T"}, {"C", "G"}):
             either_strand.append(name)
 

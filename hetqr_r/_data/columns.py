@@ -135,7 +135,8 @@ def categories(column: pd.Series) -> list[str] | None:
     present = column.dropna()
     if mostly_numbers(present):
         return None  # `numbers` reports any stray word.
-    if (example := unit_example(present)) is not None:
+    example = unit_example(present)
+    if example is not None:
         raise InputError(
             f"Column {_text.shown(column.name)} has numbers with a sign or a unit, such as "
             f"{example}. Keep only the "

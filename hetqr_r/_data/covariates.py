@@ -61,7 +61,8 @@ def picked(encoding: Encoding, X: Any, name: str, columns: list[Name]) -> pd.Dat
     elif not encoding.named:
         frame = frame.set_axis([f"x{j}" for j in range(frame.shape[1])], axis=1)
     position = {str(column): j for j, column in enumerate(frame.columns.tolist())}
-    if absent := [column for column in columns if str(column) not in position]:
+    absent = [column for column in columns if str(column) not in position]
+    if absent:
         raise InputError(
             f"{name} lacks {_text.counted(len(absent), 'column')} that the model needs: "
             f"{_text.listed(absent)}. Columns are matched by name."
@@ -124,8 +125,8 @@ def expanded(
     if not encoding.categories:
         return values
     spelled = [terms_of(column, encoding.categories) for column in columns]
-    source = np.repeat(np.arange(len(columns)), [len(own) for own in spelled])
-    made, x = [term for own in spelled for term in own], values[:, source]
+    source = np.repeat(np.arange(len(columns)), [len(of_column) for of_column in spelled])
+    made, x = [term for of_column in spelled for term in of_column], values[:, source]
     for j in np.flatnonzero(np.isin([*map(str, columns)], [*encoding.categories])):
         places = values[:, [j]]
         x[:, source == j] = np.where(np.isnan(places), np.nan, places - 1 == range(len(spelled[j])))

@@ -12,7 +12,7 @@ from hetqr_r import _text
 from hetqr_r._data import alleles, dates, genotypes
 from hetqr_r._data import columns as cols
 from hetqr_r._data.formula.earlier.reader import Earlier
-from hetqr_r._data.formula.evaluation import Table
+from hetqr_r._data.formula.evaluation import CodedTable
 from hetqr_r._data.formula.recipe import Recipe
 from hetqr_r._data.genotypes import Genotypes
 from hetqr_r._errors import InputError
@@ -40,7 +40,8 @@ class Encoding:
         names: list[Name] = [name if isinstance(name, int) else str(name) for name in given]
         categories, days = {}, {}
         for j in np.flatnonzero(~cols.numeric(frame)).tolist():
-            if dates.are_dates(column := frame.iloc[:, j]):
+            column = frame.iloc[:, j]
+            if dates.are_dates(column):
                 days[str(names[j])] = dates.day_first(column)
             elif (levels := cols.categories(column)) is not None:
                 categories[str(names[j])] = levels
@@ -64,9 +65,11 @@ class Encoding:
             first, columns=first.columns + markers, terms=first.terms + markers, alleles=known
         )
 
-    def table(self, values: Floats, columns: list[Name], index: pd.Index) -> Table:
+    def table(self, values: Floats, columns: list[Name], index: pd.Index) -> CodedTable:
         """Coded columns, for a formula."""
-        return Table(dict(zip(map(str, columns), values.T, strict=True)), self.categories, index)
+        return CodedTable(
+            dict(zip(map(str, columns), values.T, strict=True)), self.categories, index
+        )
 
     @property
     def offset_columns(self) -> list[Name]:
@@ -83,7 +86,9 @@ class Encoding:
     def term_numbers(self) -> Indices:
         """A number for each covariate, which those of one factor or one spline share."""
         if self.formula is None:
-            return pd.factorize(pd.Index([str(own[0]) for own in self.sources(self.terms)]))[0]
+            return pd.factorize(
+                pd.Index([str(sources[0]) for sources in self.sources(self.terms)])
+            )[0]
         numbers = self.formula.term_numbers(self.categories)
         return np.array([numbers[str(term)] for term in self.terms], dtype=np.intp)
 
@@ -138,8 +143,8 @@ class Encoding:
         if self.formula is None:
             return [*map(str, terms_of(name, self.categories))] if name in columns else []
         terms, sources = [*map(str, self.terms)], self.formula.sources
-        own = [term for term in terms if sources[term] == [name]]
-        return own or [term for term in terms if whole_name(term) == name]
+        of_column = [term for term in terms if sources[term] == [name]]
+        return of_column or [term for term in terms if whole_name(term) == name]
 
 
 def terms_of(column: Name, categories: dict[str, list[str]]) -> list[Name]:

@@ -64,7 +64,9 @@ class Genotypes:
     def select(self, ids: Any) -> "Genotypes":
         """The samples with these ids, in that order."""
         ids = pd.Index(ids)
-        if (absent := (rows := self.index.get_indexer(ids)) < 0).any():
+        rows = self.index.get_indexer(ids)
+        absent = rows < 0
+        if absent.any():
             raise InputError(
                 f"The genotypes have no sample {_text.listed(ids[absent])}. Ids are text."
             )
@@ -116,8 +118,10 @@ def markers_of(X: Any) -> pd.DataFrame:
     """What is known of the markers of a frame or of genotypes."""
     frame = X.covariates if isinstance(X, Genotypes) else X
     known = alleles.of(frame) if isinstance(frame, pd.DataFrame) else {}
-    own = {name: known[name] for name in map(str, frame.columns) if name in known} if known else {}
-    tables = [pd.DataFrame(own.values(), list(own), alleles.FIELDS)] if own else []
+    in_frame = (
+        {name: known[name] for name in map(str, frame.columns) if name in known} if known else {}
+    )
+    tables = [pd.DataFrame(in_frame.values(), list(in_frame), alleles.FIELDS)] if in_frame else []
     tables += [X.markers] if isinstance(X, Genotypes) else []
     return (
         tables[0]
@@ -147,4 +151,4 @@ class Alleles(Mapping[str, list[str]]):
 
 def same_alleles(markers: pd.DataFrame, known: Mapping[str, list[str]]) -> bool:
     theirs = known.as_dict() if isinstance(known, Alleles) else known
-    return all(theirs.get(name, own) == own for name, own in Alleles(markers).as_dict().items())
+    return all(theirs.get(name, pair) == pair for name, pair in Alleles(markers).as_dict().items())

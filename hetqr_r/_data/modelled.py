@@ -13,7 +13,7 @@ from hetqr_r._data import columns as cols
 from hetqr_r._data import covariates
 from hetqr_r._data.encoding import Encoding, Name
 from hetqr_r._data.formula import learning
-from hetqr_r._data.formula.evaluation import Table
+from hetqr_r._data.formula.evaluation import CodedTable
 from hetqr_r._data.formula.reading import Parsed
 from hetqr_r._data.formula.recipe import Recipe
 from hetqr_r._errors import InputError
@@ -24,16 +24,16 @@ def encoding_for(
     parsed: Parsed, frame: pd.DataFrame, named: bool, kept: Mask, missing: str
 ) -> Encoding:
     """Of a formula's columns and terms. Only the `kept` rows of the table will be fitted."""
-    own = frame.rename(columns=str)[parsed.covariates]
-    kinds = {name: "logical" for name in parsed.covariates if cols.is_logical(own[name])}
-    categorical = [name for name in parsed.categorical if name in own]
+    used = frame.rename(columns=str)[parsed.covariates]
+    kinds = {name: "logical" for name in parsed.covariates if cols.is_logical(used[name])}
+    categorical = [name for name in parsed.categorical if name in used]
     for name in categorical:
-        if cols.is_number_type(own[name].dtype):
+        if cols.is_number_type(used[name].dtype):
             kinds.setdefault(name, "number")
-    own = own.astype(dict.fromkeys(categorical, "category")) if categorical else own
-    own.attrs = frame.attrs
-    encoding = Encoding.learn(own, named=True)
-    table = _table(encoding, own, "X", encoding.columns)
+    used = used.astype(dict.fromkeys(categorical, "category")) if categorical else used
+    used.attrs = frame.attrs
+    encoding = Encoding.learn(used, named=True)
+    table = _table(encoding, used, "X", encoding.columns)
     recipe = learning.learn(parsed, table, kinds, frame, kept, drops=missing == "drop")
     width = None if named else frame.shape[1]
     return replace(encoding, terms=list(recipe.products), named=named, formula=recipe, width=width)
@@ -86,6 +86,6 @@ def relearner(encoding: Encoding, X: Any) -> Callable[[Indices], Floats] | None:
     return partial(encoding.formula.relearnt, table, [*map(str, encoding.terms)])
 
 
-def _table(encoding: Encoding, X: Any, name: str, columns: list[Name]) -> Table:
+def _table(encoding: Encoding, X: Any, name: str, columns: list[Name]) -> CodedTable:
     frame = covariates.picked(encoding, X, name, columns)
     return encoding.table(covariates.coded(encoding, frame, columns), columns, frame.index)

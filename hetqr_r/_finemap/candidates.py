@@ -43,9 +43,9 @@ class Candidates:
         cls, terms: Standardised, names: NDArray[np.object_], owner: Indices, weights: Floats
     ) -> "Candidates":
         """`owner` has each term's candidate, or −1 for an adjustment."""
-        own = np.flatnonzero((owner >= 0) & (terms.scale > 0))
-        owner, place = owner[own], own + 1
-        reach, scale = terms.reach[own], terms.scale[own]
+        tested = np.flatnonzero((owner >= 0) & (terms.scale > 0))
+        owner, place = owner[tested], tested + 1
+        reach, scale = terms.reach[tested], terms.scale[tested]
         factors = np.flatnonzero(np.bincount(owner) > 1)
         references = np.zeros((len(factors), len(weights)))
         for reference, factor in zip(references, factors, strict=True):
@@ -60,7 +60,7 @@ class Candidates:
             names=names,
             chromosome=np.zeros(len(names), dtype=np.intp),
             owner=owner[order],
-            term=np.append(own, np.full(len(references), -1))[order],
+            term=np.append(tested, np.full(len(references), -1))[order],
             reach=np.append(reach, np.abs(references).max(axis=1))[order],
             scale=np.append(scale, spreads[varies])[order],
             left=np.ones(len(owner)),
@@ -130,17 +130,17 @@ class Candidates:
 
     def subset(self, which: Indices) -> "Candidates":
         """They are numbered anew, in this order."""
-        own = self.columns_of(which)
+        columns = self.columns_of(which)
         return replace(
             self,
             names=self.names[which],
             chromosome=self.chromosome[which],
             owner=np.repeat(np.arange(len(which)), self.width[which]),
-            term=self.term[own],
-            reach=self.reach[own],
-            scale=self.scale[own],
-            left=self.left[own],
-            place=self.place[own],
+            term=self.term[columns],
+            reach=self.reach[columns],
+            scale=self.scale[columns],
+            left=self.left[columns],
+            place=self.place[columns],
         )
 
     def between(self, start: int, stop: int) -> "Candidates":
@@ -152,8 +152,8 @@ class Candidates:
     def parts(self) -> Iterator[tuple[Indices, "Candidates"]]:
         """Some candidates of one chromosome at a time, with their numbers."""
         for chromosome in np.unique(self.chromosome):
-            own = np.flatnonzero((self.chromosome == chromosome) & (self.width > 0))
-            for which in np.array_split(own, 1 + len(own) // _AT_ONCE):
+            members = np.flatnonzero((self.chromosome == chromosome) & (self.width > 0))
+            for which in np.array_split(members, 1 + len(members) // _AT_ONCE):
                 if len(which):
                     yield which, self.subset(which)
 

@@ -13,7 +13,7 @@ row has which score, so it only lowers the candidate's prior.
 
 import numpy as np
 
-from hetqr_r._finemap.regression import Design
+from hetqr_r._finemap.regression import WhitenedDesign
 from hetqr_r._types import Floats
 
 _BINS = 24  # on each side of zero
@@ -23,7 +23,7 @@ _BORNE = 2.0  # Of such a column's handicap, so much is let pass: a mean of BFs 
 _BLOCK = 2**17  # cells
 
 
-def shapes(design: Design) -> list[Floats]:
+def shapes(design: WhitenedDesign) -> list[Floats]:
     """Columns × bins: how much of Σ c_i² comes from the c_i of each size.
 
     With groups there is a second, since at worst a group's rows all have one score.
@@ -51,7 +51,7 @@ def _binned(c: Floats, copies: Floats) -> Floats:
     return np.asarray(totals, dtype=float).reshape(len(c), -1)
 
 
-def of(design: Design, shapes: list[Floats], score: Floats, tested: int) -> Floats:
+def of(design: WhitenedDesign, shapes: list[Floats], score: Floats, tested: int) -> Floats:
     """For each candidate. `score` has mean 0 and variance 1."""
     t = np.sqrt(2 * np.log(tested)) + 1  # The largest of so many z's is about √(2 log m).
     weights = design.noise.trait.rows.weights

@@ -47,7 +47,7 @@ class Kinship:
     ) -> "Kinship":
         """`by_position` has each chromosome's markers in order."""
         columns = [candidates.columns_of(markers) for markers in by_position]
-        common = [own[candidates.reach[own] <= 127 / _UNIT] for own in columns]
+        common = [on_it[candidates.reach[on_it] <= 127 / _UNIT] for on_it in columns]
         wanted = np.clip(_MOST_BYTES / len(y), _FEWEST_MARKERS, _MOST_MARKERS)
         stride = int(np.ceil(sum(map(len, common)) / wanted))
         if not stride:
@@ -56,8 +56,8 @@ class Kinship:
             )
         blocks = [
             (chromosome, np.rint(_UNIT * candidates[part]).astype(np.int8))
-            for chromosome, own in enumerate(common)
-            for part in np.array_split(own[::stride], 1 + len(own) // stride * len(y) // 2**21)
+            for chromosome, on_it in enumerate(common)
+            for part in np.array_split(on_it[::stride], 1 + len(on_it) // stride * len(y) // 2**21)
             if len(part)
         ]
         signature = np.sum([uniform(len(b), 6) @ np.abs(b) for _, b in blocks[:3]], axis=0)
@@ -81,14 +81,15 @@ class Kinship:
         if self.is_small:
             total = vectors @ self._products
             for chromosome, block in self.blocks:
-                if (own := left_out == chromosome).any():
+                is_affected = left_out == chromosome
+                if is_affected.any():
                     markers = block.astype(float)
-                    total[own] -= vectors[own] @ markers.T @ markers
+                    total[is_affected] -= vectors[is_affected] @ markers.T @ markers
         else:
             single, total = vectors[:, self.order].astype(np.float32), np.zeros_like(vectors)
             for chromosome, block in self.blocks:
-                own, rounded = left_out != chromosome, block.astype(np.float32)
-                total[own] += single[own] @ rounded.T @ rounded
+                is_affected, rounded = left_out != chromosome, block.astype(np.float32)
+                total[is_affected] += single[is_affected] @ rounded.T @ rounded
             total[:, self.order] = total.copy()
         return self.unexplained(total / self._scale)
 
@@ -194,8 +195,8 @@ class Relatives:
             covariance = self.heritability * self.kinship.matrix(chromosome)
             covariance[np.diag_indices_from(covariance)] += 1 - self.heritability
             factor = linalg.cho_factor(covariance, overwrite_a=True, check_finite=False)
-            own = left_out == chromosome
-            result[own] = linalg.cho_solve(factor, columns[own].T, check_finite=False).T
+            is_on_it = left_out == chromosome
+            result[is_on_it] = linalg.cho_solve(factor, columns[is_on_it].T, check_finite=False).T
         return result
 
     @cached_property

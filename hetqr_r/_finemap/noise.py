@@ -23,7 +23,7 @@ from hetqr_r._finemap.trait import Trait
 from hetqr_r._types import Floats
 
 _MOST_CORRELATED = 0.95
-_LEVEL = 0.05  # for all the adjustments together
+_ALPHA = 0.05  # for all the adjustments together
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +88,7 @@ class Noise:
         """The fit on those adjustments that clearly act. Fifty slopes of noise would blur σ."""
         root = np.sqrt(self.trait.rows.weights)
         columns, left = self.trait.adjustments * root, response * root
-        cutoff = -special.ndtri(_LEVEL / 2 / len(columns))
+        cutoff = -special.ndtri(_ALPHA / 2 / len(columns))
         best = 0  # The intercept is first.
         for _ in range(len(columns)):
             direction = columns[best] / np.linalg.norm(columns[best])
@@ -96,7 +96,8 @@ class Noise:
             left = left - (left @ direction) * direction
             lengths = np.maximum(np.linalg.norm(columns, axis=1), 1e-3)
             z = np.abs(columns @ left) / lengths * np.sqrt(self.count / max(left @ left, 1e-300))
-            if z[best := int(np.argmax(z))] < cutoff:
+            best = int(np.argmax(z))
+            if z[best] < cutoff:
                 break
         return np.asarray(response - left / root)
 

@@ -42,7 +42,7 @@ class Screen:
         for which, part in self._candidates.parts():
             report("Weighing every covariate")
             home, columns = part.chromosome[0], self._candidates.columns_of(which)
-            products = part @ np.array([own[home] for own in vectors]).T
+            products = part @ np.array([by_chromosome[home] for by_chromosome in vectors]).T
             by_response = []
             for b, c, k in zip(products.T, squares, of_score, strict=True):
                 widened = 1 + variances * self._information[k][columns]
@@ -142,7 +142,7 @@ def _originals(candidates: Candidates, columns: Floats) -> Indices:
     order = np.argsort(signature)
     first, second = single[order[:-1]], single[order[1:]]
     is_same = np.diff(signature[order]) < 1e-8
-    a, b = (columns[candidates.first[own[is_same]]] for own in (first, second))
+    a, b = (columns[candidates.first[side[is_same]]] for side in (first, second))
     is_same[is_same] = np.minimum(np.abs(a - b).max(axis=1), np.abs(a + b).max(axis=1)) < 1e-9
     group = np.append(0, np.cumsum(~is_same))[: len(single)]
     least = np.full(len(single), candidates.count)

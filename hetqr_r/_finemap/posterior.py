@@ -12,13 +12,12 @@ from scipy import special
 
 from hetqr_r._finemap import prior, scores, sets
 from hetqr_r._finemap.candidates import Candidates
-from hetqr_r._finemap.chains import Chains
-from hetqr_r._finemap.effort import FULL, Effort
+from hetqr_r._finemap.chains import FULL, Chains, Effort
 from hetqr_r._finemap.rounds import Round
 from hetqr_r._finemap.sampler import State
 from hetqr_r._finemap.staging import Staging
 from hetqr_r._finemap.trait import Trait
-from hetqr_r._finemap.working import Fit
+from hetqr_r._finemap.working import LocationScale
 from hetqr_r._types import Floats, Indices
 
 MOST_SIGNALS = 100
@@ -47,7 +46,7 @@ def of(
     """`fewest` causes, 0 or 1, are known to exist."""
     limit = min(MOST_SIGNALS, len(trait.y) // 5)
     chains = Chains(limit, effort)
-    fit = Fit.of(trait, scores.normal_scores(trait.y, trait.rows), effort.newton_steps)
+    fit = LocationScale.of(trait, scores.normal_scores(trait.y, trait.rows), effort.newton_steps)
     staging = Staging(candidates, fit, fewest, effort.pool, report)
     if not staging.tested:
         return Posterior([], np.empty(0, dtype=np.intp), staging.alone, staging.alone, True, None)
@@ -98,10 +97,12 @@ def _on_the_better_scale(normal: Round, chains: Chains) -> Round:
         return normal
     steps = FULL.newton_steps  # Fits that stopped short could not be compared.
     normal = replace(normal, fit=replace(normal.fit, most_steps=steps))
-    own = replace(normal, fit=Fit.of(trait, trait.y[None], steps)).following(normal.states)
-    normal, own = (one.following(chains.searched(one.model, one.start)) for one in (normal, own))
-    states = {*normal.states, *own.states}
-    normal_best, own_best = (max(map(one.model.log_posterior, states)) for one in (normal, own))
-    normal_link, own_link = (one.fit.link(normal.fit.location) for one in (normal, own))
-    is_own = own_best > normal_best - _AS_GOOD and own_link < normal_link + _AS_FREE
-    return own if is_own else normal
+    raw = replace(normal, fit=LocationScale.of(trait, trait.y[None], steps)).following(
+        normal.states
+    )
+    normal, raw = (one.following(chains.searched(one.model, one.start)) for one in (normal, raw))
+    states = {*normal.states, *raw.states}
+    normal_best, raw_best = (max(map(one.model.log_posterior, states)) for one in (normal, raw))
+    normal_link, raw_link = (one.fit.link(normal.fit.location) for one in (normal, raw))
+    is_raw = raw_best > normal_best - _AS_GOOD and raw_link < normal_link + _AS_FREE
+    return raw if is_raw else normal

@@ -25,7 +25,7 @@ Effects = tuple[tuple[int, int], ...]  # for each: its candidate, and the number
 
 
 @dataclass(frozen=True, eq=False)
-class Design:
+class WhitenedDesign:
     """Whitened candidates. With relatives, those of two chromosomes count as uncorrelated."""
 
     candidates: Candidates
@@ -35,7 +35,7 @@ class Design:
     _gram: dict[int, Floats] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, candidates: Candidates, columns: Floats, noise: Noise) -> "Design":
+    def of(cls, candidates: Candidates, columns: Floats, noise: Noise) -> "WhitenedDesign":
         x = noise.whitened(columns)
         if noise.relatives is None:
             return cls(candidates, noise, x, x)
@@ -77,8 +77,8 @@ class Design:
 
 
 @dataclass(frozen=True, eq=False)
-class Regression:
-    design: Design
+class WorkingRegression:
+    design: WhitenedDesign
     sizes: Floats
     products: Floats  # Xᵀr
     squares: Floats  # rᵀr, for each chromosome
@@ -86,8 +86,13 @@ class Regression:
 
     @classmethod
     def of(
-        cls, design: Design, sizes: Floats, residual: Floats, slopes: Floats, handicap: Floats
-    ) -> "Regression":
+        cls,
+        design: WhitenedDesign,
+        sizes: Floats,
+        residual: Floats,
+        slopes: Floats,
+        handicap: Floats,
+    ) -> "WorkingRegression":
         """The response is `residual` plus the effect of `slopes`, which has one for each column."""
         whitened = design.noise.whitened(residual[None])[0]
         solved = design.noise.solved(whitened)
@@ -114,11 +119,11 @@ class Regression:
         first = candidates.first if design.factors else slice(None)
         widened = 1 + variances * a[first]
         log_determinant, gain = np.log(widened), variances * np.square(b[first]) / widened
-        for which, own, whole in design.factors:  # Their prior variance is shared out.
-            shared = np.einsum("kuv,kuw->uvw", overlap[:, own], overlap[:, own])
+        for which, factor, whole in design.factors:  # Their prior variance is shared out.
+            shared = np.einsum("kuv,kuw->uvw", overlap[:, factor], overlap[:, factor])
             eigenvalues, vectors = np.linalg.eigh(whole - shared)
-            turned = np.einsum("uvw,uv->uw", vectors, b[own])
-            each = variances[:, :, None] / own.shape[1]
+            turned = np.einsum("uvw,uv->uw", vectors, b[factor])
+            each = variances[:, :, None] / factor.shape[1]
             widened = 1 + each * np.maximum(eigenvalues, 0)
             log_determinant[:, which] = np.log(widened).sum(axis=2)
             gain[:, which] = (each * np.square(turned) / widened).sum(axis=2)

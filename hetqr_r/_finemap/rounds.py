@@ -8,64 +8,64 @@ import numpy as np
 from hetqr_r._finemap import handicap, prior
 from hetqr_r._finemap.noise import Noise
 from hetqr_r._finemap.pool import Pool
-from hetqr_r._finemap.regression import Design, Regression
-from hetqr_r._finemap.sampler import Cause, Model, State
-from hetqr_r._finemap.working import Fit
+from hetqr_r._finemap.regression import WhitenedDesign, WorkingRegression
+from hetqr_r._finemap.sampler import Cause, CauseModel, State
+from hetqr_r._finemap.working import LocationScale
 from hetqr_r._types import Floats, Indices
 
 _NEEDED = 1e-4  # the chance of being a cause that keeps a candidate in the pool
 
 
 @dataclass(frozen=True, eq=False)
-class Stage:
+class PoolDesigns:
     """A pool, with all that stays the same from round to round."""
 
     pool: Pool
     noises: list[Noise]  # of the shift's response and of the others, before any cause was fitted
     tested: int
     fewest: int
-    _designs: dict[tuple[float, float], Design] = field(default_factory=dict)
+    _designs: dict[tuple[float, float], WhitenedDesign] = field(default_factory=dict)
 
-    def design(self, response: int, fit: Fit) -> Design:
+    def design(self, response: int, fit: LocationScale) -> WhitenedDesign:
         """Relatives are allowed for as they were at first, and without σ, which would change V."""
         which = min(response, 1)
         noise = self.noises[which] if self.noises[which].relatives else fit.noises[which]
         if noise.spread is not None:
-            return Design.of(self.pool.candidates, self.pool.columns, noise)
+            return WhitenedDesign.of(self.pool.candidates, self.pool.columns, noise)
         return self._even(noise)
 
     def handicap(self, score: Floats) -> Floats:
         return handicap.of(self._plain, self._shapes, score, self.tested)
 
     @cached_property
-    def _plain(self) -> Design:
+    def _plain(self) -> WhitenedDesign:
         return self._even(self.noises[0])
 
     @cached_property
     def _shapes(self) -> list[Floats]:
         return handicap.shapes(self._plain)
 
-    def _even(self, noise: Noise) -> Design:
+    def _even(self, noise: Noise) -> WhitenedDesign:
         key = noise.correlation, noise.relatives.heritability if noise.relatives else 0.0
         if key not in self._designs:
-            self._designs[key] = Design.of(self.pool.candidates, self.pool.columns, noise)
+            self._designs[key] = WhitenedDesign.of(self.pool.candidates, self.pool.columns, noise)
         return self._designs[key]
 
 
 @dataclass(frozen=True, eq=False)
 class Round:
-    stage: Stage
-    fit: Fit
+    stage: PoolDesigns
+    fit: LocationScale
     states: list[State]  # that the fit was moved to, the best first
     causes: Indices  # all that are in the fit
     slopes: Floats  # on the location and the log spread, for each of their columns
 
     @classmethod
-    def first(cls, stage: Stage, fit: Fit) -> "Round":
+    def first(cls, stage: PoolDesigns, fit: LocationScale) -> "Round":
         return cls(stage, fit, [State()], np.empty(0, dtype=np.intp), np.empty((2, 0)))
 
     @cached_property
-    def model(self) -> Model:
+    def model(self) -> CauseModel:
         stage, responses = self.stage, self.fit.responses
         sizes = prior.sizes(self.fit.trait.rows.count)
         fitted = stage.pool.candidates.columns_of(self.causes)
@@ -74,10 +74,10 @@ class Round:
         residuals = responses - slopes[:, fitted] @ self.causes_columns
         handicaps = map(stage.handicap, self.fit.scores.values)
         regressions = [
-            Regression.of(stage.design(k, self.fit), sizes, *own)
-            for k, own in enumerate(zip(residuals, slopes, handicaps, strict=True))
+            WorkingRegression.of(stage.design(k, self.fit), sizes, *parts)
+            for k, parts in enumerate(zip(residuals, slopes, handicaps, strict=True))
         ]
-        return Model(regressions, stage.pool.copies, stage.tested, stage.fewest)
+        return CauseModel(regressions, stage.pool.copies, stage.tested, stage.fewest)
 
     @property
     def start(self) -> State:
@@ -103,13 +103,13 @@ class Round:
         """
         pool = self.stage.pool
         causes = np.unique([j for state in states for j, _ in state]).astype(np.intp)
-        own = replace(pool.candidates.subset(causes), chromosome=np.zeros_like(causes))
+        in_states = replace(pool.candidates.subset(causes), chromosome=np.zeros_like(causes))
         x = pool.columns_of(causes)
         is_informed = self.fit.trait.rows.informing(x) >= handicap.FEWEST_INFORMING
-        informed = set(own.owner[is_informed].tolist())
+        informed = set(in_states.owner[is_informed].tolist())
         among = [_renumbered(state, causes, np.arange(len(causes))) for state in states]
         fitted = [frozenset(c for c in state if c.candidate in informed) for state in among]
-        fit, slopes = self.fit.moved(own, x, fitted)
+        fit, slopes = self.fit.moved(in_states, x, fitted)
         return Round(self.stage, fit.with_correlations(), states, causes, slopes)
 
     def needed(self) -> Indices:
@@ -119,7 +119,7 @@ class Round:
             is_needed |= self.model.choice(self.start - {cause}).weights >= _NEEDED
         return self.stage.pool.members[is_needed[self.stage.pool.stand_in]]
 
-    def on(self, stage: Stage) -> "Round":
+    def on(self, stage: PoolDesigns) -> "Round":
         """The same, with another pool that has its causes."""
         causes = stage.pool.inside(self.stage.pool.outside(self.causes))
         states = [_renumbered(state, self.causes, causes) for state in self.states]

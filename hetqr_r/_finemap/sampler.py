@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hetqr_r._finemap import prior
-from hetqr_r._finemap.regression import Effects, Regression, log_mean
+from hetqr_r._finemap.regression import Effects, WorkingRegression, log_mean
 from hetqr_r._types import Floats, Mask
 
 _CACHED_CELLS = 2e6  # candidates × states
@@ -48,10 +48,10 @@ class Draw(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class CauseModel:
     """Several responses that share their causes."""
 
-    regressions: list[Regression]
+    regressions: list[WorkingRegression]
     copies: Floats  # how many identical candidates each one stands for
     tested: int  # all the candidates, with those that are not in the regressions
     fewest: int = 0  # causes that are known to exist: 0 or 1
@@ -133,7 +133,7 @@ def state_of(sweep: Iterable[Draw]) -> State:
 
 
 def sweeps(
-    model: Model,
+    model: CauseModel,
     start: State,
     slots: int,
     count: int,
@@ -150,14 +150,14 @@ def sweeps(
     state, found = start, []
     for uniforms in stream.uniform(size=(count, slots, 3 + len(model.regressions))):
         draws = []
-        for slot, own in enumerate(uniforms):
+        for slot, numbers in enumerate(uniforms):
             others = state - {held[slot]}
             choice = model.choice(others)
             chance = 1 / (1 + math.exp(min(-choice.log_total - log_odds[len(others)], 700)))
             if len(others) < model.fewest:
                 chance = 1.0
-            is_filled = own[0] < chance or (crowded and choice.weights.any())
-            cause = held[slot] = model.cause(others, own[1:]) if is_filled else None
+            is_filled = numbers[0] < chance or (crowded and choice.weights.any())
+            cause = held[slot] = model.cause(others, numbers[1:]) if is_filled else None
             state = others if cause is None else others | {cause}
             draws.append(Draw(choice, chance, cause))
         found.append(draws)

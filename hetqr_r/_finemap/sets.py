@@ -64,12 +64,14 @@ def signals(
     laws = _reclaimed(laws, r >= _TIGHT, inclusion(sweeps))
 
     coverage = max(_COVERAGE, 1 - fdr / 2)  # A 95% set would err too often for a small fdr.
-    log_bf = [_log_bf(choices, own) for own in shares]
+    log_bf = [_log_bf(choices, of_label) for of_label in shares]
     sets = [
         _credible(laws[k], pool.copies, lead, log_bf[k] > 0, r[k] >= _NEIGHBOUR, coverage)
         for k, lead in enumerate(leads)
     ]
-    posteriors = np.array([min(law[own].sum(), 1) for law, own in zip(laws, sets, strict=True)])
+    posteriors = np.array(
+        [min(law[of_label].sum(), 1) for law, of_label in zip(laws, sets, strict=True)]
+    )
 
     found = []
     for k in _listed(posteriors, fdr, fewest):
@@ -111,19 +113,19 @@ def _labelled(sweeps: list[list[Draw]]) -> tuple[list[Choice], Floats]:
     for _ in range(_MATCHINGS):
         likeness = (roots @ np.sqrt(labels).T).round(7)  # Bhattacharyya's
         shares = np.zeros((len(labels), len(choices)))
-        for own in numbered:
-            causes, matched = optimize.linear_sum_assignment(likeness[own], maximize=True)
-            shares[matched, own[causes]] += 1 / len(sweeps)
+        for in_sweep in numbered:
+            causes, matched = optimize.linear_sum_assignment(likeness[in_sweep], maximize=True)
+            shares[matched, in_sweep[causes]] += 1 / len(sweeps)
         labels = shares @ laws
     return choices, shares
 
 
 def _log_bf(choices: list[Choice], shares: Floats) -> Floats:
     """The log of a label's law, raised to the mean of its log total. Another's cause gets 0."""
-    own = np.flatnonzero(shares)
-    totals = np.array([choices[k].log_total for k in own])
-    logs = np.array([choices[k].log_bf for k in own]) - totals[:, None]
-    chances = shares[own] / shares.sum()
+    matched = np.flatnonzero(shares)
+    totals = np.array([choices[k].log_total for k in matched])
+    logs = np.array([choices[k].log_bf for k in matched]) - totals[:, None]
+    chances = shares[matched] / shares.sum()
     log_bf = special.logsumexp(logs + np.log(chances)[:, None], axis=0) + chances @ totals
     return np.where(np.isfinite(log_bf), log_bf, 0.0)
 
@@ -172,7 +174,7 @@ def _credible(
 
 
 def _purity(pool: Pool, members: Indices, weights: Floats) -> float:
-    own = replace(
+    of_set = replace(
         pool, candidates=pool.candidates.subset(members), columns=pool.columns_of(members)
     )
-    return float(min(_likeness(own, np.arange(len(members)), weights).min(), 1))
+    return float(min(_likeness(of_set, np.arange(len(members)), weights).min(), 1))

@@ -8,9 +8,9 @@ import numpy as np
 from hetqr_r._finemap import pool
 from hetqr_r._finemap.candidates import Candidates
 from hetqr_r._finemap.pool import Pool, Screen
-from hetqr_r._finemap.rounds import Round, Stage
+from hetqr_r._finemap.rounds import PoolDesigns, Round
 from hetqr_r._finemap.sets import Signal
-from hetqr_r._finemap.working import Fit
+from hetqr_r._finemap.working import LocationScale
 from hetqr_r._types import Indices
 
 
@@ -20,7 +20,7 @@ class Staging:
     def __init__(
         self,
         candidates: Candidates,
-        fit: Fit,
+        fit: LocationScale,
         fewest: int,
         most: int,
         report: Callable[[str], None],
@@ -29,7 +29,7 @@ class Staging:
         self._noises = list(fit.even)
         if fit.trait.relatives is not None:
             pairs = zip(fit.even, fit.trait.relatives, strict=True)
-            self._noises = [replace(noise, relatives=own) for noise, own in pairs]
+            self._noises = [replace(noise, relatives=relatives) for noise, relatives in pairs]
         self._screen = Screen(candidates, self._noises)
         self.alone = self.given = self._screen.log_bf(fit.scores.values, report)
         self._testable = np.flatnonzero(candidates.is_testable)
@@ -38,7 +38,7 @@ class Staging:
         self.tested = len(self._testable)
         self.is_complete = True  # No likely cause was outside the pool at the last look.
 
-    def first(self) -> Stage:
+    def first(self) -> PoolDesigns:
         is_whole = self.tested <= self._room
         return self._stage(self._testable if is_whole else pool.likeliest(self.alone, self._room))
 
@@ -75,8 +75,10 @@ class Staging:
         log_bf[members] = signal.log_bf
         return replace(signal, log_bf=log_bf)
 
-    def _stage(self, members: Indices) -> Stage:
+    def _stage(self, members: Indices) -> PoolDesigns:
         """The screen is too rough for a factor, so all of those are taken."""
         factors = self._testable[self._candidates.width[self._testable] > 1]
-        own = Pool.of(self._candidates, np.union1d(members, factors), self.alone, self._noises[0])
-        return Stage(own, self._noises, self.tested, self._fewest)
+        chosen = Pool.of(
+            self._candidates, np.union1d(members, factors), self.alone, self._noises[0]
+        )
+        return PoolDesigns(chosen, self._noises, self.tested, self._fewest)

@@ -19,7 +19,7 @@ from hetqr_r._finemap import prior, scores
 from hetqr_r._finemap.candidates import Candidates
 from hetqr_r._finemap.noise import Noise, correlation_in_groups
 from hetqr_r._finemap.prior import SHIFT, SPREAD
-from hetqr_r._finemap.regression import Design, Effects, Regression
+from hetqr_r._finemap.regression import Effects, WhitenedDesign, WorkingRegression
 from hetqr_r._finemap.sampler import State, effects_on
 from hetqr_r._finemap.trait import Trait
 from hetqr_r._types import Floats
@@ -29,7 +29,7 @@ _EVEN, _MOST_UNEVEN = 0.05, 2.5  # for log σ: a deviation that is ignored, and 
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class LocationScale:
     trait: Trait
     y: Floats  # points × rows, on one scale
     room: Floats  # as `Noise` has it
@@ -39,7 +39,7 @@ class Fit:
     most_steps: int  # of Newton's, in one move
 
     @classmethod
-    def of(cls, trait: Trait, y: Floats, most_steps: int) -> "Fit":
+    def of(cls, trait: Trait, y: Floats, most_steps: int) -> "LocationScale":
         """With no causes."""
         plain = Noise(trait)
         start = cls(trait, y, plain.room, np.zeros(len(trait.y)), None, (plain, plain), most_steps)
@@ -66,7 +66,7 @@ class Fit:
         of_shift, of_spread = self.even
         return of_shift if self.spread is None else replace(of_shift, spread=self.spread), of_spread
 
-    def with_correlations(self) -> "Fit":
+    def with_correlations(self) -> "LocationScale":
         """Those within a group never fall, or a false cause could hide what made it."""
         even = []
         for noise, score in zip(self.even, self.scores.values, strict=False):
@@ -81,7 +81,9 @@ class Fit:
         covariance = np.cov(location, self.responses[SPREAD], aweights=rows.weights)
         return float(rows.count * covariance[0, 1] ** 2 / max(np.diag(covariance).prod(), 1e-300))
 
-    def moved(self, causes: Candidates, x: Floats, states: Sequence[State]) -> tuple["Fit", Floats]:
+    def moved(
+        self, causes: Candidates, x: Floats, states: Sequence[State]
+    ) -> tuple["LocationScale", Floats]:
         """By Newton's steps to the mean effects of some states, which follow as 2 × columns."""
         fit, rows = self, self.trait.rows
         for _ in range(self.most_steps):
@@ -124,11 +126,13 @@ def _mean_slopes(
     if not any(effects):
         return none
     sizes, handicap = prior.sizes(noise.trait.rows.count), np.zeros(causes.count)
-    regression = Regression.of(Design.of(causes, x, noise), sizes, response, none, handicap)
+    regression = WorkingRegression.of(
+        WhitenedDesign.of(causes, x, noise), sizes, response, none, handicap
+    )
     return sum(map(regression.slopes, effects), none) / len(effects)
 
 
-def _deviation(values: Floats, fit: Fit) -> float:
+def _deviation(values: Floats, fit: LocationScale) -> float:
     weights = fit.trait.rows.weights  # Their mean is 1.
     centred = values - values @ weights / len(weights)
     return float(np.sqrt(np.square(centred) @ weights / len(weights)))

@@ -11,29 +11,33 @@ import numpy as np
 
 from hetqr_r._fitting import calibration
 from hetqr_r._fitting.record import Average
-from hetqr_r._method.criteria import check_loss
 from hetqr_r._method.design import Coefficients
 from hetqr_r._method.inputs import Sample, Settings
+from hetqr_r._method.loss import check_loss
 from hetqr_r._types import Floats
 
 _SHARES = np.linspace(0, 1, 11)  # of the pilot
 
 
 @dataclass(frozen=True)
-class Stage:
+class StageFits:
     """The fit, or its pilot, at the λ that was chosen."""
 
     fits: list[Coefficients]  # on all the rows, and then on any folds' training rows
     residual: Floats  # on the held-out rows, as levels × rows
 
     @classmethod
-    def of(cls, fits: list[Coefficients], tests: Sequence[Sample]) -> "Stage":
+    def of(cls, fits: list[Coefficients], tests: Sequence[Sample]) -> "StageFits":
         scored = zip(fits[-len(tests) :], tests, strict=True)
         return cls(fits, np.hstack([test.y - fit.predict(test) for fit, test in scored]))
 
 
 def average(
-    final: Stage, pilot: Stage | None, held: calibration.HeldOut, settings: Settings, sample: Sample
+    final: StageFits,
+    pilot: StageFits | None,
+    held: calibration.HeldOut,
+    settings: Settings,
+    sample: Sample,
 ) -> Average | None:
     """None if there is only one fit."""
     # A fold's splines have their own knots, so its slopes cannot be added to the others.
@@ -64,7 +68,7 @@ def average(
     )
 
 
-def _pilot_share(final: Stage, pilot: Stage, weights: Floats, settings: Settings) -> float:
+def _pilot_share(final: StageFits, pilot: StageFits, weights: Floats, settings: Settings) -> float:
     """The one with the least held-out loss."""
     gap = pilot.residual - final.residual
     losses = [

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hetqr_r._method.criteria import check_loss
 from hetqr_r._method.inputs import Sample
+from hetqr_r._method.loss import check_loss
 from hetqr_r._types import Floats
 
 

@@ -14,7 +14,7 @@ from hetqr_r._fitting.methods import Method
 from hetqr_r._fitting.record import Average
 from hetqr_r._fitting.spec import Folds
 from hetqr_r._method import fused, hetqr, lasso, pilots
-from hetqr_r._method.design import Coefficients, Design, prepare
+from hetqr_r._method.design import Coefficients, TrainingSet, prepare
 from hetqr_r._method.inputs import Sample, Settings
 from hetqr_r._method.tuning import Plan, Stages, Tuned, Tuner
 from hetqr_r._r import quantreg
@@ -39,7 +39,7 @@ _PAPER_WORK_WORTH_WORKERS = 3e6  # rows × covariates²
 @dataclass(frozen=True)
 class Outcome:
     tuned: Tuned
-    design: Design
+    design: TrainingSet
     pilot: str
     tuned_by: str | None
     stage_lams: list[float]
@@ -83,7 +83,8 @@ class Job:
         whole = prepare(self.sample, self.settings)
         if self.plan.replay is not None:
             return self._tune([whole], self.plan, self.settings.pilot, None, crew, report)
-        if len(collinear := whole.collinear(whole.free)):
+        collinear = whole.collinear(whole.free)
+        if len(collinear):
             raise InputError(
                 "The unpenalized covariates are collinear, so their effects cannot be told "
                 f"apart. Take out {self._named(collinear)}."
@@ -113,7 +114,7 @@ class Job:
 
     def _tune(
         self,
-        designs: list[Design],
+        designs: list[TrainingSet],
         plan: Plan,
         pilot: str,
         rule: str | None,
@@ -126,9 +127,9 @@ class Job:
         held_out, average = None, None
         if rule and plan.tests:
 
-            def stage(coefs: list[Floats]) -> averaging.Stage:
+            def stage(coefs: list[Floats]) -> averaging.StageFits:
                 fits = [d.coefficients(coef) for d, coef in zip(designs, coefs, strict=True)]
-                return averaging.Stage.of(fits, plan.tests)
+                return averaging.StageFits.of(fits, plan.tests)
 
             final, first = stage(tuned.coefs), stage(tuner.pilot) if tuner.pilot else None
             held_out = HeldOut.of(settings.taus, self.sample, plan.tests, final.residual)
@@ -145,7 +146,7 @@ class Job:
             quantreg.versions(),
         )
 
-    def _with_folds(self, whole: Design) -> tuple[list[Design], Plan]:
+    def _with_folds(self, whole: TrainingSet) -> tuple[list[TrainingSet], Plan]:
         if self.plan.rule not in ("cv", "cv1se"):
             return [whole], self.plan
         splits = folds.split(self.cv, self.sample, self.groups, self.random_state)
@@ -156,7 +157,7 @@ class Job:
         designs = [prepare(training, self.settings) for training, _ in splits]
         return [whole, *designs], replace(self.plan, tests=[held for _, held in splits])
 
-    def _pilot(self, designs: list[Design]) -> str:
+    def _pilot(self, designs: list[TrainingSet]) -> str:
         pilot = self.settings.pilot
         if pilot == "auto" and self.method.auto is None:
             shares = [self.row_share] + [1.0] * (len(designs) - 1)
@@ -171,7 +172,7 @@ class Job:
                 )
         return pilot
 
-    def _require_unpenalised_fit(self, design: Design, where: str) -> None:
+    def _require_unpenalised_fit(self, design: TrainingSet, where: str) -> None:
         n, p = design.data.n, len(design.kept)
         if self.method.auto is None:
             subject, remedy = "penalty_weights='unpenalized'", "Use penalty_weights='auto'."
@@ -182,7 +183,8 @@ class Job:
                 f"{subject} needs an unpenalised fit, and so more rows than covariates (p < n), "
                 f"but there are {p:,} covariates and {n:,} rows in {where}. {remedy}"
             )
-        if len(collinear := design.collinear()):
+        collinear = design.collinear()
+        if len(collinear):
             raise InputError(
                 f"{subject} needs an unpenalised fit, and so a design of full rank, but in {where} "
                 f"these are collinear with other covariates: {self._named(collinear)}. {remedy}"

@@ -11,8 +11,8 @@ from hetqr_r import _checks, _text
 from hetqr_r._data import covariates, gaps, levels, modelled, rows
 from hetqr_r._data.encoding import Encoding
 from hetqr_r._errors import InputError
-from hetqr_r._method.criteria import check_loss
 from hetqr_r._method.inputs import Sample
+from hetqr_r._method.loss import check_loss
 from hetqr_r._types import Floats, Indices
 
 
@@ -57,7 +57,8 @@ class Linear:
         terms = [self.encoding.terms[j] for j in used]
         gaps.incomplete_rows(x, index, terms, missing, "X")
         gaps.missing_codes(x, terms)
-        if len(x) and (empty := [terms[j] for j in np.flatnonzero(np.isnan(x).all(axis=0))]):
+        empty = [terms[j] for j in np.flatnonzero(np.isnan(x).all(axis=0))]
+        if len(x) and empty:
             fate = (
                 "its training mean stands in" if missing == "impute" else "no row can be predicted"
             )
@@ -70,7 +71,8 @@ class Linear:
             quantiles += self._known_shifts()
         if rearrange:
             quantiles.sort(axis=1)
-        elif remark := crossing(quantiles):
+        remark = crossing(quantiles)
+        if remark:
             warnings.warn(remark, stacklevel=3)
         return pd.DataFrame(quantiles, index, self.levels)
 
@@ -103,7 +105,8 @@ class Linear:
 def crossing(quantiles: Floats) -> str | None:
     """A remark if some rows' quantiles do not rise with τ."""
     rounding = 1e-9 * np.abs(quantiles).max(axis=1, keepdims=True)
-    if not (count := np.count_nonzero((np.diff(quantiles) < -rounding).any(axis=1))):
+    count = np.count_nonzero((np.diff(quantiles) < -rounding).any(axis=1))
+    if not count:
         return None
     return (
         f"The fitted quantiles cross in {count:,} of {_text.counted(len(quantiles), 'row')}. "

@@ -27,7 +27,9 @@ _PATH_COLUMNS = ["lam", "score", "std_error", "size", "iterations", "chosen"]
 
 def versions(used: dict[str, str] | None = None) -> dict[str, str]:
     """Those of a worker's R, if one was `used`, and otherwise this process's."""
-    stack = {name: own for name, own in (used or quantreg.versions()).items() if name != "BLAS"}
+    stack = {
+        name: version for name, version in (used or quantreg.versions()).items() if name != "BLAS"
+    }
     return {"hetqr-r": __version__, **stack, "numpy": np.__version__}
 
 

@@ -75,7 +75,8 @@ class Spec:
         if not (_checks.is_real(self.tol) and 0 <= self.tol < np.inf):
             raise InputError(f"tol must be a number of at least 0, not {_text.shown(self.tol)}.")
         for name in ("standardize", "whole_terms"):
-            if not isinstance(value := getattr(self, name), bool | np.bool_):
+            value = getattr(self, name)
+            if not isinstance(value, bool | np.bool_):
                 raise InputError(f"{name} must be True or False, not {value!r}.")
         if not isinstance(self.formula, str | None):
             raise InputError("formula must be text, such as 'y ~ a + b'.")
@@ -195,7 +196,8 @@ def _omega(table: Any, encoding: Encoding, taus: Floats) -> Floats:
         ) from None
     if omega.shape == shape[:1]:  # one for each covariate, at every level
         index = table.index if isinstance(table, pd.Series) else None
-        table = pd.DataFrame(omega := np.tile(omega[:, None], len(taus)), index)
+        omega = np.tile(omega[:, None], len(taus))
+        table = pd.DataFrame(omega, index)
     if omega.shape != shape:
         raise InputError(
             f"penalty_weights must have a row for each covariate and a column for each τ, "
@@ -206,7 +208,8 @@ def _omega(table: Any, encoding: Encoding, taus: Floats) -> Floats:
         labels = _level_labels(table.columns, taus)
         if not isinstance(table.index, pd.RangeIndex):
             row = {str(name): i for i, name in enumerate(table.index)}
-            if absent := [term for term in encoding.terms if str(term) not in row]:
+            absent = [term for term in encoding.terms if str(term) not in row]
+            if absent:
                 raise InputError(f"penalty_weights has no row for {_text.listed(absent)}.")
             omega = omega[[row[str(term)] for term in encoding.terms]]
     for j, m in np.argwhere(~(omega > 0))[:1]:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy.linalg import blas, lapack
 
 from hetqr_r._lp.problem import Columns, Regression
-from hetqr_r._lp.vertex import Basis, Level, Vertex
+from hetqr_r._lp.vertex import Basis, CheckLoss, Vertex
 from hetqr_r._types import Floats, Indices, Mask
 
 _SIDES = np.array([[1.0], [-1.0]])
@@ -34,10 +34,10 @@ class Guess(NamedTuple):
 
 def guesses(vertex: Vertex, penalties: Floats, gradient: Floats, band: int) -> Iterator[Guess]:
     """Ever finer guesses, from a vertex and its gradient. About `band` rows may change sides."""
-    level, near = _near(vertex, band)
+    loss, near = _near(vertex, band)
     variables, coef = vertex.basis.variables, vertex.coef
-    columns, prices = level.data.columns, np.maximum(penalties, _FREE)
-    point = _Interior(level, variables, prices, coef)
+    columns, prices = loss.data.columns, np.maximum(penalties, _FREE)
+    point = _Interior(loss, variables, prices, coef)
     point.admit(np.setdiff1d(np.flatnonzero(penalties == 0), variables), 0 * gradient)
     point.admit(_violators(point, gradient / prices), 0 * gradient)
     priced, aim = point.gap, _FINE
@@ -56,20 +56,20 @@ def guesses(vertex: Vertex, penalties: Floats, gradient: Floats, band: int) -> I
     yield _heaviest(point, near)
 
 
-def _near(vertex: Vertex, band: int) -> tuple[Level, Indices]:
+def _near(vertex: Vertex, band: int) -> tuple[CheckLoss, Indices]:
     """The rows near the fit, then one for all those far above it and one for those far below."""
-    level, n = vertex.level, vertex.level.data.n
+    loss, n = vertex.loss, vertex.loss.data.n
     if 2 * band > n:
-        return level, np.arange(n)
+        return loss, np.arange(n)
     near = np.argpartition(np.abs(vertex.residual), band)[:band]
     sides = np.array([vertex.residual > 0, vertex.residual < 0])
     sides[:, near] = False
     sides = sides[sides.any(axis=1)]
-    shares = (sides * level.data.weights).T / (sides @ level.data.weights)
-    columns = _Globbed(level.data.columns, near, shares)
-    y = np.append(level.y[near], level.y @ shares)
-    lower, upper = (np.append(bound[near], sides @ bound) for bound in (level.lower, level.upper))
-    return Level(Regression(columns, y, upper - lower), y, lower, upper), near
+    shares = (sides * loss.data.weights).T / (sides @ loss.data.weights)
+    columns = _Globbed(loss.data.columns, near, shares)
+    y = np.append(loss.y[near], loss.y @ shares)
+    lower, upper = (np.append(bound[near], sides @ bound) for bound in (loss.lower, loss.upper))
+    return CheckLoss(Regression(columns, y, upper - lower), y, lower, upper), near
 
 
 @dataclass(frozen=True)
@@ -107,11 +107,11 @@ class _Interior:
     residual's negative and positive part. At the optimum their products are zero.
     """
 
-    def __init__(self, level: Level, variables: Indices, prices: Floats, coef: Floats) -> None:
-        self._level, self._prices, self._n = level, prices, level.data.n
-        self.variables, self.columns = variables, level.data.columns[variables].astype(np.float32)
-        self._room = np.hstack([[-level.lower, level.upper], [prices[variables]] * 2])
-        residual = np.append(level.y - coef @ self.columns, -coef)
+    def __init__(self, loss: CheckLoss, variables: Indices, prices: Floats, coef: Floats) -> None:
+        self._loss, self._prices, self._n = loss, prices, loss.data.n
+        self.variables, self.columns = variables, loss.data.columns[variables].astype(np.float32)
+        self._room = np.hstack([[-loss.lower, loss.upper], [prices[variables]] * 2])
+        residual = np.append(loss.y - coef @ self.columns, -coef)
         slack = 0.1 * np.abs(residual[: self._n]).mean() / self._room.sum(axis=0) + 1e-9
         self._parts = np.maximum([-residual, residual], 0) + slack
         self.imbalance = np.inf  # of the dual, which admitting columns upsets
@@ -122,7 +122,7 @@ class _Interior:
 
     @property
     def dual(self) -> Floats:
-        return np.asarray(self._room[0, : self._n] + self._level.lower)
+        return np.asarray(self._room[0, : self._n] + self._loss.lower)
 
     @property
     def weight(self) -> Floats:
@@ -136,7 +136,7 @@ class _Interior:
         self._room, self._parts = np.hstack([self._room, room]), np.hstack([self._parts, parts])
         self.variables = np.append(self.variables, variables)
         self.columns = np.vstack(
-            [self.columns, self._level.data.columns[variables]], dtype=np.float32
+            [self.columns, self._loss.data.columns[variables]], dtype=np.float32
         )
 
     def dismiss(self, unused: Mask) -> None:
@@ -166,10 +166,10 @@ class _Interior:
                 break
         else:
             return False
-        dual = room[0] - np.append(-self._level.lower, self._prices[self.variables])
+        dual = room[0] - np.append(-self._loss.lower, self._prices[self.variables])
         self.imbalance = np.abs(columns @ _single(dual[:n]) + dual[n:]).max()
         coef = parts[0, n:] - parts[1, n:]
-        residual = np.append(self._level.y - _single(coef) @ columns, -coef)
+        residual = np.append(self._loss.y - _single(coef) @ columns, -coef)
 
         def direction(targets: Floats) -> tuple[Floats, Floats]:
             pull = weight * (residual + (_SIDES * targets / room).sum(axis=0))

@@ -1,4 +1,9 @@
-"""The weighted-L1 LPs of all the levels: together while the model is small, and else apart."""
+"""The two solvers of every level's weighted-L1 LP, for one penalty after another.
+
+    minimise  Σ_i v_i ρ_τ(y_i − x_iᵀβ) + Σ_j w_j |β_j|
+
+They reach the same minimum. docs/solver.md says why the fast one is exact.
+"""
 
 from itertools import zip_longest
 
@@ -9,13 +14,15 @@ from hetqr_r._lp import together
 from hetqr_r._lp.problem import Regression, Solution
 from hetqr_r._lp.reduced import LIKELY, ReducedSolver
 from hetqr_r._lp.vertex import Basis
+from hetqr_r._r import quantreg
 from hetqr_r._types import Floats
 
 _LEVELS, _CELLS = 5, 5e6  # More levels and also more levels × rows would take too much memory.
+_ZERO = 1e-7  # An interior-point method only approaches zero.
 
 
 class LevelsSolver:
-    """Solves for one penalty after another. Where it starts only saves time."""
+    """The levels together while the model is small, and else apart. A start only saves time."""
 
     def __init__(self, data: Regression, taus: Floats, starts: list[Basis] | None = None) -> None:
         self._data, self._taus, self._starts = data, taus, starts
@@ -54,3 +61,32 @@ class LevelsSolver:
             used[start.variables] = True
         fits = len(penalties) <= _LEVELS or len(penalties) * self._data.n <= _CELLS
         return fits and len(used) <= LIKELY and together.suits(used.sum(), self._data.n)
+
+
+class LiteralSolver:
+    """The paper's way: one `rq.fit.lasso` for each level, on the full, column-scaled design."""
+
+    def __init__(self, data: Regression, taus: Floats, starts: None = None) -> None:
+        self._data, self._taus = data, taus
+
+    def starts(self) -> None:
+        """An interior-point method has no use for any."""
+
+    def solve(self, penalties: Floats) -> Solution:
+        return Solution.stacked(list(map(self._level, self._taus, penalties)))
+
+    def _level(self, tau: float, penalties: Floats) -> Solution:
+        """Divide column j by w_j, so that every penalty is 1, and scale the answer back."""
+        data = self._data
+        penalised = penalties > 0
+        scale = 1 / np.where(penalised, penalties, 1.0)  # A dead column scales to zero.
+        # quantreg's lasso has no case weights, so the rows are scaled instead.
+        design = data.matrix * scale[:, None] * data.weights
+        coef = scale * quantreg.lasso(design, data.y * data.weights, tau, penalised.astype(float))
+        coef[np.abs(coef) < _ZERO] = 0.0
+
+        # Where a range of intercepts is optimal, take the lowest, as the reduced solver does.
+        residual = data.y - coef[1:] @ data.matrix[1:]
+        just_below = tau * (1 - 1e-12)
+        coef[0] = np.quantile(residual, just_below, weights=data.weights, method="inverted_cdf")
+        return Solution(coef, residual - coef[0])

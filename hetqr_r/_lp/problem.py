@@ -91,6 +91,8 @@ FIRST_JITTER = Jitter(1e-8, stream=2)
 
 @dataclass(frozen=True)
 class Solution:
+    """A certified optimum. It is `unique` unless another fit has the same objective."""
+
     coef: Floats  # of one level, or with a line for each
     residual: Floats
     unique: bool = True

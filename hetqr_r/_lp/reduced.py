@@ -25,7 +25,7 @@ from hetqr_r._lp.problem import (
     certify,
     with_retries,
 )
-from hetqr_r._lp.vertex import Basis, Level, Vertex
+from hetqr_r._lp.vertex import Basis, CheckLoss, Vertex
 from hetqr_r._types import Floats, Indices, Mask
 
 _ROUNDS = 1000  # small LPs, and ten for each variable, beyond which a search is lost
@@ -74,11 +74,12 @@ class ReducedSolver:
         return with_retries(partial(self._attempt, penalties))
 
     def _attempt(self, penalties: Floats, jitter: Jitter) -> "_Point":
+        """On all the allowed columns, or of a wide design on a working set of them."""
         data, prices, allowed = self._data, self._data.tilted(penalties), np.isfinite(penalties)
         if jitter is not FIRST_JITTER:
             self._vertex = self._start = None
-        level = self._vertex.level if self._vertex else Level.of(data, self._tau, jitter)
-        start = self._start = self._start or _intercept_only(level, self._tau)
+        loss = self._vertex.loss if self._vertex else CheckLoss.of(data, self._tau, jitter)
+        start = self._start = self._start or _intercept_only(loss, self._tau)
         self._gradient = None
 
         def restricted(variables: Indices) -> _Point:
@@ -86,7 +87,7 @@ class ReducedSolver:
             assert basis is not None
             if not (vertex and np.array_equal(variables, self._working)):
                 inside = Basis(variables.searchsorted(basis.variables), basis.rows)
-                vertex = Vertex(replace(level, data=data.keep(variables)), inside)
+                vertex = Vertex(replace(loss, data=data.keep(variables)), inside)
             point = _descend(vertex, prices[variables], may_guess=jitter is FIRST_JITTER)
             self._vertex, self._working, basis = point.vertex, variables, point.vertex.basis
             self._start = Basis(variables[basis.variables], basis.rows, point.vertex.coef)
@@ -117,12 +118,13 @@ class ReducedSolver:
         return allowed | known if is_worth_keeping else allowed.copy()
 
 
-def _intercept_only(level: Level, tau: float) -> Basis:
-    rank = min(int(tau * level.data.n), level.data.n - 1)
-    return Basis(np.zeros(1, dtype=np.intp), np.argpartition(level.y, rank)[rank : rank + 1])
+def _intercept_only(loss: CheckLoss, tau: float) -> Basis:
+    rank = min(int(tau * loss.data.n), loss.data.n - 1)
+    return Basis(np.zeros(1, dtype=np.intp), np.argpartition(loss.y, rank)[rank : rank + 1])
 
 
 def _descend(vertex: Vertex, penalties: Floats, may_guess: bool) -> "_Point":
+    """From vertex to better vertex, by a small LP each, until the dual is feasible."""
     seen: set[tuple[bytes, bytes]] = set()
     while True:
         point = _Point(vertex, penalties)
@@ -144,28 +146,33 @@ def _descend(vertex: Vertex, penalties: Floats, may_guess: bool) -> "_Point":
 @np.errstate(all="ignore")  # A bad guess only costs time.
 def _guessed(point: "_Point") -> Vertex:
     """The first guess that leaves quantreg little to do."""
-    level, penalties = point.vertex.level, point.penalties
+    loss, penalties = point.vertex.loss, point.penalties
     for basis, released, entering in guesses(
         point.vertex, penalties, point.gradient, point.reach()
     ):
-        vertex = _Point(Vertex(level, basis), penalties).improved(released, entering, push=0)
+        vertex = _Point(Vertex(loss, basis), penalties).improved(released, entering, push=0)
         if len(vertex.coef) < _ASTRAY or _Point(vertex, penalties).violations() < _ASTRAY:
             break
     return vertex
 
 
 class _Point:
-    """A vertex with its dual under some penalties, and how far that dual is from feasible."""
+    """A vertex with its dual d under some penalties w, and how far that dual is from feasible.
+
+    On the variables in use, Xᵀd = w · sign(β), which is the penalty's `pull`. The vertex is optimal
+    if also τ − 1 ≤ d_i ≤ τ on its fitted rows and |X_jᵀd| ≤ w_j on the other variables. An *excess*
+    is the amount by which one of those bounds is passed.
+    """
 
     def __init__(self, vertex: Vertex, penalties: Floats) -> None:
         self.vertex, self.penalties = vertex, penalties
         basis = vertex.basis
         self.pull = np.copysign(penalties[basis.variables], vertex.coef)
         self.dual = vertex.dual(self.pull)
-        self.gradient: Floats = vertex.level.data.columns @ self.dual
+        self.gradient: Floats = vertex.loss.data.columns @ self.dual
 
-        own = self.dual[basis.rows]
-        self.row_excess = np.maximum(own - vertex.upper, vertex.lower - own)
+        of_fitted = self.dual[basis.rows]
+        self.row_excess = np.maximum(of_fitted - vertex.upper, vertex.lower - of_fitted)
         self.column_excess = np.abs(self.gradient) - penalties
         self.column_excess[basis.variables] = -np.inf
         self.excess = max(self.row_excess.max(), self.column_excess.max())
@@ -176,7 +183,7 @@ class _Point:
 
     def reach(self) -> int:
         """A generous bound on the rows that the way to the optimum will cross."""
-        pulls, n = np.maximum(self.column_excess, 0).sum(), self.vertex.level.data.n
+        pulls, n = np.maximum(self.column_excess, 0).sum(), self.vertex.loss.data.n
         # A push beyond n is that of a barred variable, which ends when it reaches zero.
         push = self.push() if self.push() < n else n / 16
         return int(4 * (push + pulls) + 5 * len(self.pull))
@@ -208,8 +215,8 @@ class _Point:
 
     def improved(self, released: Indices, entering: Indices, push: float | None = None) -> Vertex:
         """The best vertex that still fits the rows not `released`, with `entering` admitted."""
-        vertex, level = self.vertex, self.vertex.level
-        n, k, r = level.data.n, len(self.pull), len(released)
+        vertex, loss = self.vertex, self.vertex.loss
+        n, k, r = loss.data.n, len(self.pull), len(released)
         variables = np.concatenate([vertex.basis.variables, entering])
         holds = np.ones(k, dtype=bool)
         holds[released] = False
@@ -221,7 +228,8 @@ class _Point:
         targets = np.zeros((len(design), k))
         targets[np.arange(r), released] = 1.0
         if len(entering):
-            targets[r:] = -(columns := level.data.columns[entering])[:, vertex.basis.rows]
+            columns = loss.data.columns[entering]
+            targets[r:] = -columns[:, vertex.basis.rows]
         design[:, n : n + k] = edges = vertex.fitting(targets.T).T
         np.matmul(edges, vertex.columns, out=design[:, :n])
         if len(entering):
@@ -234,20 +242,20 @@ class _Point:
         basis = rows.minimise(
             design,
             np.concatenate([vertex.residual, -vertex.coef, np.zeros(len(entering))]),
-            np.concatenate([level.lower, -penalties]),
-            np.concatenate([level.upper, penalties]),
+            np.concatenate([loss.lower, -penalties]),
+            np.concatenate([loss.upper, penalties]),
             band=int(25 + 2.7 * len(design) + push),
         ).basis[0]
         del design
         stays = np.ones(n + len(variables), dtype=bool)
         stays[basis] = stays[held] = False
-        return Vertex(level, Basis(np.sort(variables[stays[n:]]), (~stays[:n]).nonzero()[0]))
+        return Vertex(loss, Basis(np.sort(variables[stays[n:]]), (~stays[:n]).nonzero()[0]))
 
     def certify(self) -> None:
-        level, variables = self.vertex.level, self.vertex.basis.variables
+        loss, variables = self.vertex.loss, self.vertex.basis.variables
         coef, residual = self.vertex.exact
-        slopes = np.where(residual > 0, level.upper, level.lower)
+        slopes = np.where(residual > 0, loss.upper, loss.lower)
         gap = (slopes - self.dual) @ residual
         gap += self.penalties[variables] @ np.abs(coef) - self.pull @ coef
         imbalance = np.abs(self.gradient[variables] - self.pull).max()
-        certify(max(self.excess, imbalance), float(gap), level.data.n)
+        certify(max(self.excess, imbalance), float(gap), loss.data.n)

@@ -192,7 +192,8 @@ class _WorkingLP:
 
     def solution(self, width: int, slack: float) -> Solution:
         """Certified. The duals of the variables outside it are `slack` from their bounds."""
-        optimum = self._optimum._replace(residual=self._response - self._exact @ self._design)
+        residual = self._response - self._exact @ self._design
+        optimum = rows.Optimum(self._optimum.basis, self._optimum.dual, residual)
         room = rows.prove(self._design, optimum, self._lower, self._upper)
         coef = np.zeros((len(self._exact), width))
         coef[:, self.variables] = self._exact

@@ -13,7 +13,7 @@ from hetqr_r._types import Floats, Indices
 
 
 @dataclass(frozen=True)
-class Level:
+class CheckLoss:
     """The check loss at one τ, perturbed."""
 
     data: Regression
@@ -22,7 +22,7 @@ class Level:
     upper: Floats
 
     @classmethod
-    def of(cls, data: Regression, tau: float, jitter: Jitter) -> "Level":
+    def of(cls, data: Regression, tau: float, jitter: Jitter) -> "CheckLoss":
         return cls(data, jitter.added_to(data.y), *data.dual_bounds(tau))
 
 
@@ -39,18 +39,18 @@ class Basis:
 class Vertex:
     """All that does not depend on the penalties, so that reweighting can reuse it."""
 
-    def __init__(self, level: Level, basis: Basis) -> None:
-        self.level, self.basis = level, basis
-        self.columns = level.data.columns[basis.variables]
+    def __init__(self, loss: CheckLoss, basis: Basis) -> None:
+        self.loss, self.basis = loss, basis
+        self.columns = loss.data.columns[basis.variables]
         self._lu, self._pivots, _ = lapack.dgetrf(self.columns.take(basis.rows, axis=1).T)
         if np.abs(self._lu.diagonal()).min() < 1e-12:  # Collinear columns leave rounding error.
             raise SolverError("a basis is singular")
-        self.coef = self.fitting(level.y[basis.rows])
-        self.residual = level.y - self.coef @ self.columns
-        self._outer_dual = np.where(self.residual > 0, level.upper, level.lower)
+        self.coef = self.fitting(loss.y[basis.rows])
+        self.residual = loss.y - self.coef @ self.columns
+        self._outer_dual = np.where(self.residual > 0, loss.upper, loss.lower)
         self._outer_dual[basis.rows] = 0.0
         self._outer_gradient = self.columns @ self._outer_dual
-        self.lower, self.upper = level.lower[basis.rows], level.upper[basis.rows]
+        self.lower, self.upper = loss.lower[basis.rows], loss.upper[basis.rows]
 
     def fitting(self, targets: Floats) -> Floats:
         """The coefficients that give the fitted rows these values, one column a target."""
@@ -67,7 +67,7 @@ class Vertex:
     @functools.cached_property
     def exact(self) -> tuple[Floats, Floats]:
         """Coefficients and residuals for y as given, so that no jitter is ever reported."""
-        y = self.level.data.y
+        y = self.loss.data.y
         coef = self.fitting(y[self.basis.rows])
         coef[np.abs(coef) < ZERO] = 0.0
         return coef, y - coef @ self.columns

@@ -1,4 +1,4 @@
-"""How good a fit is: its check loss, on its own rows or on held-out ones. Lower is better."""
+"""How good a λ is: held-out check loss, or an information criterion. Lower is better."""
 
 from dataclasses import dataclass
 
@@ -6,20 +6,8 @@ import numpy as np
 
 from hetqr_r._method.design import Coefficients
 from hetqr_r._method.inputs import Sample, Settings
+from hetqr_r._method.loss import check_loss
 from hetqr_r._types import Floats
-
-
-def check_loss(residual: Floats, taus: Floats) -> Floats:
-    """ρ_τ(u) = u(τ − 1[u < 0]), for residuals laid out as levels × rows."""
-    return np.asarray(residual * (taus[:, None] - (residual < 0)))
-
-
-def total_loss(residual: Floats, weights: Floats, settings: Settings) -> float:
-    """Σ_m π_m Σ_i v_i ρ_τm(residual_mi), from the residuals' positive and negative parts."""
-    part = np.maximum(residual, 0)
-    above = part @ weights
-    below = np.minimum(residual, 0, out=part) @ weights
-    return float(settings.tau_weights @ (settings.taus * above + (settings.taus - 1) * below))
 
 
 @dataclass(frozen=True)

@@ -34,7 +34,7 @@ class Coefficients:
 
 
 @dataclass(frozen=True)
-class Design:
+class TrainingSet:
     """Variable 0 is the intercept, and variable k + 1 is covariate `kept[k]`."""
 
     data: Regression
@@ -86,7 +86,7 @@ def _dependent(products: Floats) -> Indices:
     return np.sort(order[rank:] - 1).astype(np.intp)
 
 
-def prepare(sample: Sample, settings: Settings) -> Design:
+def prepare(sample: Sample, settings: Settings) -> TrainingSet:
     weights = sample.weights / sample.weights.mean()
     columns, centre, scale, _ = standardise(sample, weights)
     twins, opposite = _twins(columns, len(weights), scale, settings)
@@ -99,7 +99,7 @@ def prepare(sample: Sample, settings: Settings) -> Design:
 
     y_centre, y_scale = location_and_spread(sample.y)
     unit = np.full(len(kept), y_scale) if settings.standardize else y_scale / scale[kept]
-    return Design(
+    return TrainingSet(
         data=Regression(columns, (sample.y - y_centre) / y_scale, weights),
         kept=kept,
         constant=np.flatnonzero(scale == 0),
@@ -144,13 +144,14 @@ def _twins(
     edges = np.flatnonzero(np.diff(alike, prepend=False, append=False))
     for start, end in edges.reshape(-1, 2):
         members = np.sort(order[start : end + 1])
-        own = dict(zip(members, columns[members + 1], strict=True))
+        values = dict(zip(members, columns[members + 1], strict=True))
         total = price[:, members].sum(axis=0)
         first = members[np.argmax(total <= total.min() * (1 + 1e-9))]
         for other in members[members != first]:
-            sign = np.sign(own[first] @ own[other])
-            same = np.abs(own[first] - sign * own[other]).max() < 1e-10
+            sign = np.sign(values[first] @ values[other])
+            same = np.abs(values[first] - sign * values[other]).max() < 1e-10
             if same and (price[:, other] * (1 + 1e-9) >= price[:, first]).all():
                 twins[int(other)] = int(first)
-                opposite += [int(other)] * bool(sign < 0)
+                if sign < 0:
+                    opposite.append(int(other))
     return twins, sorted(opposite)

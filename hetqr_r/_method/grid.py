@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from hetqr_r._method.criteria import Score
-from hetqr_r._method.path import WIDE, Fit, Path
+from hetqr_r._method.path import WIDE, Path, PathFit
 
 RATIO = 0.8
 SURPRISING = 3.0  # A turn with this much left to explain, as a z, is only a plateau.
@@ -21,10 +21,10 @@ class Walk:
     lams: Sequence[float]  # all that it may try, descending
     scored: Sequence[Path]  # those whose fits are scored: the folds', or else the whole sample's
     variables: int  # of the whole design
-    fits: list[list[Fit]] = field(default_factory=list)  # of every path that is walked
+    fits: list[list[PathFit]] = field(default_factory=list)  # of every path that is walked
     scores: list[Score] = field(default_factory=list)
 
-    def add(self, fits: list[Fit], score: Score) -> None:
+    def add(self, fits: list[PathFit], score: Score) -> None:
         """The scored paths' fits come last."""
         self.fits.append(fits)
         self.scores.append(score)

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from hetqr_r._method import pilots
-from hetqr_r._method.design import Design
+from hetqr_r._method.design import TrainingSet
 from hetqr_r._method.inputs import Settings
-from hetqr_r._method.path import Fit, LevelSolvers, Path, reciprocal, times
+from hetqr_r._method.path import Path, PathFit, WeightedLasso, reciprocal, times
 from hetqr_r._method.tuning import Tuned, Tuner
 from hetqr_r._types import Floats
 
@@ -46,17 +46,17 @@ def _tune_levels(tuner: Tuner, name: str, omegas: list[Floats], final: bool) -> 
 class LassoPath(Path):
     """The penalty nλ Σ ω_mj |γ_mj|."""
 
-    def __init__(self, design: Design, settings: Settings, omega: Floats) -> None:
+    def __init__(self, design: TrainingSet, settings: Settings, omega: Floats) -> None:
         super().__init__(design, settings, np.isfinite(omega))
         self._omega = np.where(self.free, 0.0, omega[:, self.living])
 
-    def _fit(self, strength: float, warm: Any) -> Fit:
+    def _fit(self, strength: float, warm: Any) -> PathFit:
         penalties = times(self._omega, strength)
-        solvers = LevelSolvers(self.data, self.settings, warm)
-        fit = solvers.solve(penalties)
+        lasso = WeightedLasso(self.data, self.settings, warm)
+        fit = lasso.solve(penalties)
         used = fit.coef != 0
         objective = fit.objective[0] + penalties[used] @ np.abs(fit.coef[used])
-        return replace(fit, objective=(objective,), warm=solvers.starts())
+        return replace(fit, objective=(objective,), warm=lasso.starts())
 
     def _emptying_strength(self, gradient: Floats) -> float:
         return float((np.abs(gradient) / np.where(self.free, np.inf, self._omega)).max())

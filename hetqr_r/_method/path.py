@@ -7,14 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from hetqr_r._lp.levels import LevelsSolver
-from hetqr_r._lp.literal import LiteralSolver
+from hetqr_r._lp.levels import LevelsSolver, LiteralSolver
 from hetqr_r._lp.problem import Regression
 from hetqr_r._lp.reduced import ReducedSolver
 from hetqr_r._lp.remembering import Lazy, Remembering, gram
-from hetqr_r._method.criteria import total_loss
-from hetqr_r._method.design import Design
+from hetqr_r._method.design import TrainingSet
 from hetqr_r._method.inputs import Settings
+from hetqr_r._method.loss import total_loss
 from hetqr_r._types import Floats, Mask
 
 WIDE = 1500  # variables, beyond which a plateau cannot be told: the cost grows with their cube
@@ -22,7 +21,7 @@ _FAINT = 0.1  # of one variable's variance: a difference of two that have r > 0.
 
 
 @dataclass(frozen=True)
-class Fit:
+class PathFit:
     coef: Floats  # levels × the design's variables
     objective: tuple[float, ...]  # L after each iteration, in the user's units
     converged: bool = True
@@ -35,9 +34,14 @@ class Fit:
 
 
 class Path(ABC):
-    """Works on the variables in `living`; all others are zero at every λ."""
+    """One training set's fits under one penalty, for any λ.
 
-    def __init__(self, design: Design, settings: Settings, living: Mask) -> None:
+    It works on standardised data, and only on the variables in `living`: the pilot has left all
+    the others zero at every λ. Those that are `free` are never penalised. A subclass gives the fit
+    for a penalty's strength, and the strength that empties the model.
+    """
+
+    def __init__(self, design: TrainingSet, settings: Settings, living: Mask) -> None:
         self.settings = settings
         self.living = np.flatnonzero(living.any(axis=0) | design.free)
         slopes = int(np.count_nonzero((living | design.free)[:, 1:]))
@@ -64,15 +68,15 @@ class Path(ABC):
         strength = self._emptying_strength(gradient * self.settings.tau_weights[:, None])
         return 1.001 * strength * self._y_scale / self.data.n
 
-    def fit(self, lam: float, nearby: Fit | None = None) -> Fit:
+    def fit(self, lam: float, nearby: PathFit | None = None) -> PathFit:
         """The fit at a `nearby` λ saves time, and never changes the answer."""
         fit = self._fit(self.data.n * lam / self._y_scale, nearby and nearby.warm)
         coef = np.zeros((len(fit.coef), self._width))
         coef[:, self.living] = fit.coef
         objective = tuple(self._loss_unit * value for value in fit.objective)
-        return Fit(coef, objective, fit.converged, fit.unique, fit.warm)
+        return PathFit(coef, objective, fit.converged, fit.unique, fit.warm)
 
-    def surprise(self, fit: Fit) -> float:
+    def surprise(self, fit: PathFit) -> float:
         """How far the residuals' signs are from independent of the faint directions, as a z.
 
         It is large on a plateau, where what is left to find needs nearly collinear covariates
@@ -101,11 +105,11 @@ class Path(ABC):
         kept = (sizes > 1e-12 * sizes[-1]) & (sizes < _FAINT * self.data.n)
         return np.asarray(vectors[:, kept] / np.sqrt(sizes[kept]))
 
-    def degrees_of_freedom(self, fit: Fit) -> int:
+    def degrees_of_freedom(self, fit: PathFit) -> int:
         return fit.size
 
     @abstractmethod
-    def _fit(self, strength: float, warm: Any) -> Fit:
+    def _fit(self, strength: float, warm: Any) -> PathFit:
         """The fit of `data` with the penalty multiplied by `strength`, which is nλ."""
 
     @abstractmethod
@@ -113,7 +117,7 @@ class Path(ABC):
         """The least strength that outweighs this gradient of the loss at the empty model."""
 
 
-class LevelSolvers:
+class WeightedLasso:
     """One weighted-L1 quantile regression for each level, by the solver that was asked for."""
 
     def __init__(self, data: Regression, settings: Settings, starts: Any = None) -> None:
@@ -125,11 +129,11 @@ class LevelSolvers:
         """Where to start under similar penalties."""
         return self._solver.starts()
 
-    def solve(self, penalties: Floats) -> Fit:
+    def solve(self, penalties: Floats) -> PathFit:
         """The fit under these penalties. Its `objective` is the loss alone."""
         found = self._solver.solve(penalties / self._settings.tau_weights[:, None])
         loss = total_loss(found.residual, self._data.weights, self._settings)
-        return Fit(found.coef, (loss,), unique=found.unique)
+        return PathFit(found.coef, (loss,), unique=found.unique)
 
 
 def reciprocal(pilot: Floats) -> Floats:

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from hetqr_r._method.design import Design
+from hetqr_r._method.design import TrainingSet
 from hetqr_r._method.inputs import Settings
-from hetqr_r._method.path import Fit, LevelSolvers, reciprocal
+from hetqr_r._method.path import PathFit, WeightedLasso, reciprocal
 from hetqr_r._method.tuning import Tuned, Tuner
 from hetqr_r._types import Floats
 
@@ -25,13 +25,13 @@ def unpenalised(tuner: Tuner) -> Tuned:
     return Tuned([fit.coef], fit, curves=[])
 
 
-def unpenalised_fit(design: Design, settings: Settings) -> Fit:
+def unpenalised_fit(design: TrainingSet, settings: Settings) -> PathFit:
     no_penalties = np.zeros((len(settings.taus), len(design.free)))
-    fit = LevelSolvers(design.data, settings).solve(no_penalties)
+    fit = WeightedLasso(design.data, settings).solve(no_penalties)
     return replace(fit, objective=(fit.objective[0] * design.loss_unit,))
 
 
-def suits_unpenalised(design: Design, share: float = 1.0) -> bool:
+def suits_unpenalised(design: TrainingSet, share: float = 1.0) -> bool:
     """Whether an unpenalised fit, on this `share` of the rows, makes a good pilot."""
     variables = len(design.free)
     enough = share * design.count >= 2 * variables and share * design.data.n > variables

@@ -40,10 +40,10 @@ class View:
             f"Unpacking {len(variables):,} columns",
             "Use fewer covariates, or HetQR or QRLasso with solver='auto'.",
         )
-        own = self.covariates[variables - 1]
-        block = columns_of(self.x, own, self.rows)
-        block -= self.centre[own, None]
-        block *= self.inverse_scale[own, None]
+        covariates = self.covariates[variables - 1]
+        block = columns_of(self.x, covariates, self.rows)
+        block -= self.centre[covariates, None]
+        block *= self.inverse_scale[covariates, None]
         if not isinstance(self.x, np.ndarray):  # A dense matrix with gaps gets no view.
             block[np.isnan(block)] = 0.0
         block[variables == 0] = 1.0
@@ -53,13 +53,13 @@ class View:
         padded = np.zeros((self.x.shape[0], vectors.size // len(vectors)))
         padded[self.rows] = vectors.reshape(len(vectors), -1)
         total = np.ones(len(padded)) @ padded
-        own = self.covariates
+        covariates = self.covariates
         if isinstance(self.x, np.ndarray):
-            products = (np.asarray(self.x).T @ padded)[own]
+            products = (np.asarray(self.x).T @ padded)[covariates]
         else:
-            products = self.x.products(own, padded, self.centre[own])
-        products -= np.outer(self.centre[own], total)
-        products *= self.inverse_scale[own, None]
+            products = self.x.products(covariates, padded, self.centre[covariates])
+        products -= np.outer(self.centre[covariates], total)
+        products *= self.inverse_scale[covariates, None]
         return np.vstack([total, products]).reshape(-1, *vectors.shape[1:])
 
     def on_rows(self, rows: Indices) -> Floats:
@@ -84,7 +84,8 @@ def standardise(sample: Sample, weights: Floats) -> Standardised:
         centre, scale, reach = _moments(sample, weights / n, columns)
         # A view subtracts means from products, which would cost such columns their digits.
         if columns is None and (np.abs(centre) > 1e4 * scale)[scale > 0].any():
-            _moments(sample, weights / n, columns := np.ones((p + 1, n)))
+            columns = np.ones((p + 1, n))
+            _moments(sample, weights / n, columns)
         if columns is not None:
             return Standardised(columns, centre, scale, reach)
     inverse = 1 / np.where(scale > 0, scale, np.inf)

@@ -14,10 +14,10 @@ from typing import Any, TypeVar
 import numpy as np
 
 from hetqr_r._method import criteria, grid
-from hetqr_r._method.design import Coefficients, Design
+from hetqr_r._method.design import Coefficients, TrainingSet
 from hetqr_r._method.grid import Walk
 from hetqr_r._method.inputs import Sample, Settings
-from hetqr_r._method.path import Fit, Path
+from hetqr_r._method.path import Path, PathFit
 from hetqr_r._runtime.crew import Chain, Crew
 from hetqr_r._types import Floats
 
@@ -43,6 +43,8 @@ class Stages:
 
 @dataclass(frozen=True)
 class Plan:
+    """How λ is to be chosen."""
+
     rule: str  # "cv", "cv1se", "validation", "aic" or "bic"
     tests: Sequence[Sample] = ()  # each fold's held-out rows, or the validation set
     lam: Floats | None = None  # for each level; it binds the last stage only
@@ -64,30 +66,40 @@ class Point:
 
 @dataclass(frozen=True)
 class Curve:
+    """The score against λ, and the number of the point that won."""
+
     points: list[Point]
     chosen: int
 
 
 @dataclass(frozen=True)
 class Tuned:
+    """The outcome of one stage."""
+
     coefs: list[Floats]  # at the chosen λ, for each of the tuner's designs
-    fit: Fit  # of all the training rows
+    fit: PathFit  # of all the training rows
     curves: list[Curve]  # one, or one for each level where levels are tuned apart
 
     @classmethod
     def stacked(cls, levels: list["Tuned"]) -> "Tuned":
+        """Of levels that were tuned apart, as one fit."""
         coefs = [np.vstack(parts) for parts in zip(*(level.coefs for level in levels), strict=True)]
         objective = sum(level.fit.objective[-1] for level in levels)
-        fit = Fit(coefs[0], (objective,), unique=all(level.fit.unique for level in levels))
+        fit = PathFit(coefs[0], (objective,), unique=all(level.fit.unique for level in levels))
         return cls(coefs, fit, [curve for level in levels for curve in level.curves])
 
 
 @dataclass
 class Tuner:
-    """designs[0] is the whole sample. Any others are the training rows of the folds."""
+    """Tunes one method's stages in turn, and remembers what each chose.
+
+    designs[0] is the whole sample. Any others are the training rows of the folds. A stage that is
+    not `final` is a pilot: its fit to each training set starts the next stage on that set, so
+    nothing that a fold has learnt comes from its held-out rows.
+    """
 
     sample: Sample
-    designs: list[Design]
+    designs: list[TrainingSet]
     settings: Settings
     plan: Plan
     crew: Crew
@@ -96,9 +108,9 @@ class Tuner:
     chosen: list[float] = field(default_factory=list)  # each stage's λ so far
     pilot: list[Floats] | None = None  # the first stage's coefficients, for each design
     all_converged: bool = True
-    _whole_fits: dict[tuple[Path, float], Chain[Fit]] = field(default_factory=dict)
+    _whole_fits: dict[tuple[Path, float], Chain[PathFit]] = field(default_factory=dict)
 
-    def each(self, stage: str, function: Callable[[Design, Settings], T]) -> list[T]:
+    def each(self, stage: str, function: Callable[[TrainingSet, Settings], T]) -> list[T]:
         """A stage that needs no tuning, for each design."""
         self.report(stage)
         calls = [partial(function, design, self.settings) for design in self.designs]
@@ -189,7 +201,7 @@ class Tuner:
             step += 1
         return walks
 
-    def _whole_fit(self, paths: Sequence[Path], lam: float) -> Chain[Fit]:
+    def _whole_fit(self, paths: Sequence[Path], lam: float) -> Chain[PathFit]:
         """The fit of the whole sample, which may have been started already."""
         if (paths[0], lam) not in self._whole_fits:
             self._whole_fits[paths[0], lam] = self.crew.start(paths[0].fit, [lam])
@@ -209,11 +221,11 @@ class Tuner:
         """Of the designs: the folds, or else the whole sample."""
         return slice(-len(self.plan.tests), None) if self.plan.tests else slice(1)
 
-    def _noted(self, fits: list[Fit]) -> list[Fit]:
+    def _noted(self, fits: list[PathFit]) -> list[PathFit]:
         self.all_converged &= all(fit.converged for fit in fits)
         return fits
 
-    def _score(self, path: Path, fits: list[Fit]) -> criteria.Score:
+    def _score(self, path: Path, fits: list[PathFit]) -> criteria.Score:
         designs = self.designs[self._scored]
         models = [design.coefficients(fit.coef) for design, fit in zip(designs, fits, strict=True)]
         if self.plan.tests:
@@ -222,13 +234,13 @@ class Tuner:
         edf = path.degrees_of_freedom(fits[0])
         return criteria.information(self.plan.rule, models[0], edf, self.sample, path.settings)
 
-    def _is_too_large(self, fit: Fit) -> bool:
+    def _is_too_large(self, fit: PathFit) -> bool:
         """AIC and BIC fall without bound as a fit comes to interpolate, so they stop at n/2."""
         if self.plan.tests:
             return False
         largest = np.count_nonzero(fit.coef[:, 1:], axis=1).max()
         return bool(largest > self.designs[0].data.n / 2)
 
-    def _point(self, lam: float, score: criteria.Score, fit: Fit) -> Point:
+    def _point(self, lam: float, score: criteria.Score, fit: PathFit) -> Point:
         coefficients = self.designs[0].coefficients(fit.coef)
         return Point(lam, score.value, score.std_error, fit.size, len(fit.objective), coefficients)

@@ -48,8 +48,8 @@ class Dosages:
         """By marker: the weight of its calls, their sum and sum of squares, least and most."""
         parts = []
         for x in self._blocks(markers):
-            own, known = x[:, weights > 0], np.nan_to_num(x)
-            ends = np.fmin.reduce(own, axis=1), np.fmax.reduce(own, axis=1)
+            used, known = x[:, weights > 0], np.nan_to_num(x)
+            ends = np.fmin.reduce(used, axis=1), np.fmax.reduce(used, axis=1)
             parts.append([~np.isnan(x) @ weights, known @ weights, known**2 @ weights, *ends])
         return np.hstack(parts)
 

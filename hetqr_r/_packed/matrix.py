@@ -36,8 +36,8 @@ class PackedMatrix:
         return replace(self, markers=self.markers[which], _summaries={})
 
     def columns(self, covariates: Indices, rows: Indices) -> Floats:
-        block, own = np.empty((len(covariates), len(rows))), covariates < self.dense.shape[1]
-        block[own] = self.dense.T[covariates[own]][:, rows]
+        block, is_dense = np.empty((len(covariates), len(rows))), covariates < self.dense.shape[1]
+        block[is_dense] = self.dense.T[covariates[is_dense]][:, rows]
         samples = self.samples[rows]
         whole = np.array_equal(samples, np.arange(self.files[0].samples))
         for file, places, markers in self._by_file(covariates):
@@ -48,12 +48,12 @@ class PackedMatrix:
         return block
 
     def products(self, covariates: Indices, vectors: Floats, fill: Floats) -> Floats:
-        result, own = (
+        result, is_dense = (
             np.empty((len(covariates), vectors.shape[1])),
             covariates < self.dense.shape[1],
         )
-        dense = self.dense.T[covariates[own]]
-        result[own] = np.where(np.isnan(dense), fill[own, None], dense) @ vectors
+        dense = self.dense.T[covariates[is_dense]]
+        result[is_dense] = np.where(np.isnan(dense), fill[is_dense, None], dense) @ vectors
         for file, places, markers in self._by_file(covariates):
             values, gaps = file.sums(markers, self._by_sample(vectors))
             result[places] = values + fill[places, None] * gaps
@@ -62,7 +62,8 @@ class PackedMatrix:
     def marker_moments(self, weights: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         # Traits with the same rows share this pass, and so do a filter and the scan after it.
         spread = self._by_sample(weights / weights.max())
-        if (key := spread.tobytes()) not in self._summaries:
+        key = spread.tobytes()
+        if key not in self._summaries:
             summary, first = np.empty((5, len(self.markers))), self.dense.shape[1]
             for file, places, markers in self._by_file(np.arange(first, self.shape[1])):
                 summary[:, places] = file.summary(markers, spread)
@@ -95,6 +96,7 @@ class PackedMatrix:
         (places,) = (covariates >= self.dense.shape[1]).nonzero()
         markers, first = self.markers[covariates[places] - self.dense.shape[1]], 0
         for file in self.files:
-            if (own := (first <= markers) & (markers < first + file.markers)).any():
-                yield file, places[own], markers[own] - first
+            is_in_it = (first <= markers) & (markers < first + file.markers)
+            if is_in_it.any():
+                yield file, places[is_in_it], markers[is_in_it] - first
             first += file.markers

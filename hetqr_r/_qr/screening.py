@@ -94,13 +94,14 @@ class RankTest:
             if rows.groups is not None:  # At worst, a group's rows all have one score.
                 shapes.append(tails.histogram(rows.group_sums(x * rows.lever), np.ones(1)))
             for c, law in enumerate(laws):
-                if not (own := doubtful[some[part], c]).any():
+                is_doubtful = doubtful[some[part], c]
+                if not is_doubtful.any():
                     continue
-                places = some[part][own], c
+                places = some[part][is_doubtful], c
                 for values, counts in shapes:
                     exact = tails.saddlepoint(
                         z[places],
-                        (values[own], counts[own]),
+                        (values[is_doubtful], counts[is_doubtful]),
                         tails.histogram(law[None], rows.copies),
                     )
                     log_p[places] = np.maximum(log_p[places], exact)

@@ -86,15 +86,18 @@ def _upper_tail(
     t, low, high = z.copy(), np.zeros(len(z)), np.full(len(z), np.inf)
     cumulant, variance, left = np.empty(len(z)), np.empty(len(z)), np.arange(len(z))
     for _ in range(60):
-        own, weights = terms[:, left], counts[left]
-        tilted = chances[:, None, None] * np.exp(own * t[left, None])
+        open_terms, weights = terms[:, left], counts[left]
+        tilted = chances[:, None, None] * np.exp(open_terms * t[left, None])
         total = tilted.sum(axis=0)
-        mean = (tilted * own).sum(axis=0) / total
-        variance[left] = (weights * (tilted * (own - mean) ** 2).sum(axis=0) / total).sum(axis=1)
+        mean = (tilted * open_terms).sum(axis=0) / total
+        variance[left] = (weights * (tilted * (open_terms - mean) ** 2).sum(axis=0) / total).sum(
+            axis=1
+        )
         cumulant[left] = (weights * np.log(total)).sum(axis=1) - t[left] * gap[left]
         short = gap[left] - (weights * mean).sum(axis=1)
         unsettled = np.abs(short) > 1e-9
-        if not len(left := left[unsettled]):
+        left = left[unsettled]
+        if not len(left):
             break
         short = short[unsettled]
         low[left], high[left] = np.where(short > 0, (t[left], high[left]), (low[left], t[left]))

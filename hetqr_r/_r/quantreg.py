@@ -18,7 +18,8 @@ _SLOW = 2e8  # rows × variables², where one call starts to take a good part of
 
 def median_simplex(tables: Floats) -> tuple[Floats, Floats]:
     """`rq.fit.br` at τ = 0.5 on designs, each stacked on its response: vertices, and duals."""
-    if not (_has_full_rank(tables[:, :-1]) and len(result := _solve("bare_simplex", tables))):
+    result = _solve("bare_simplex", tables) if _has_full_rank(tables[:, :-1]) else np.empty(0)
+    if not len(result):
         result = np.array([_solve("median_simplex", table) for table in tables])
     result, variables = result.reshape(len(tables), -1), tables.shape[1] - 1
     return result[:, :variables], result[:, variables:]

@@ -90,7 +90,8 @@ class _Session:
                 atexit.register(self._remove_scratch, str(base["tempdir"]()[0]))
         if ours:
             self.call("source_profile", (), list)
-        if problem := self.call("load_quantreg", (), list):
+        problem = self.call("load_quantreg", (), list)
+        if problem:
             raise diagnosis.quantreg_failure(home, problem[0], searched=problem[1:])
 
     def call(self, function: str, arguments: tuple[Argument, ...], read: Callable[[Any], T]) -> T:

@@ -51,7 +51,8 @@ def is_zero_padded(cell: str) -> bool:
 
 def number(cell: str, decimal: str) -> float | None:
     cell = cell.replace("−", "-")
-    if negative := _ACCOUNTANTS_MINUS.fullmatch(cell):
+    negative = _ACCOUNTANTS_MINUS.fullmatch(cell)
+    if negative:
         cell = f"-{negative[1] or negative[2]}"
     if _NUMBER[decimal].fullmatch(cell):
         return float(re.sub(rf"[^-+\deE{decimal}]", "", cell).replace(",", "."))
@@ -125,6 +126,7 @@ def _readings(
                 f"{by_comma:g}. Say which mark is the decimal one: --decimal . or --decimal ,"
             )
         preferred, other = (by_comma, by_point) if mark == "," else (by_point, by_comma)
-        if (value := other if preferred is None else preferred) is not None:
+        value = other if preferred is None else preferred
+        if value is not None:
             readings[text] = value
     return readings

@@ -18,7 +18,7 @@ from hetqr_r._data.rows import Frames
 from hetqr_r._errors import InputError
 from hetqr_r._read import cells, plink
 from hetqr_r._read.joining import join
-from hetqr_r._read.tables import Table, find, unpacked
+from hetqr_r._read.tables import FileTable, find, unpacked
 
 _FEW_GENOTYPES = 4e6
 _ID_LIKE = re.compile(
@@ -51,9 +51,10 @@ class Dataset:
     places: pd.DataFrame | None = None  # of the traits
 
 
-def with_cis_roles(roles: Roles, phenotypes: Sequence[Table]) -> tuple[Roles, pd.DataFrame]:
+def with_cis_roles(roles: Roles, phenotypes: Sequence[FileTable]) -> tuple[Roles, pd.DataFrame]:
     """A BED file's rows are the traits, and the other files' columns the adjustments."""
-    if not (beds := [table.places for table in phenotypes if table.places is not None]):
+    beds = [table.places for table in phenotypes if table.places is not None]
+    if not beds:
         raise InputError(
             "--cis needs the traits in a BED file, given with --phenotypes: a header that starts "
             "#chr, start, end and an id, and then a column for each sample."
@@ -71,7 +72,7 @@ def with_cis_roles(roles: Roles, phenotypes: Sequence[Table]) -> tuple[Roles, pd
     return replace(roles, targets=targets, all_targets=False, adjust=adjust), places
 
 
-def assemble(main: Table, phenotypes: Sequence[Table], roles: Roles) -> Dataset:
+def assemble(main: FileTable, phenotypes: Sequence[FileTable], roles: Roles) -> Dataset:
     main = _with_named_markers(main, roles)
     frame, notes = join(main, phenotypes)
     markers: pd.Index = (
@@ -95,9 +96,11 @@ def assemble(main: Table, phenotypes: Sequence[Table], roles: Roles) -> Dataset:
         ("--groups", [groups]),
         ("--weights", [weights]),
     ):
-        if both := [name for name in targets if name in others]:
+        both = [name for name in targets if name in others]
+        if both:
             raise InputError(f"{both[0]!r} is named by both --target and {flag}. Choose one.")
-    if both := [name for name in adjust if name in excluded]:
+    both = [name for name in adjust if name in excluded]
+    if both:
         raise InputError(f"{both[0]!r} is named by both --adjust and --exclude. Choose one.")
 
     taken = {*excluded, groups, weights, *(n for t in (main, *phenotypes) for n in t.pedigree)}
@@ -107,17 +110,18 @@ def assemble(main: Table, phenotypes: Sequence[Table], roles: Roles) -> Dataset:
                 "--all-targets replaces --target, and needs --phenotypes or --covariates to tell "
                 "traits from covariates."
             )
-        own = set(main.frame.columns).difference(*(table.frame.columns for table in phenotypes))
-        pool = [name for name in ordinary if not (phenotypes and name in own)]
+        of_main = set(main.frame.columns).difference(*(table.frame.columns for table in phenotypes))
+        pool = [name for name in ordinary if not (phenotypes and name in of_main)]
         # A trait is one still if the genotypes' list of samples has a column of its name.
         given = {name for table in phenotypes for name in table.frame if name not in table.pedigree}
         taken -= given - {*excluded, groups, weights, *plink.PEDIGREE[:5]}
-        if aside := [
+        aside = [
             n
             for n in ordinary
             if n in main.pedigree
             and n in taken - {*plink.PEDIGREE, *adjust, *excluded, groups, weights}
-        ]:
+        ]
+        if aside:
             notes.append(
                 f"Not taken as traits, being in no --phenotypes file: {_text.listed(aside)}."
             )
@@ -167,7 +171,7 @@ def assemble(main: Table, phenotypes: Sequence[Table], roles: Roles) -> Dataset:
     return Dataset(Frames(X, None, weight, group), traits, roles.formula, adjust, notes)
 
 
-def _with_named_markers(main: Table, roles: Roles) -> Table:
+def _with_named_markers(main: FileTable, roles: Roles) -> FileTable:
     """A marker with a role of its own is unpacked, and so is all of a small file."""
     if main.genotypes is None or math.prod(main.genotypes.shape) <= _FEW_GENOTYPES:
         return unpacked(main)
@@ -226,7 +230,8 @@ def _one(request: str | None, names: list[str], flag: str) -> str | None:
 def _traits(frame: pd.DataFrame, candidates: list[str], notes: list[str]) -> list[str]:
     numeric = [name for name in candidates if columns.mostly_numbers(frame[name].dropna())]
     traits = [name for name in numeric if not _is_identifier(frame[name])]
-    if others := [name for name in candidates if name not in traits]:
+    others = [name for name in candidates if name not in traits]
+    if others:
         notes.append(
             f"Not taken as traits, since they hold text or identifiers: {_text.listed(others, 20)}."
         )

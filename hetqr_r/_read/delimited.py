@@ -28,7 +28,8 @@ def parse(text: str, file: File, has_header: bool | None = None) -> Raw:
     name, notes, options = file.name, file.notes, file.options
     lines, numbers = _filled_lines(text, name)
     separator = None
-    if declared := lines and re.fullmatch(r'"?sep=(.)"?', lines[0]):  # Excel's hint
+    declared = lines and re.fullmatch(r'"?sep=(.)"?', lines[0])
+    if declared:  # Excel's hint
         separator, lines, numbers = declared[1], lines[1:], numbers[1:]
     if not lines:
         raise InputError(f"{name} is empty.")
@@ -120,7 +121,8 @@ def _check_ends(lines: list[str], numbers: list[int], name: str) -> None:
 
 def _decimal(seen: set[str], separator: str) -> str | None:
     """The decimal mark, if these cells show it."""
-    if marks := cells.decimal_marks(seen):
+    marks = cells.decimal_marks(seen)
+    if marks:
         return "." if "." in marks else ","
     # Semicolons are chosen to set the comma free for decimals.
     if separator == ";" and any("," in cell and cells.is_number(cell) for cell in seen):

@@ -19,7 +19,8 @@ def supplied(first: list[str], below: Rows, file: File) -> list[str] | None:
     """Names for the columns, if `first` is no header."""
     if _names_samples(first, file):
         return None
-    if names := plink.default_names(first, below, file):
+    names = plink.default_names(first, below, file)
+    if names:
         return names
     if not _is_data(first, [row for row in below if len(row) == len(first)]):
         return None

@@ -9,11 +9,11 @@ from hetqr_r import _text
 from hetqr_r._data import columns
 from hetqr_r._errors import InputError
 from hetqr_r._read import people
-from hetqr_r._read.tables import Table
+from hetqr_r._read.tables import FileTable
 from hetqr_r._types import Indices
 
 
-def join(main: Table, others: Sequence[Table]) -> tuple[pd.DataFrame, list[str]]:
+def join(main: FileTable, others: Sequence[FileTable]) -> tuple[pd.DataFrame, list[str]]:
     """The rows that all the tables have, in the first one's order, with notes on the rest."""
     tables = [main, *others]
     notes = [note for table in tables for note in table.notes]
@@ -33,7 +33,8 @@ def join(main: Table, others: Sequence[Table]) -> tuple[pd.DataFrame, list[str]]
         raise InputError(f"No id is in all of {_text.listed([table.name for table in tables])}.")
     notes.append(f"Matched {_text.counted(places.shape[1], 'row')} by id.")
     for table, rows in zip(tables, places, strict=True):
-        if len(alone := table.frame.index.delete(rows)):
+        alone = table.frame.index.delete(rows)
+        if len(alone):
             where = (
                 f"found only in {table.name}"
                 if len(others) == 1
@@ -60,7 +61,8 @@ def join(main: Table, others: Sequence[Table]) -> tuple[pd.DataFrame, list[str]]
                     f"{table.name} and an earlier --phenotypes file both have {name!r}, with "
                     "different values. Rename or remove one."
                 )
-        if twice := [name for name in both if name in replaceable and name not in main.pedigree]:
+        twice = [name for name in both if name in replaceable and name not in main.pedigree]
+        if twice:
             notes.append(
                 f"Both files have {_text.listed(twice)}; the values in {table.name} are used."
             )
@@ -74,12 +76,13 @@ def join(main: Table, others: Sequence[Table]) -> tuple[pd.DataFrame, list[str]]
     return frame, notes
 
 
-def _places(main: Table, other: Table, notes: list[str]) -> Indices:
+def _places(main: FileTable, other: FileTable, notes: list[str]) -> Indices:
     """Where each row of `main` is in `other`, or −1: by the strictest key that matches most."""
     mine, theirs = (people.keys(table.frame.index, table.people) for table in (main, other))
     pairs = [(a, b) for a in mine for b in theirs if a.nlevels == b.nlevels]
     found = [b.get_indexer(a) for a, b in pairs if a.is_unique and b.is_unique]
-    if any(counts := [np.count_nonzero(places >= 0) for places in found]):
+    counts = [np.count_nonzero(places >= 0) for places in found]
+    if any(counts):
         if main.people is not None and other.people is not None and counts[0] < max(counts):
             notes.append(
                 f"FID differs between {main.name} and {other.name} for "

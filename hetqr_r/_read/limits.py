@@ -35,7 +35,8 @@ def read(stream: IO[bytes], name: str) -> bytes:
     chunks, total = [], 0
     while chunk := stream.read(_CHUNK):
         chunks.append(chunk.encode() if isinstance(chunk, str) else chunk)
-        check_bytes(total := total + len(chunk), name)
+        total = total + len(chunk)
+        check_bytes(total, name)
     content = b"".join(chunks)
     for magic, unpack in _PACKED.items():
         if content.startswith(magic):
@@ -68,7 +69,8 @@ def _unpacked(packed: bytes, unpack: Callable[..., Any], name: str) -> bytes:
         with unpack(io.BytesIO(packed)) as stream:
             total = 0
             while chunk := stream.read(_CHUNK):
-                check_bytes(total := total + len(chunk), name)
+                total = total + len(chunk)
+                check_bytes(total, name)
             stream.seek(0)
             content: bytes = stream.read(total)
     except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:

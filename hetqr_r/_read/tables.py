@@ -40,7 +40,7 @@ _DIALECTS = (gct, geo, expression_bed, cbioportal)
 
 
 @dataclass(frozen=True)
-class Table:
+class FileTable:
     name: str
     frame: pd.DataFrame  # indexed by id if it has ids, and otherwise by row number from 1
     has_ids: bool
@@ -52,7 +52,7 @@ class Table:
     places: pd.DataFrame | None = None  # of its columns, if it is a BED file
 
 
-def read(source: Source, options: Options) -> Table:
+def read(source: Source, options: Options) -> FileTable:
     if isinstance(source, str | os.PathLike) and cohort.format_of(Path(source).expanduser()):
         return read_genotypes([source], options)
     if options.decimal not in (None, ".", ","):
@@ -61,7 +61,7 @@ def read(source: Source, options: Options) -> Table:
     return _table(*_open(source, options, notes), options, notes)
 
 
-def read_genotypes(sources: Sequence[str | os.PathLike[str]], options: Options) -> Table:
+def read_genotypes(sources: Sequence[str | os.PathLike[str]], options: Options) -> FileTable:
     paths, notes = [Path(source).expanduser() for source in sources], list[str]()
     for path in paths:
         if not path.is_file():
@@ -81,9 +81,10 @@ def read_map(source: str | os.PathLike[str]) -> pd.DataFrame:
     return read(path, Options()).frame
 
 
-def unpacked(table: Table, which: Indices | None = None) -> Table:
+def unpacked(table: FileTable, which: Indices | None = None) -> FileTable:
     """With some of its markers, or all, among the columns of its frame."""
-    if (packed := table.genotypes) is None:
+    packed = table.genotypes
+    if packed is None:
         return table
     everything = np.arange(len(packed.markers))
     which = everything if which is None else which
@@ -95,7 +96,7 @@ def unpacked(table: Table, which: Indices | None = None) -> Table:
     )
 
 
-def _table(name: str, raw: Raw, options: Options, notes: list[str]) -> Table:
+def _table(name: str, raw: Raw, options: Options, notes: list[str]) -> FileTable:
     raw = _without_blank_columns(raw, name)
     shared = len(set(raw.names[1:]).intersection(options.samples))
     if raw.places is None:
@@ -123,14 +124,15 @@ def _table(name: str, raw: Raw, options: Options, notes: list[str]) -> Table:
     frame, pedigree = _typed(frame, raw.decimal, options), ["FID"] * (families is not None)
     if plink.is_plink(raw.names):
         frame, pedigree = plink.separate(frame, name, notes)
-    if markers := raw.markers or plink.markers_of(frame):
+    markers = raw.markers or plink.markers_of(frame)
+    if markers:
         frame.attrs[alleles.ATTRIBUTE] = alleles.Markers(markers)
     # R and pandas number the rows when they have no names, and numbers identify nothing.
     counting = key is not None and not raw.names[key] and not in_header and _counts_rows(index)
     if counting:
         frame.index = pd.RangeIndex(1, len(frame) + 1)
     aside = [label for label in dict.fromkeys([*pedigree, *raw.aside]) if label in frame]
-    return Table(
+    return FileTable(
         name,
         frame,
         key is not None and not counting,
@@ -176,7 +178,8 @@ def _open(source: Source, options: Options, notes: list[str]) -> tuple[str, Raw]
 
     file = File(name, content, options, notes)
     for kind in (*_BINARY, *_DIALECTS):
-        if (raw := kind.read(file)) is not None:
+        raw = kind.read(file)
+        if raw is not None:
             return name, raw
     return name, delimited.parse(file.text, file)
 

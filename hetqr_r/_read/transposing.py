@@ -29,7 +29,8 @@ def transposed(raw: Raw, name: str, notes: list[str]) -> Raw:
             f"{np.argmin(variables != '') + 1} has none, or only NA. Name it, or remove it."
         )
     described = _annotations(raw)
-    if aside := [raw.names[j] for j in np.flatnonzero(described) if j != raw.label]:
+    aside = [raw.names[j] for j in np.flatnonzero(described) if j != raw.label]
+    if aside:
         notes.append(f"Set aside {_text.listed(aside, 20)} in {name}: they are not samples.")
     body = pd.DataFrame(
         raw.body.loc[:, ~described].to_numpy().T, columns=range(1, len(variables) + 1)

@@ -6,11 +6,11 @@ from html import escape
 import pandas as pd
 
 from hetqr_r import _text
-from hetqr_r._analysis.cis.study import Study
-from hetqr_r._analysis.comparison import Comparison
-from hetqr_r._analysis.inference.result import Inference
+from hetqr_r._analysis.cis.study import StudyRecord
+from hetqr_r._analysis.comparison import ComparisonRecord
+from hetqr_r._analysis.inference.result import InferenceRecord
 from hetqr_r._analysis.tally import Tally
-from hetqr_r._analysis.traits import Traits
+from hetqr_r._analysis.traits import TraitsRecord
 from hetqr_r._report import words
 from hetqr_r._report.summary import aligned, formatted, level_label, number, p_value
 
@@ -24,33 +24,33 @@ def html(tables: Iterable[Titled], notes: Iterable[str] = ()) -> str:
     return "".join([*parts, *(f"<p>{escape(note)}</p>" for note in notes)])
 
 
-def intervals_table(inference: Inference) -> Titled:
+def intervals_table(inference: InferenceRecord) -> Titled:
     title = f"Unpenalised refit with {100 * inference.level:g}% intervals ({inference.method})"
     return title, formatted(inference.table.set_index("term").rename_axis(None))
 
 
-def equal_slopes_table(inference: Inference) -> Titled:
+def equal_slopes_table(inference: InferenceRecord) -> Titled:
     tests = inference.heterogeneity
     tests = pd.concat([tests, inference.joint]) if len(tests) > 1 else tests.copy()
     tests.insert(2, "F", tests["statistic"] / tests["df"])
     return "Is the slope equal at all τ?", formatted(tests.rename_axis(None))
 
 
-def zeros_table(inference: Inference) -> Titled:
+def zeros_table(inference: InferenceRecord) -> Titled:
     table = inference.zeros.set_index("term").rename_axis(None)
     return "Do the data support the fit's zeros?", formatted(table)
 
 
-def inference_tables(inference: Inference) -> list[Titled]:
+def inference_tables(inference: InferenceRecord) -> list[Titled]:
     tables = intervals_table(inference), equal_slopes_table(inference), zeros_table(inference)
     return [(title, table) for title, table in tables if len(table)]
 
 
-def inference_notes(inference: Inference) -> list[str]:
+def inference_notes(inference: InferenceRecord) -> list[str]:
     return [*words.verdicts(inference), *inference.notes]
 
 
-def inference_text(inference: Inference) -> str:
+def inference_text(inference: InferenceRecord) -> str:
     blocks = [f"{title}\n{aligned(table)}" for title, table in inference_tables(inference)]
     return "\n\n".join([*blocks, _text.lines(inference_notes(inference))])
 
@@ -69,7 +69,7 @@ def stability_text(tally: Tally) -> str:
     return f"{title}\n\n{aligned(table)}"
 
 
-def comparison_overview(comparison: Comparison) -> pd.DataFrame:
+def comparison_overview(comparison: ComparisonRecord) -> pd.DataFrame:
     table = comparison.table.loc[list(comparison.models)].drop(columns="note")
     return formatted(table.rename_axis(None), digits=4)
 
@@ -80,7 +80,7 @@ def comparison_slopes(table: pd.DataFrame) -> pd.DataFrame:
     return text.set_axis(text.index.where(~text.index.duplicated(), ""))
 
 
-def comparison_text(comparison: Comparison) -> str:
+def comparison_text(comparison: ComparisonRecord) -> str:
     slopes = comparison.coefficients
     chosen_by = (slopes != 0).groupby(level="term", sort=False).any().sum(axis=1)
     leading = chosen_by.sort_values(ascending=False, kind="stable").index[:_TERMS_COMPARED]
@@ -93,7 +93,7 @@ def comparison_text(comparison: Comparison) -> str:
     return "\n\n".join(block for block in blocks if block)
 
 
-def traits_overview(traits: Traits) -> pd.DataFrame:
+def traits_overview(traits: TraitsRecord) -> pd.DataFrame:
     counts = {name: len(b.signals) for name, b in traits.briefs.items() if b.signals is not None}
     table = traits.table.drop(columns="error").rename_axis(None)
     shown = formatted(table.assign(signals=pd.Series(counts, dtype="Int64")) if counts else table)
@@ -101,13 +101,13 @@ def traits_overview(traits: Traits) -> pd.DataFrame:
     return shown.assign(**{str(name): column for name, column in tests.items()})
 
 
-def traits_text(traits: Traits) -> str:
+def traits_text(traits: TraitsRecord) -> str:
     failures = [f"{trait} failed: {reason}" for trait, reason in traits.failures.items()]
     failures += [f"{trait}: {r}" for trait, brief in traits.briefs.items() for r in brief.remarks]
     return "\n\n".join([aligned(traits_overview(traits)), *map(_text.printable, failures)])
 
 
-def cis_findings(study: Study) -> list[str]:
+def cis_findings(study: StudyRecord) -> list[str]:
     table = study.table
     passing, linear = table["q_value"] <= study.fdr, table["q_linear"] <= study.fdr
     lines = [
@@ -132,14 +132,14 @@ def cis_findings(study: Study) -> list[str]:
     return lines
 
 
-def top_groups(study: Study, most: int) -> pd.DataFrame:
+def top_groups(study: StudyRecord, most: int) -> pd.DataFrame:
     assert study.groups is not None
     top = study.groups[study.groups["q_value"] <= study.fdr].nsmallest(most, "p_value")
     table = top[["traits", "trait", "lead"]].assign(q_value=top["q_value"].map(p_value))
     return table.astype(str).rename_axis(None)
 
 
-def cis_text(study: Study) -> str:
+def cis_text(study: StudyRecord) -> str:
     top = study.table[study.table["q_value"] <= study.fdr].nsmallest(10, "p_value")
     table = top[["lead", "distance", "q_value", "signals", "effect"]].rename_axis(None)
     tables = [table.assign(q_value=table["q_value"].map(p_value)).astype(str)]

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from hetqr_r._analysis.cis.study import Study
+from hetqr_r._analysis.cis.study import StudyRecord
 from hetqr_r._report import analyses, effect, findings, genome, style, summary
 from hetqr_r._report.page import Picture, Section, render
 
 _DRAWN, _LISTED = 24, 50
 
 
-def page(study: Study, notes: Sequence[str], command: str, facts: dict[str, str]) -> str:
+def page(study: StudyRecord, notes: Sequence[str], command: str, facts: dict[str, str]) -> str:
     table = study.table
     passing = table[table["signals"].notna() & (table["q_value"] <= study.fdr)]
     passing = passing.sort_values("p_value", kind="stable")
@@ -59,7 +59,7 @@ def page(study: Study, notes: Sequence[str], command: str, facts: dict[str, str]
     return render(f"Variants near each of {len(table):,} traits", sections, command, facts)
 
 
-def _listed(study: Study, traits: pd.DataFrame) -> pd.DataFrame:
+def _listed(study: StudyRecord, traits: pd.DataFrame) -> pd.DataFrame:
     traits = traits[:_LISTED]
     firsts = study.signals.groupby("trait").head(1).reset_index("term").loc[traits.index]
     columns = {name: traits[name].map(summary.p_value) for name in ("q_value", "q_linear")}
@@ -76,7 +76,7 @@ def _distances(passing: pd.DataFrame, reach: int) -> Axes:
     return ax
 
 
-def _panels(study: Study, traits: pd.Index) -> Axes:
+def _panels(study: StudyRecord, traits: pd.Index) -> Axes:
     panels = style.panels(len(traits), 2.6)
     taus = np.array([float(str(name)[6:]) for name in study.signals.filter(regex="^slope_")])
     for ax, trait in zip(panels, traits, strict=True):

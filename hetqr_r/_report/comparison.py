@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import partial
 
 from hetqr_r import _text
-from hetqr_r._analysis.comparison import Comparison
+from hetqr_r._analysis.comparison import ComparisonRecord
 from hetqr_r._report import (
     analyses,
     maps,
@@ -13,7 +13,7 @@ from hetqr_r._report.page import Picture, Section, render
 from hetqr_r._report.trait import facts, left_out
 
 
-def page(comparison: Comparison, notes: Sequence[str], command: str) -> str:
+def page(comparison: ComparisonRecord, notes: Sequence[str], command: str) -> str:
     table, records = comparison.table, list(comparison.models.values())
     first = records[0]
     sizes = table["size"].dropna()

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from hetqr_r import _text
-from hetqr_r._analysis.inference.result import Inference
+from hetqr_r._analysis.inference.result import InferenceRecord
 from hetqr_r._errors import InputError
 from hetqr_r._fitting.linear import Linear
 from hetqr_r._fitting.record import INTERCEPT, Record
@@ -21,9 +21,11 @@ _LINES = 7
 
 
 def slopes(
-    result: Record | Inference, terms: Sequence[Any] | str | None = None, ax: Axes | None = None
+    result: Record | InferenceRecord,
+    terms: Sequence[Any] | str | None = None,
+    ax: Axes | None = None,
 ) -> Axes:
-    if isinstance(result, Inference):
+    if isinstance(result, InferenceRecord):
         table, ranked = result.table, ranked_terms(result)
     else:
         table = result.tidy(zeros=False).assign(conf_low=np.nan, conf_high=np.nan)
@@ -48,14 +50,16 @@ def slopes(
     table = table[table["term"].isin(chosen)].copy()
     table[ends] = style.within_view(ax, table[ends].to_numpy(), table["estimate"].to_numpy())
     for index, term in enumerate(chosen):
-        own = table[table["term"] == term].set_index("tau").reindex(taus)
+        of_term = table[table["term"] == term].set_index("tau").reindex(taus)
         x, look = taus + nudge * (index - (len(chosen) - 1) / 2), style.series(index)
-        absent = own["estimate"].isna().to_numpy()
-        handles += ax.plot(x, own["estimate"].fillna(0), linewidth=1, **look)
+        absent = of_term["estimate"].isna().to_numpy()
+        handles += ax.plot(x, of_term["estimate"].fillna(0), linewidth=1, **look)
         ax.plot(x[absent], np.zeros(absent.sum()), linestyle="", markerfacecolor="white", **look)
-        ax.vlines(x, own["conf_low"], own["conf_high"], color=look["color"], linewidth=1.6)
+        ax.vlines(x, of_term["conf_low"], of_term["conf_high"], color=look["color"], linewidth=1.6)
     level_axis(ax, taus)
-    interval = f", with {100 * result.level:g}% interval" if isinstance(result, Inference) else ""
+    interval = (
+        f", with {100 * result.level:g}% interval" if isinstance(result, InferenceRecord) else ""
+    )
     ax.set_ylabel(f"Slope{interval}")
     if len(chosen) == 1:
         ax.set_title(style.label(chosen[0]), fontsize=10)
@@ -66,7 +70,7 @@ def slopes(
     return ax
 
 
-def ranked_terms(inference: Inference) -> list[Any]:
+def ranked_terms(inference: InferenceRecord) -> list[Any]:
     """The selected covariates, those with the clearest heterogeneity first."""
     tested = inference.heterogeneity["p_value"].sort_values(kind="stable").index
     return [
@@ -83,11 +87,11 @@ def path(record: Record, tau: float | None = None, ax: Axes | None = None) -> Ax
     grid = record.path[record.path["tau"] == tau] if "tau" in record.path else record.path
     if len(grid) < 2:
         return style.message(ax, "λ was not tuned, so there is no path")
-    own = record.path_slopes[record.path_slopes["tau"] == tau]
-    if own.empty:
+    at_tau = record.path_slopes[record.path_slopes["tau"] == tau]
+    if at_tau.empty:
         return style.message(ax, f"No covariate entered at {level_label(tau)}")
 
-    wide = own.pivot_table("estimate", "lam", "covariate").reindex(grid["lam"]).fillna(0)
+    wide = at_tau.pivot_table("estimate", "lam", "covariate").reindex(grid["lam"]).fillna(0)
     effects = wide.to_numpy() * record.scales[wide.columns]
     named = style.strongest(np.abs(effects[grid["chosen"].to_numpy()][0]), _LINES)
     ax.plot(grid["lam"], np.delete(effects, named, axis=1), color="#BBBBBB", linewidth=0.7)

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from hetqr_r import _text
-from hetqr_r._analysis.discovery.found import Discoveries
-from hetqr_r._analysis.discovery.units import units_of
+from hetqr_r._analysis.discovery.found import DiscoveryRecord
+from hetqr_r._analysis.discovery.preparation import units_of
 from hetqr_r._analysis.findings import Findings
 from hetqr_r._fitting.calibration import Accuracy
 from hetqr_r._fitting.record import Record
@@ -27,14 +27,14 @@ def text(found: Findings) -> str:
     return "\n\n".join(block for block in blocks if block)
 
 
-def discoveries_text(found: Discoveries, fit: Record | None = None) -> str:
+def discoveries_text(found: DiscoveryRecord, fit: Record | None = None) -> str:
     table = summary.aligned(signals_table(found.signals, found.model)) if len(found.signals) else ""
     remarks = [*notes(found, fit), *(missed(found, fit) if fit else ())]
     blocks = _text.printable(headline(found)), table, _text.lines([*stand_ins(found, 3), *remarks])
     return "\n\n".join(block for block in blocks if block)
 
 
-def headline(found: Discoveries) -> str:
+def headline(found: DiscoveryRecord) -> str:
     model, count = found.model, len(found.signals)
     adjusted = words.enumeration(model.encoding.terms[j] for j in model.unpenalized)
     return (
@@ -45,7 +45,7 @@ def headline(found: Discoveries) -> str:
     )
 
 
-def notes(found: Discoveries, fit: Record | None) -> list[str]:
+def notes(found: DiscoveryRecord, fit: Record | None) -> list[str]:
     """Less those that the fit's summary has."""
     return [note for note in found.notes if not (fit and note in fit.notes)]
 
@@ -77,22 +77,23 @@ def signals_table(signals: pd.DataFrame, model: Record | None = None) -> pd.Data
     terms.columns = pd.Index([*map(summary.level_label, model.taus)])
     parts = []
     for name in table.index:
-        own = terms[unit == names.index(name)]
-        parts += [table.loc[[name]], own[: len(own) * (len(own) > 1)]]
+        of_signal = terms[unit == names.index(name)]
+        parts += [table.loc[[name]], of_signal[: len(of_signal) * (len(of_signal) > 1)]]
     return pd.concat(parts).fillna("")
 
 
-def stand_ins(found: Discoveries, most: int) -> list[str]:
+def stand_ins(found: DiscoveryRecord, most: int) -> list[str]:
     lines = []
-    for signal, own in found.proxies.groupby("signal", sort=False):
-        if others := [str(term) for term in own["term"] if term != signal]:
+    for signal, members in found.proxies.groupby("signal", sort=False):
+        others = [str(term) for term in members["term"] if term != signal]
+        if others:
             lines.append(
                 f"{signal} could be standing in for {words.enumeration(others, most, 'or')}."
             )
     return lines
 
 
-def missed(found: Discoveries, fit: Record) -> list[str]:
+def missed(found: DiscoveryRecord, fit: Record) -> list[str]:
     selected = {found.units.get(term, term) for term in fit.selected}
     covered = set(found.proxies["signal"][found.proxies["term"].isin(selected)])
     absent = [signal for signal in found.signals.index if signal not in selected]
@@ -100,7 +101,7 @@ def missed(found: Discoveries, fit: Record) -> list[str]:
     return [f"The {fit.spec.method.name} fit missed {words.enumeration(names)}."] if names else []
 
 
-def marked_table(fit: Record, found: Discoveries | None) -> pd.DataFrame:
+def marked_table(fit: Record, found: DiscoveryRecord | None) -> pd.DataFrame:
     table = summary.selected_table(fit)
     return table.assign(standing=["", *map(found.standing, fit.selected)]) if found else table
 

@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib import pyplot as plt
 from matplotlib.axes import Axes
 
-from hetqr_r._analysis.discovery.found import Discoveries
+from hetqr_r._analysis.discovery.found import DiscoveryRecord
 from hetqr_r._data.encoding import Name
 from hetqr_r._report import style
 
@@ -13,7 +13,7 @@ MOST = 6
 _RANKED, _AROUND = 15, 1500  # covariates
 
 
-def signals(found: Discoveries) -> Axes:
+def signals(found: DiscoveryRecord) -> Axes:
     top = found.signals.index[:MOST]
     size, shares = (9, 2.3 * len(top) + 0.2), [3, 2]
     _, grid = plt.subplots(
@@ -25,7 +25,7 @@ def signals(found: Discoveries) -> Axes:
     return style.axes(grid[0, 0])
 
 
-def _pips(ax: Axes, found: Discoveries, name: Name) -> None:
+def _pips(ax: Axes, found: DiscoveryRecord, name: Name) -> None:
     scan, signal = found.scan, found.signals.loc[[name]].iloc[0]
     members = scan.loc[found.proxies["term"][found.proxies["signal"] == name]]
     title = f"{style.label(name)}: a set of {len(members):,}, posterior {signal['posterior']:.2f}"
@@ -34,39 +34,43 @@ def _pips(ax: Axes, found: Discoveries, name: Name) -> None:
         gaps = (near["position"] - signal["position"]).abs().astype(float)
         reach = 1.5 * max(signal["end"] - signal["start"], gaps.nsmallest(20).max())
         near = near[gaps <= reach].nlargest(_AROUND, "pip")
-        own = members[members.index.isin(near.index)]
+        in_set = members[members.index.isin(near.index)]
         ax.plot(near["position"] / 1e6, near["pip"], ".", color="#AAAAAA", rasterized=True)
-        ax.plot(own["position"] / 1e6, own["pip"], linestyle="", **style.series(1))
+        ax.plot(in_set["position"] / 1e6, in_set["pip"], linestyle="", **style.series(1))
         ax.set_xlabel(f"Chromosome {style.label(signal['chromosome']).removeprefix('chr')} (Mb)")
         ax.ticklabel_format(axis="x", useOffset=False)
-        title += f" ({len(members) - len(own):,} elsewhere)" * (len(own) < len(members))
+        title += f" ({len(members) - len(in_set):,} elsewhere)" * (len(in_set) < len(members))
     else:
-        own = members[:_RANKED]
-        ax.bar(range(len(own)), own["pip"], color=style.series(1)["color"], width=0.6)
-        labels = [*map(style.label, own.index)]
+        in_set = members[:_RANKED]
+        ax.bar(range(len(in_set)), in_set["pip"], color=style.series(1)["color"], width=0.6)
+        labels = [*map(style.label, in_set.index)]
         ax.set_xticks(
-            range(len(own)),
+            range(len(in_set)),
             labels,
-            rotation=30 * (len(own) > 4),
+            rotation=30 * (len(in_set) > 4),
             fontsize=7,
-            ha="right" if len(own) > 4 else "center",
+            ha="right" if len(in_set) > 4 else "center",
         )
-        ax.set_xlim(-0.7, max(len(own), 5) - 0.3)
+        ax.set_xlim(-0.7, max(len(in_set), 5) - 0.3)
     ax.set(ylabel="PIP", ylim=(0, min(1.05, 1.5 * members["pip"].max())))
     ax.set_title(title, fontsize=10, loc="left")
 
 
-def _slopes(ax: Axes, found: Discoveries, name: Name) -> None:
+def _slopes(ax: Axes, found: DiscoveryRecord, name: Name) -> None:
     slopes = found.slopes[[found.units.get(term, term) == name for term in found.slopes["term"]]]
     ax.axhline(0, color=style.GREY, linewidth=0.7)
     handles, terms = [], list(dict.fromkeys(slopes["term"]))[:7]
     for index, term in enumerate(terms):
-        own, look = slopes[slopes["term"] == term], style.series(index)
-        ends = own["estimate"].to_numpy() + np.outer([-1.96, 1.96], own["std_error"])
+        of_term, look = slopes[slopes["term"] == term], style.series(index)
+        ends = of_term["estimate"].to_numpy() + np.outer([-1.96, 1.96], of_term["std_error"])
         ax.fill_between(
-            own["tau"], *ends, color=look["color"], alpha=0.18, linewidth=4 * (len(own) == 1)
+            of_term["tau"],
+            *ends,
+            color=look["color"],
+            alpha=0.18,
+            linewidth=4 * (len(of_term) == 1),
         )
-        handles += ax.plot(own["tau"], own["estimate"], **look)
+        handles += ax.plot(of_term["tau"], of_term["estimate"], **look)
     if len(terms) > 1:
         style.legend(ax, handles, [str(term).removeprefix(str(name)) for term in terms])
     taus = found.model.taus[:: -(-len(found.model.taus) // 5)]

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from hetqr_r._analysis.discovery.found import Discoveries
+from hetqr_r._analysis.discovery.found import DiscoveryRecord
 from hetqr_r._report import style
 from hetqr_r._types import Floats, Indices
 
@@ -15,7 +15,7 @@ _NAMED = 25
 _HEIGHT = "−log₁₀ p"
 
 
-def manhattan(found: Discoveries) -> Axes:
+def manhattan(found: DiscoveryRecord) -> Axes:
     scan = found.scan.dropna(subset=["position", "p_value"])
     ends = scan.groupby("chromosome")["position"].agg(["min", "max"]).astype(float)
     ends = ends.loc[sorted(ends.index, key=_natural)]
@@ -28,9 +28,15 @@ def manhattan(found: Discoveries) -> Axes:
 
     ax, shown = style.axes(None, 9, 4), _distinct(x, height)
     for k, colour in enumerate(_SHADES):
-        own = shown[shade[shown] == k]
+        in_shade = shown[shade[shown] == k]
         ax.plot(
-            x[own], height[own], ".", color=colour, markersize=4, markeredgewidth=0, rasterized=True
+            x[in_shade],
+            height[in_shade],
+            ".",
+            color=colour,
+            markersize=4,
+            markeredgewidth=0,
+            rasterized=True,
         )
     places = scan.index.get_indexer(found.signals.index)
     places = places[places >= 0]
@@ -57,7 +63,7 @@ def manhattan(found: Discoveries) -> Axes:
     return ax
 
 
-def qq(found: Discoveries) -> Axes:
+def qq(found: DiscoveryRecord) -> Axes:
     ax = qq_of(found.scan["p_value"])
     ax.set_title(f"Inflation {found.inflation:.2f}", fontsize=10)
     return ax

@@ -47,7 +47,8 @@ def coefficients(
             (edges[:-1] + edges[1:]) / 2, [style.label(name) for name in names], fontsize=9
         )
         top.tick_params(length=0)
-    if (selected := int(slopes.any(axis=1).sum())) > len(terms):
+    selected = int(slopes.any(axis=1).sum())
+    if selected > len(terms):
         ax.set_xlabel(f"Quantile level τ (the first {len(terms)} of {selected:,} covariates)")
     return ax
 

@@ -15,7 +15,7 @@ from matplotlib.patches import Patch
 
 from hetqr_r import _text
 from hetqr_r._analysis.inference import least_squares
-from hetqr_r._analysis.inference.result import Inference
+from hetqr_r._analysis.inference.result import InferenceRecord
 from hetqr_r._errors import InputError
 from hetqr_r._fitting.record import INTERCEPT
 from hetqr_r._report import curves, style
@@ -35,7 +35,9 @@ _VERDICTS: dict[str, dict[str, Any]] = {
 }
 
 
-def draw(inference: Inference, terms: Any = None, axes: Sequence[Axes] | None = None) -> list[Axes]:
+def draw(
+    inference: InferenceRecord, terms: Any = None, axes: Sequence[Axes] | None = None
+) -> list[Axes]:
     available = list(dict.fromkeys(inference.table["term"]))
     chosen = _chosen(inference, terms, available)
     if axes is not None and len(axes) < len(chosen):
@@ -55,7 +57,7 @@ def draw(inference: Inference, terms: Any = None, axes: Sequence[Axes] | None = 
     return panels
 
 
-def _chosen(inference: Inference, terms: Any, available: list[Any]) -> list[Any]:
+def _chosen(inference: InferenceRecord, terms: Any, available: list[Any]) -> list[Any]:
     if terms is None:
         clearest = {INTERCEPT, *curves.ranked_terms(inference)[: MOST - 1]}
         return [term for term in available if term in clearest]
@@ -76,7 +78,7 @@ def _chosen(inference: Inference, terms: Any, available: list[Any]) -> list[Any]
     return list(dict.fromkeys(chosen))
 
 
-def _panel(ax: Axes, inference: Inference, term: Any, mean: pd.Series) -> None:
+def _panel(ax: Axes, inference: InferenceRecord, term: Any, mean: pd.Series) -> None:
     """Where the fit chose zero, the curve goes on with the refit, and the zero gets its mark."""
     slopes, zeros = (table[table["term"] == term] for table in (inference.table, inference.zeros))
     zeros = zeros[~zeros["tau"].isin(slopes["tau"])]
@@ -87,8 +89,10 @@ def _panel(ax: Axes, inference: Inference, term: Any, mean: pd.Series) -> None:
     ax.axhline(mean["estimate"], label="least squares", **_MEAN)
     for end in mean[_ENDS].dropna():
         ax.axhline(end, **_MEAN_BAND)
-    for verdict, own in zeros.groupby("verdict"):
-        ax.plot(own["tau"], np.zeros(len(own)), label=verdict, **_ZERO, **_VERDICTS[str(verdict)])
+    for verdict, marked in zeros.groupby("verdict"):
+        ax.plot(
+            marked["tau"], np.zeros(len(marked)), label=verdict, **_ZERO, **_VERDICTS[str(verdict)]
+        )
     if term != INTERCEPT:
         ax.axhline(0, color=style.GREY, linewidth=0.7)
     in_view = np.concatenate([estimates, mean[_ENDS], [0.0] * (term != INTERCEPT)])
@@ -105,7 +109,7 @@ def _panel(ax: Axes, inference: Inference, term: Any, mean: pd.Series) -> None:
     ax.set_title(style.label(term), fontsize=10)
 
 
-def _legend(ax: Axes, inference: Inference, terms: list[Any], across: int) -> None:
+def _legend(ax: Axes, inference: InferenceRecord, terms: list[Any], across: int) -> None:
     share = f"{100 * inference.level:g}%"
     handles = {
         "quantile regression": Line2D([], [], **_SLOPES),
@@ -124,7 +128,7 @@ def _legend(ax: Axes, inference: Inference, terms: list[Any], across: int) -> No
     ax.figure.set_size_inches(width, height + 0.22 * math.ceil(len(handles) / columns))  # type: ignore[union-attr]
 
 
-def png(inference: Inference) -> bytes:
+def png(inference: InferenceRecord) -> bytes:
     figure: Any = draw(inference)[0].figure
     picture = io.BytesIO()
     with warnings.catch_warnings():

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hetqr_r import _text
-from hetqr_r._analysis.inference.result import Inference
+from hetqr_r._analysis.inference.result import InferenceRecord
 from hetqr_r._report.summary import number, p_value
 from hetqr_r._store import output
 
@@ -77,7 +77,7 @@ def _in_latex(text: str) -> str:
     return re.sub(r"^(?=[\[*])", "{}", escaped)  # The end of the row above would take these.
 
 
-def of(inference: Inference, digits: int) -> Table:
+def of(inference: InferenceRecord, digits: int) -> Table:
     def shown(value: float) -> str:
         return number(value, digits) or "0" if np.isfinite(value) else "-∞" if value < 0 else "∞"
 
@@ -103,7 +103,7 @@ def of(inference: Inference, digits: int) -> Table:
     return table
 
 
-def files(inference: Inference) -> dict[str, str]:
+def files(inference: InferenceRecord) -> dict[str, str]:
     table = of(inference, digits=3)
     return {
         "table.csv": table.to_csv(lineterminator="\n"),

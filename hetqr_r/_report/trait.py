@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from functools import partial
 
 from hetqr_r import _text
-from hetqr_r._analysis.discovery.found import Discoveries
+from hetqr_r._analysis.discovery.found import DiscoveryRecord
 from hetqr_r._analysis.findings import Findings
 from hetqr_r._analysis.inference import derived
-from hetqr_r._analysis.inference.result import Inference
+from hetqr_r._analysis.inference.result import InferenceRecord
 from hetqr_r._analysis.tally import Tally
 from hetqr_r._fitting.record import Record
 from hetqr_r._report import (
@@ -74,7 +74,7 @@ def _plain_page(found: Findings, notes: Sequence[str], command: str) -> str:
     return render(title, [*sections, left_out(model, remarks)], command, facts(model))
 
 
-def manuscript(inference: Inference) -> dict[str, str | bytes]:
+def manuscript(inference: InferenceRecord) -> dict[str, str | bytes]:
     """The table and the figure, by file name."""
     return {**table.files(inference), "process.png": process.png(inference)}
 
@@ -86,7 +86,7 @@ def _stability(tally: Tally) -> Section:
     return Section("Stability", [f"{title}."], [frequencies], [picture], "The frequencies")
 
 
-def _answer(found: Discoveries, fit: Record | None) -> list[str]:
+def _answer(found: DiscoveryRecord, fit: Record | None) -> list[str]:
     sentences = [findings.headline(found)]
     by_effect = found.signals.groupby("effect", sort=False).groups
     sentences += [
@@ -106,7 +106,7 @@ def _answer(found: Discoveries, fit: Record | None) -> list[str]:
     return sentences
 
 
-def _signals(found: Discoveries) -> list[Section]:
+def _signals(found: DiscoveryRecord) -> list[Section]:
     if not len(found.signals):
         return []
     text = (
@@ -133,7 +133,7 @@ def _signals(found: Discoveries) -> list[Section]:
     ]
 
 
-def _genome(found: Discoveries) -> list[Section]:
+def _genome(found: DiscoveryRecord) -> list[Section]:
     pictures = []
     if "position" in found.scan and found.scan[["position", "p_value"]].notna().all(axis=1).any():
         caption = (
@@ -147,7 +147,7 @@ def _genome(found: Discoveries) -> list[Section]:
     return [Section("The scan", pictures=pictures)] if pictures else []
 
 
-def _selected(fit: Record, found: Discoveries | None) -> Section:
+def _selected(fit: Record, found: DiscoveryRecord | None) -> Section:
     text = [
         "Each slope is the change in that quantile of the trait for one unit of the covariate. "
         "Blank is exactly zero."
@@ -161,7 +161,8 @@ def _selected(fit: Record, found: Discoveries | None) -> Section:
 
 
 def _held_out(found: Findings) -> list[Section]:
-    if not (accuracy := found.accuracy):
+    accuracy = found.accuracy
+    if not accuracy:
         return []
     model = found.model
     change = sum(accuracy.loss) / max(sum(accuracy.null_loss), 1e-300) - 1
@@ -191,7 +192,7 @@ def _tuning(fit: Record) -> Section:
     return Section("The fit", [f"{line}." for line in summary.heading(fit)[:-1]], [], pictures)
 
 
-def _inference(inference: Inference) -> list[Section]:
+def _inference(inference: InferenceRecord) -> list[Section]:
     title, intervals = analyses.intervals_table(inference)
     estimates = table.of(inference, digits=3).rename_axis(None)
     caption = (

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import partial
 
 from hetqr_r import _text
-from hetqr_r._analysis.traits import Traits
+from hetqr_r._analysis.traits import TraitsRecord
 from hetqr_r._report import (
     analyses,
     findings,
@@ -17,7 +17,7 @@ from hetqr_r._report.page import Picture, Section, render
 _TRAITS_SHOWN, _TRAITS_DRAWN = 200, 6
 
 
-def page(traits: Traits, notes: Sequence[str], command: str, with_fits: bool) -> str:
+def page(traits: TraitsRecord, notes: Sequence[str], command: str, with_fits: bool) -> str:
     total, sought = len(traits.table), traits.signals() is not None
     found = {
         name: brief

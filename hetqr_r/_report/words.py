@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from hetqr_r import _text
-from hetqr_r._analysis.inference.result import Inference
+from hetqr_r._analysis.inference.result import InferenceRecord
 from hetqr_r._analysis.tally import Tally
 from hetqr_r._fitting.record import Record
 
@@ -65,7 +65,7 @@ def selection(record: Record) -> list[str]:
     return sentences
 
 
-def heterogeneity(inference: Inference) -> list[str]:
+def heterogeneity(inference: InferenceRecord) -> list[str]:
     p_values = inference.heterogeneity["p_value"].dropna().sort_values()
     if p_values.empty:
         return []
@@ -84,7 +84,7 @@ def heterogeneity(inference: Inference) -> list[str]:
     ]
 
 
-def verdicts(inference: Inference) -> list[str]:
+def verdicts(inference: InferenceRecord) -> list[str]:
     """What the data say of the fit's zeros."""
     zeros, sentences = inference.zeros, []
     for verdict, meaning in _VERDICTS.items():

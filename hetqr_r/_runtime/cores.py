@@ -16,7 +16,8 @@ def available() -> int:
     """The machine's cores, within what a container or a batch scheduler allows."""
     from joblib import cpu_count
 
-    granted = [int(text) for name in _ALLOWANCES if (text := os.environ.get(name, "")).isdigit()]
+    allowances = [os.environ.get(name, "") for name in _ALLOWANCES]
+    granted = [int(text) for text in allowances if text.isdigit()]
     return max(1, min([int(cpu_count()), *granted]))
 
 

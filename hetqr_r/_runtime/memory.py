@@ -28,7 +28,10 @@ def available() -> int:
 
 
 def require(nbytes: float, task: str, remedy: str) -> None:
-    if nbytes > _NOT_WORTH_ASKING and nbytes > (free := available()):
+    if nbytes <= _NOT_WORTH_ASKING:
+        return
+    free = available()
+    if nbytes > free:
         raise TooLargeError(
             f"{task} needs about {_text.size(nbytes)} of memory, and {_text.size(free)} is "
             f"available. {remedy}"

@@ -26,7 +26,7 @@ import pandas as pd
 from hetqr_r import _tsv
 from hetqr_r._analysis.cis.block import Piece, Task
 from hetqr_r._analysis.cis.places import Cis
-from hetqr_r._analysis.cis.study import Pieces, Stage, Study, study
+from hetqr_r._analysis.cis.study import Pieces, Stage, StudyRecord, study
 from hetqr_r._analysis.traits import Batch
 from hetqr_r._store import checksums, model_file, output, resumable
 
@@ -34,7 +34,7 @@ _KIND = "hetqr-r cis study"
 _PIECE_FORMAT = 2
 
 
-def run(batch: Batch, cis: Cis, out: Path | None) -> Study:
+def run(batch: Batch, cis: Cis, out: Path | None) -> StudyRecord:
     if out is None:
         return study(batch, cis, Pieces())
     folder = resumable.Folder(out, _KIND, _settings(batch, cis))
@@ -52,7 +52,7 @@ def run(batch: Batch, cis: Cis, out: Path | None) -> Study:
     return found
 
 
-def names(found: Study) -> list[str]:
+def names(found: StudyRecord) -> list[str]:
     """Of the files that `run` writes at the end."""
     always = ["traits.csv", "signals.csv", "proxies.csv", "log_bf.tsv.gz"]
     return always if found.groups is None else ["groups.csv", *always]

@@ -6,11 +6,11 @@ import hashlib
 import json
 
 from hetqr_r import _text, _tsv
-from hetqr_r._analysis.discovery.found import Discoveries
+from hetqr_r._analysis.discovery.found import DiscoveryRecord
 from hetqr_r._version import __version__
 
 
-def files(found: Discoveries) -> dict[str, str | bytes]:
+def files(found: DiscoveryRecord) -> dict[str, str | bytes]:
     """For each level, the table and its YAML."""
     made: dict[str, str | bytes] = {}
     for tau, rows in found.sumstats.groupby("tau") if found.sumstats is not None else ():

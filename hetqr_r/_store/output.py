@@ -38,7 +38,8 @@ def write(path: Path, text: str) -> None:
 
 def write_if_absent(path: Path, text: str) -> None:
     """Of two processes that try at once, only one succeeds."""
-    write(staged := path.with_name(f".{secrets.token_hex(8)}.tmp"), text)
+    staged = path.with_name(f".{secrets.token_hex(8)}.tmp")
+    write(staged, text)
     try:
         os.link(staged, path)
     except OSError:  # It is there, or this file system has no links.

@@ -4,7 +4,7 @@ from typing import Any
 
 from hetqr_r._data.formula import evaluation, factors, tree
 from hetqr_r._data.formula.earlier.reader import Earlier
-from hetqr_r._data.formula.recipe import Coded, Part, Product, Recipe
+from hetqr_r._data.formula.recipe import Coded, Product, Recipe, TermPart
 from hetqr_r._errors import InputError
 from hetqr_r._store import schema
 
@@ -35,7 +35,9 @@ def restored(document: Document, columns: list[str]) -> Recipe | Earlier:
         return Earlier(**document, columns=columns)
     variables = [*map(_variable, document["variables"])]
     products = {
-        name: Product(int(term), tuple(Part(int(k), int(j), bool(full)) for k, j, full in parts))
+        name: Product(
+            int(term), tuple(TermPart(int(k), int(j), bool(full)) for k, j, full in parts)
+        )
         for name, (term, parts) in document["products"].items()
     }
     for k, j, in_full in (part for product in products.values() for part in product.parts):

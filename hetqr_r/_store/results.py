@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from hetqr_r._analysis.comparison import Comparison
+from hetqr_r._analysis.comparison import ComparisonRecord
 from hetqr_r._analysis.findings import Findings
 from hetqr_r._fitting.record import INTERCEPT, Record
 from hetqr_r._store import gwas_ssf, model_file
@@ -15,7 +15,8 @@ def of_findings(found: Findings) -> dict[str, str | bytes]:
         **_of_model(found.model),
         **_weights(found.model, found.markers),
     }
-    if discoveries := found.discoveries:
+    discoveries = found.discoveries
+    if discoveries:
         files["signals.csv"] = csv(discoveries.signals, index=True)
         files["proxies.csv"] = csv(discoveries.proxies)
         files["slopes.csv"] = csv(discoveries.slopes)
@@ -73,7 +74,7 @@ def _weights(model: Record, markers: pd.DataFrame | None) -> dict[str, str]:
     return files
 
 
-def of_comparison(comparison: Comparison) -> dict[str, str]:
+def of_comparison(comparison: ComparisonRecord) -> dict[str, str]:
     return {
         "comparison.csv": csv(comparison.table, index=True),
         "coefficients.csv": csv(comparison.coefficients, index=True),

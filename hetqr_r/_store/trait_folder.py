@@ -17,7 +17,7 @@ from typing import Any
 import pandas as pd
 
 from hetqr_r._analysis.findings import Findings, Request
-from hetqr_r._analysis.traits import Batch, Brief, Traits, study_all
+from hetqr_r._analysis.traits import Batch, Brief, TraitsRecord, study_all
 from hetqr_r._errors import InputError
 from hetqr_r._fitting.record import Record
 from hetqr_r._store import checksums, model_file, output, results, resumable, schema
@@ -31,7 +31,7 @@ _EARLIER = (
 _DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)  # on Windows
 
 
-def run(batch: Batch, out: Path | None, pages: Pages | None = None) -> Traits:
+def run(batch: Batch, out: Path | None, pages: Pages | None = None) -> TraitsRecord:
     """Study the traits that `out` does not hold yet, and keep them there, each with its `pages`."""
     if out is None:
         return study_all(batch, {}, lambda name, found: None)
@@ -84,10 +84,10 @@ class _Folder:
         whole = all(had.get(part) == settings for part, settings in self._parts.items())
         stored = mark.get("signals") if "discovery" in self._parts else None
         signals = None if stored is None else _table(stored)
-        earlier = [_EARLIER] * (whole and signals is not None and "posterior" not in signals)
-        return Brief(
-            model, signals, [*mark.get("remarks", []), *earlier], whole, mark.get("p_value")
-        )
+        remarks = list(mark.get("remarks", []))
+        if whole and signals is not None and "posterior" not in signals:
+            remarks.append(_EARLIER)
+        return Brief(model, signals, remarks, whole, mark.get("p_value"))
 
     def keep(self, name: str, found: Findings) -> None:
         files = results.of_findings(found) | (self._pages(found) if self._pages else {})
@@ -98,14 +98,15 @@ class _Folder:
         files["trait.json"] = output.as_json(mark)
         self._folder.write({f"{self._places[name]}/{file}": files[file] for file in files})
 
-    def close(self, traits: Traits) -> None:
+    def close(self, traits: TraitsRecord) -> None:
         folders = {name: self._places[name] for name in traits.models}
         table = traits.table.assign(folder=pd.Series(folders, dtype=object))
         files = {
             "coefficients.csv": output.csv(traits.tidy()),
             "traits.csv": output.csv(table, index=True),
         }
-        if (signals := traits.signals()) is not None:
+        signals = traits.signals()
+        if signals is not None:
             files["signals.csv"] = output.csv(signals, index=True)
         self._folder.write(files)
 

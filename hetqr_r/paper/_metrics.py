@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from hetqr_r._errors import InputError
-from hetqr_r._method.criteria import check_loss
+from hetqr_r._method.loss import check_loss
 from hetqr_r.paper._designs import TAUS, Design
 
 METRICS = {

@@ -7,7 +7,7 @@ import pandas as pd
 
 from hetqr_r import _text
 from hetqr_r._analysis.inference import derived
-from hetqr_r._analysis.inference.result import Inference
+from hetqr_r._analysis.inference.result import InferenceRecord
 from hetqr_r._data import covariates, modelled, rows
 from hetqr_r._data.encoding import Name
 from hetqr_r._errors import InputError
@@ -41,12 +41,12 @@ class Slices:
         y: Any,
         column: Name,
         by: Name | None,
-        tested: Inference | None,
+        tested: InferenceRecord | None,
     ) -> None:
         self._model, self._tested, self._column, self._by = model, tested, column, by
         encoding = model.encoding
         sources = encoding.sources(encoding.terms)
-        shown = [j for j, own in enumerate(sources) if column in own or by in own]
+        shown = [j for j, of_term in enumerate(sources) if column in of_term or by in of_term]
         selected = tested.refits.selected if tested else model.used
         self._used = np.union1d(selected, shown).astype(np.intp)
         self._terms = [encoding.terms[j] for j in self._used]

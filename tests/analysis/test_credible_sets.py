@@ -9,29 +9,35 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from hetqr_r import QR, discover
-from hetqr_r._analysis.cis import bayes
+from hetqr_r._analysis.cis import shuffles
+from hetqr_r._finemap.noise import Noise
+from hetqr_r._finemap.trait import Trait
 from hetqr_r._qr import tails
+from hetqr_r._qr.rows import Rows
 
 
 @given(st.integers(0, 999), st.floats(0, 1))
 def test_the_bayes_factor_is_a_ratio_of_marginal_densities(seed, effect):
     """With a flat prior on log σ, N(0, σ²V) integrates to |V|^(−½) (aᵀV⁻¹a)^(−n/2)."""
-    rng, n = np.random.RandomState(seed), 30
-    x = rng.standard_normal(n)
-    a = effect * x + rng.standard_normal(n)
+    rng, n, ones = np.random.RandomState(seed), 30, np.ones(30)
+    x = stats.zscore(rng.standard_normal(n))
+    ranks = (effect * x + rng.standard_normal(n)).argsort().argsort()
+    a = stats.norm.ppf((ranks + 0.5) / n)
 
     def density(size):
+        """The intercept takes one degree of freedom."""
         V = np.eye(n) + size**2 * np.outer(x, x)
-        return np.linalg.det(V) ** -0.5 * (a @ np.linalg.solve(V, a)) ** (-n / 2)
+        return np.linalg.det(V) ** -0.5 * (a @ np.linalg.solve(V, a)) ** (-(n - 1) / 2)
 
     expected = np.mean([density(size) for size in (0.1, 0.2, 0.4, 0.8)]) / density(0)
-    z = np.array([np.sqrt(n / (x @ x) / (a @ a)) * (x @ a)])
-    assert np.exp(bayes.log_factors(z, np.array([x @ x]), n)) == pytest.approx(expected)
+    noise = Noise(Trait(ones, ones[None], Rows(ones, ones, ones, None), np.array([0.5])))
+    linear = shuffles.Scorer.of(noise).observed(ranks, x[None])[1]
+    assert np.exp(linear) == pytest.approx(expected)
 
 
 def test_the_weights_of_a_normal_shift_tend_to_the_normal_scores():
     levels, u = np.arange(1, 200) / 200, np.linspace(0.02, 0.98, 50)
-    scores = bayes.weights(levels)[0] @ (u > levels[:, None])
+    scores = shuffles._weights(levels)[0] @ (u > levels[:, None])
     assert np.corrcoef(scores, stats.norm.ppf(u))[0, 1] > 0.9999
 
 

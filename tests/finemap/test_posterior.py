@@ -9,7 +9,7 @@ from scipy import optimize, stats
 from hetqr_r import discover
 from hetqr_r._finemap import chains, kinship, posterior
 from hetqr_r._finemap.candidates import Candidates
-from hetqr_r._finemap.effort import BRIEF
+from hetqr_r._finemap.chains import BRIEF
 from hetqr_r._finemap.trait import Trait
 from hetqr_r._qr.rows import Rows
 

@@ -10,11 +10,10 @@ from scipy import special, stats
 
 from hetqr_r._finemap import prior, sets
 from hetqr_r._finemap.candidates import Candidates
-from hetqr_r._finemap.chains import Chains
-from hetqr_r._finemap.effort import FULL
+from hetqr_r._finemap.chains import FULL, Chains
 from hetqr_r._finemap.noise import Noise
-from hetqr_r._finemap.regression import Design, Regression
-from hetqr_r._finemap.sampler import Model, State
+from hetqr_r._finemap.regression import WhitenedDesign, WorkingRegression
+from hetqr_r._finemap.sampler import CauseModel, State
 from hetqr_r._finemap.trait import Trait
 from hetqr_r._method.standardising import Standardised
 from hetqr_r._qr.rows import Rows
@@ -33,9 +32,9 @@ def problem(seed, owner):
     candidates = Candidates.of(terms, np.unique(owner).astype(object), np.array(owner), ones)
     columns = candidates[np.arange(len(candidates))]
     trait = Trait(responses[0], ones[None], Rows(ones, ones, ones, None), np.array([0.5]))
-    design = Design.of(candidates, columns, Noise(trait))
+    design = WhitenedDesign.of(candidates, columns, Noise(trait))
     none = np.zeros(len(columns)), np.zeros(candidates.count)
-    regressions = [Regression.of(design, SIZES, response, *none) for response in responses]
+    regressions = [WorkingRegression.of(design, SIZES, response, *none) for response in responses]
     return columns, responses - responses.mean(axis=1, keepdims=True), regressions
 
 
@@ -88,7 +87,7 @@ def enumerated(columns, responses, df, tested, fewest):
 )
 def test_the_sampler_agrees_with_exact_enumeration(seed, tested, fewest):
     columns, responses, regressions = problem(seed, range(5))
-    model = Model(regressions, np.ones(5), tested, fewest)
+    model = CauseModel(regressions, np.ones(5), tested, fewest)
     run = Chains(5, FULL._replace(draws=5000)).run(model, State())
     expected = enumerated(columns, responses, regressions[0].df, tested, fewest)
     np.testing.assert_allclose(sets.inclusion(run.sweeps), expected, atol=0.04)

@@ -10,11 +10,11 @@ from hetqr_r import _tsv
 from hetqr_r._analysis.cis.block import Block, Cohort, Piece, Task, blocks
 from hetqr_r._analysis.discovery import description, effects, loci
 from hetqr_r._analysis.discovery.description import Examined
-from hetqr_r._analysis.discovery.evidence import View
+from hetqr_r._analysis.discovery.evidence import LeftOut
 from hetqr_r._analysis.discovery.shapes import Shapes
 from hetqr_r._finemap import posterior, scores
 from hetqr_r._finemap.candidates import Candidates
-from hetqr_r._finemap.effort import BRIEF
+from hetqr_r._finemap.chains import BRIEF
 from hetqr_r._finemap.sets import Signal
 from hetqr_r._finemap.trait import Trait
 from hetqr_r._method.design import location_and_spread
@@ -92,7 +92,7 @@ def _examined(block: Block, trait: Trait, signals: list[Signal]) -> tuple[list[E
 
     normal = scores.rank_normal(trait.y)
     absorbed = replace(trait.rows, absorbed=len(block.noise.basis) - 1)
-    view = View(replace(alone, y=block.noise.whitened(normal[None])[0], rows=absorbed))
+    view = LeftOut(replace(alone, y=block.noise.whitened(normal[None])[0], rows=absorbed))
     tested = Candidates.of_columns(freed / freed.std(axis=1, keepdims=True), block.names[leads])
     log_p = description.given_the_others(view, tested)
 
@@ -103,7 +103,7 @@ def _examined(block: Block, trait: Trait, signals: list[Signal]) -> tuple[list[E
     slopes = np.asarray(standard / block.scale[leads, None], dtype=float)
     for k, signal in enumerate(signals):
         p_equal, scale_free = shapes.differing(k)
-        if p_equal <= effects.LEVEL:  # Taking normal scores bends a strong shift.
+        if p_equal <= effects.ALPHA:  # Taking normal scores bends a strong shift.
             on_own_scale = on_own_scale or Shapes(adjusted(trait.y), x, each, np.inf)
             p_equal = max(p_equal, on_own_scale.differing(k)[0])
         found.append(

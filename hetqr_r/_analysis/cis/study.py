@@ -12,12 +12,12 @@ import numpy as np
 import pandas as pd
 
 from hetqr_r import _text
-from hetqr_r._analysis.cis import groups, pairs, signals, testing, windows
+from hetqr_r._analysis.cis import pairs, signals, testing, windows
 from hetqr_r._analysis.cis.block import Cohort, Piece, Task
 from hetqr_r._analysis.cis.places import Cis
 from hetqr_r._analysis.discovery.found import DiscoverySpec
+from hetqr_r._analysis.discovery.preparation import FEWEST_ROWS
 from hetqr_r._analysis.discovery.remarks import UNSETTLED
-from hetqr_r._analysis.discovery.requirements import FEWEST_ROWS
 from hetqr_r._analysis.traits import Batch
 from hetqr_r._data import columns
 from hetqr_r._data.rows import Frames
@@ -57,7 +57,7 @@ class Pieces:
 
 
 @dataclass(frozen=True, eq=False)
-class Study:
+class StudyRecord:
     fdr: float
     reach: int
     table: pd.DataFrame
@@ -90,7 +90,7 @@ class _Layout:
         return tasks
 
 
-def study(given: Batch, cis: Cis, kept: Pieces) -> Study:
+def study(given: Batch, cis: Cis, kept: Pieces) -> StudyRecord:
     """Do what `kept` does not hold yet, and gather the results."""
     spec = given.request.discovery
     assert spec is not None
@@ -119,7 +119,7 @@ def study(given: Batch, cis: Cis, kept: Pieces) -> Study:
     passing, of_groups = set(names[table["q_value"] <= spec.fdr]), None
     if cis.groups is not None:
         table["group"] = [layout.groups.get(name, name) for name in names]
-        of_groups = groups.table(table)
+        of_groups = testing.groups_table(table)
         passing.update(of_groups["trait"][of_groups["q_value"] <= spec.fdr])
         notes += _on_groups(layout, names)
 
@@ -144,7 +144,7 @@ def study(given: Batch, cis: Cis, kept: Pieces) -> Study:
     table = table[[*table.columns.drop([*last, *_GROUP_COLUMNS]), *last]]
     points = {name: record["points"] for name, record in mapped.items()}
     found = found.set_index(["trait", "term"])
-    return Study(
+    return StudyRecord(
         spec.fdr, cis.reach, table, of_groups, found, proxies, log_bf, every_pair, points, notes
     )
 

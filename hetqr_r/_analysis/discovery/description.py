@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import special
 
 from hetqr_r._analysis.discovery import effects
-from hetqr_r._analysis.discovery.evidence import Evidence, Fits, View, refit
+from hetqr_r._analysis.discovery.evidence import Evidence, Fits, LeftOut, refit
 from hetqr_r._analysis.discovery.shapes import Shapes
 from hetqr_r._finemap.candidates import Candidates
 from hetqr_r._finemap.sets import Signal
@@ -32,7 +32,7 @@ class Examined:
 
 
 def examined(
-    view: View, candidates: Candidates, signals: list[Signal], taus: Floats, zero: float
+    view: LeftOut, candidates: Candidates, signals: list[Signal], taus: Floats, zero: float
 ) -> list[Examined]:
     """`taus` are all the levels, usable or not, and `zero` is the trait's 0 in its units."""
     leads = candidates.subset(np.array([signal.lead for signal in signals]))
@@ -60,7 +60,7 @@ def examined(
     return found
 
 
-def given_the_others(view: View, leads: Candidates) -> list[tuple[float, float]]:
+def given_the_others(view: LeftOut, leads: Candidates) -> list[tuple[float, float]]:
     """For each: the log p of any effect, and of a shift."""
     terms = leads.terms_of(np.arange(leads.count))
     fits, found = Fits(view.trait, leads[terms]), []
@@ -110,11 +110,11 @@ def rows(
     corrected = np.where(shifts, effects.holm(equal), picked)
     lines = []
     for one, slopes, p, is_shift in zip(found, shown, corrected, shifts, strict=True):
-        differs = bool(p <= effects.LEVEL)
+        differs = bool(p <= effects.ALPHA)
         scale_free, signal = differs and one.scale_free, one.signal
         if len(slopes) == 1:
-            own = (slopes if slopes[0, usable].any() else one.slopes)[0, usable]
-            effect = effects.in_words(own, one.slopes[0, usable], differs, is_shift, scale_free)
+            printed = (slopes if slopes[0, usable].any() else one.slopes)[0, usable]
+            effect = effects.in_words(printed, one.slopes[0, usable], differs, is_shift, scale_free)
         else:
             effect = f"changes the trait{', and not alike at all levels' if differs else ''}"
             slopes = np.full((1, len(taus)), np.nan)

@@ -5,20 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from hetqr_r._analysis.discovery import (
-    curves,
-    description,
-    loci,
-    related,
-    remarks,
-    requirements,
-    scan,
-    wild,
-)
+from hetqr_r._analysis.discovery import description, loci, preparation, related, remarks, scan
 from hetqr_r._analysis.discovery.description import Examined
-from hetqr_r._analysis.discovery.found import Discoveries, DiscoverySpec, Note
+from hetqr_r._analysis.discovery.found import DiscoveryRecord, DiscoverySpec, Note
 from hetqr_r._analysis.discovery.related import Prepared
-from hetqr_r._analysis.discovery.units import units_of
 from hetqr_r._data.encoding import Name
 from hetqr_r._data.rows import Observations, with_weight_kind
 from hetqr_r._errors import InputError
@@ -37,15 +27,15 @@ from hetqr_r._runtime import parallel, progress
 from hetqr_r._types import Floats, Indices
 
 
-def discover(spec: DiscoverySpec, seen: Observations) -> Discoveries:
+def discover(spec: DiscoverySpec, seen: Observations) -> DiscoveryRecord:
     seen = with_weight_kind(seen, spec.weight_kind)
     settings, terms = spec.model.settings(seen.encoding), seen.encoding.terms
     notes, taus = list(seen.notes), settings.taus
-    names, unit = units_of(seen.encoding, settings.unpenalized)
+    names, unit = preparation.units_of(seen.encoding, settings.unpenalized)
     if not names:
         raise InputError("Every covariate is an adjustment, so there is nothing to discover.")
-    rows = requirements.rows_of(seen, int(settings.unpenalized.sum()))
-    usable = requirements.usable_levels(seen.sample, taus, notes)
+    rows = preparation.rows_of(seen, int(settings.unpenalized.sum()))
+    usable = preparation.usable_levels(seen.sample, taus, notes)
     index = pd.Index(names, name="term")
 
     with parallel.one_blas_thread, progress.stages(bool(spec.model.verbose)) as report:
@@ -65,8 +55,8 @@ def discover(spec: DiscoverySpec, seen: Observations) -> Discoveries:
 
         report("Het-QR on the signals")
         adjusted = sorted(np.flatnonzero(settings.unpenalized), key=lambda j: str(terms[j]))
-        own = [np.flatnonzero(unit == one.signal.lead) for one in found]
-        used = np.concatenate([adjusted, *own]).astype(np.intp)
+        of_signals = [np.flatnonzero(unit == one.signal.lead) for one in found]
+        used = np.concatenate([adjusted, *of_signals]).astype(np.intp)
         model, sample = _model(spec, seen, used, len(adjusted))
 
     statistics = None
@@ -79,7 +69,8 @@ def discover(spec: DiscoverySpec, seen: Observations) -> Discoveries:
     shown = [model.slopes[unit[used] == one.signal.lead] for one in found]
     is_tamed = any(one.signal.lead in tamed for one in found)
     reasons = {"relatives": spec.related, "the curve": len(curved), "the wild cells": is_tamed}
-    if found and (allowed := [reason for reason, holds in reasons.items() if holds]):
+    allowed = [reason for reason, holds in reasons.items() if holds]
+    if found and allowed:
         shown = [one.slopes for one in found]  # Het-QR allows for none of these.
         notes.append(f"The signals' slopes allow for {allowed[0]} too, and are not penalised.")
     lines = description.rows(found, shown, taus, usable, spec.fdr, int(tested.sum()))
@@ -100,7 +91,7 @@ def discover(spec: DiscoverySpec, seen: Observations) -> Discoveries:
     wholes = {
         t: names[u] for t, u in zip(terms, unit.tolist(), strict=True) if u >= 0 and t != names[u]
     }
-    return Discoveries(
+    return DiscoveryRecord(
         fdr=spec.fdr,
         scan=each,
         signals=table,
@@ -123,12 +114,12 @@ def _prepared(
     """With the adjustments that got a curve, and the candidates that had wild cells."""
     terms = standardise(seen.sample, rows.weights)
     adjustments = np.flatnonzero((unit < 0) & (terms.scale > 0))
-    trait, curved = curves.adjusted(
+    trait, curved = preparation.with_curves(
         Trait(y, terms.columns[np.append(0, adjustments + 1)], rows, taus)
     )
     candidates = Candidates.of(terms, facts.index.to_numpy(dtype=object), unit, rows.weights)
     is_marker = facts["n"].notna().to_numpy() if "n" in facts else np.zeros(len(facts), dtype=bool)
-    candidates, tamed = wild.tamed(candidates, terms.centre, is_marker, rows.weights)
+    candidates, tamed = preparation.tamed(candidates, terms.centre, is_marker, rows.weights)
     candidates = candidates.given(trait.adjustments, rows.weights)
     return Prepared(trait, candidates), adjustments[curved], tamed
 
@@ -140,9 +131,9 @@ def _examined(
     candidates, found = prepared.candidates, []
     homes = candidates.chromosome[[signal.lead for signal in causes.signals]]
     for home in np.unique(homes):
-        own = [causes.signals[k] for k in np.flatnonzero(homes == home)]
+        at_home = [causes.signals[k] for k in np.flatnonzero(homes == home)]
         for one in description.examined(
-            prepared.view(home), candidates, own, taus, -centre / spread
+            prepared.view(home), candidates, at_home, taus, -centre / spread
         ):
             found.append(replace(one, slopes=one.slopes * spread, errors=one.errors * spread))
     return description.strongest_first(found, candidates)
@@ -174,15 +165,15 @@ def _model(
     spec: DiscoverySpec, seen: Observations, terms: Indices, adjustments: int
 ) -> tuple[Record, Sample]:
     """The rows are sorted, since with ties their order could choose among equal fits."""
-    own = narrowed(seen.sample, terms)
-    order = own.rows[np.lexsort([own.weights, *own.x(np.arange(len(terms))), own.y])]
+    chosen = narrowed(seen.sample, terms)
+    order = chosen.rows[np.lexsort([chosen.weights, *chosen.x(np.arange(len(terms))), chosen.y])]
     sample = replace(
         Sample.of(
-            np.asfortranarray(np.asarray(own.all_x)[order]),
-            own.all_y[order],
-            own.all_weights[order],
+            np.asfortranarray(np.asarray(chosen.all_x)[order]),
+            chosen.all_y[order],
+            chosen.all_weights[order],
         ),
-        sampling=own.sampling,
+        sampling=chosen.sampling,
     )
     encoding = seen.encoding.restricted(terms)
     kept = [seen.encoding.terms[j] for j in terms[:adjustments]]

@@ -4,7 +4,7 @@ import numpy as np
 
 from hetqr_r._types import Floats, Indices
 
-LEVEL = 0.05  # for the whole family of signals
+ALPHA = 0.05  # for the whole family of signals
 _VISIBLE = 0.15  # of the largest slope: no direction is named for a smaller difference
 _GOLDEN = (5**0.5 - 1) / 2
 

@@ -48,7 +48,7 @@ def refit(rows: Rows, columns: Floats, y: Floats) -> Refit:
 
 
 @dataclass(frozen=True)
-class View:
+class LeftOut:
     """A trait as the candidates of one chromosome see it: less what the others predict of it."""
 
     trait: Trait
@@ -70,7 +70,7 @@ class Evidence:
     statistics: Statistics
 
     @classmethod
-    def of(cls, view: View, test: RankTest, candidates: Candidates) -> "Evidence":
+    def of(cls, view: LeftOut, test: RankTest, candidates: Candidates) -> "Evidence":
         is_null = len(test.fitted) == len(view.trait.adjustments)
         plain = test.statistics(candidates, candidates.left if is_null else None)
         variances = view.variances(test)

@@ -46,7 +46,7 @@ class Note:
 
 
 @dataclass(frozen=True, eq=False)
-class Discoveries:
+class DiscoveryRecord:
     fdr: float
     scan: pd.DataFrame
     signals: pd.DataFrame
@@ -75,6 +75,7 @@ class Discoveries:
         unit = self.units.get(term, term)
         if unit in self.signals.index:
             return "signal"
-        if len(of := self.proxies["signal"][self.proxies["term"] == unit]):
+        of = self.proxies["signal"][self.proxies["term"] == unit]
+        if len(of):
             return f"proxy of {of.iloc[0]}"
         return "unconfirmed" if unit in self.scan.index else "adjustment"

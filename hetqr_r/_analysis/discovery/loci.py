@@ -35,12 +35,12 @@ def facts(seen: Observations, names: pd.Index) -> pd.DataFrame:
 
 def table(markers: pd.DataFrame, mean: Floats, calls: Floats) -> pd.DataFrame:
     """With the columns that are known for any of them."""
-    own = markers[["chromosome", "position", "counted", "other"]].rename_axis("term")
-    own = own.assign(frequency=mean / 2, n=np.rint(calls))
-    own = own.rename(columns={"counted": "allele", "other": "other_allele"})
-    own["position"] = own["position"].where(own["chromosome"] != "")
-    known = [name for name, column in own.items() if (column.notna() & (column != "")).any()]
-    return own.astype({"position": "Int64", "n": "Int64"})[known]
+    placed = markers[["chromosome", "position", "counted", "other"]].rename_axis("term")
+    placed = placed.assign(frequency=mean / 2, n=np.rint(calls))
+    placed = placed.rename(columns={"counted": "allele", "other": "other_allele"})
+    placed["position"] = placed["position"].where(placed["chromosome"] != "")
+    known = [name for name, column in placed.items() if (column.notna() & (column != "")).any()]
+    return placed.astype({"position": "Int64", "n": "Int64"})[known]
 
 
 def with_places(
@@ -111,7 +111,8 @@ def summary_statistics(
     number, ids = pd.to_numeric(names, errors="coerce"), facts.index.astype(str)
     spelled = pair[0].str.fullmatch("[ACGT]+") & pair[1].str.fullmatch("[ACGT]+")
     fits = (spelled & number.between(1, 25) & (facts["position"] > 0)).fillna(False).astype(bool)
-    if len(unfit := facts.index[~fits & facts["n"].notna()]):
+    unfit = facts.index[~fits & facts["n"].notna()]
+    if len(unfit):
         notes.append(
             f"The summary statistics lack {_text.counted(len(unfit), 'marker')} "
             f"({_text.listed(unfit)}): their format allows only alleles of A, C, G and T, and "
@@ -119,12 +120,12 @@ def summary_statistics(
         )
     levels = []
     for m, tau in enumerate(taus):
-        own = {"tau": tau, "chromosome": number, "base_pair_location": facts["position"]}
-        own |= {"effect_allele": pair[0], "other_allele": pair[1], "beta": values[0, :, m]}
-        own |= {"standard_error": values[1, :, m], "effect_allele_frequency": facts["frequency"]}
-        own |= {"log_p": values[2, :, m], "rsid": ids.where(ids.str.fullmatch(r"rs\d+"))}
-        rows = pd.DataFrame(own | {"n": facts["n"]})[fits].dropna(subset=["beta", "log_p"])
+        cells = {"tau": tau, "chromosome": number, "base_pair_location": facts["position"]}
+        cells |= {"effect_allele": pair[0], "other_allele": pair[1], "beta": values[0, :, m]}
+        cells |= {"standard_error": values[1, :, m], "effect_allele_frequency": facts["frequency"]}
+        cells |= {"log_p": values[2, :, m], "rsid": ids.where(ids.str.fullmatch(r"rs\d+"))}
+        rows = pd.DataFrame(cells | {"n": facts["n"]})[fits].dropna(subset=["beta", "log_p"])
         if rows.empty:
             notes.append(f"τ = {tau:g} has no summary statistics: the trait is too tied there.")
-        levels.append(rows.astype({"chromosome": int}).sort_values(list(own)[1:5]))
+        levels.append(rows.astype({"chromosome": int}).sort_values(list(cells)[1:5]))
     return pd.concat(levels)

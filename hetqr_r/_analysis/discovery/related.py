@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from hetqr_r._analysis.discovery.evidence import View
+from hetqr_r._analysis.discovery.evidence import LeftOut
 from hetqr_r._data import alleles
 from hetqr_r._errors import InputError
 from hetqr_r._finemap import scores
@@ -23,19 +23,19 @@ class Prepared:
     candidates: Candidates
     relatives: Relatives | None = None  # of y itself
 
-    def view(self, chromosome: int) -> View:
+    def view(self, chromosome: int) -> LeftOut:
         """With V⁻¹y for y, scaled so that a marker keeps its slope.
 
         A column's product with V⁻¹y has the variance σ² xᵀV⁻¹x, where σ² = yᵀV⁻¹y / n. Taking the
         rows to be independent would give ‖x‖² ‖V⁻¹y‖² / n, which is too much (Loh et al. 2015).
         """
         if self.relatives is None or not self.relatives.heritability:
-            return View(self.trait)
+            return LeftOut(self.trait)
         left, solved = self._solved[0], self._solved[1][chromosome]
         trait = replace(self.trait, y=self.trait.y - left + solved / self.relatives.ratio)
         if trait.rows.groups is not None:  # Then the variance is taken from the groups' sums.
-            return View(trait)
-        return View(trait, self.relatives.ratio * float(left @ solved / (solved @ solved)))
+            return LeftOut(trait)
+        return LeftOut(trait, self.relatives.ratio * float(left @ solved / (solved @ solved)))
 
     @cached_property
     def _solved(self) -> tuple[Floats, Floats]:
@@ -47,8 +47,8 @@ class Prepared:
 def with_relatives(plain: Prepared, facts: pd.DataFrame, report: Callable[[str], None]) -> Prepared:
     trait, by_position = plain.trait, _chromosomes(facts)
     chromosome = np.full(len(facts), len(by_position))
-    for number, own in enumerate(by_position):
-        chromosome[own] = number
+    for number, members in enumerate(by_position):
+        chromosome[members] = number
     candidates = replace(plain.candidates, chromosome=chromosome)
     kinship = Kinship.of(candidates, by_position, trait.adjustments, trait.y, report)
 
@@ -73,4 +73,4 @@ def _chromosomes(facts: pd.DataFrame) -> list[Indices]:
             "Pass all the genotype files, or give a table's positions with --map (map=)."
         )
     in_order = placed.assign(term=placed["term"].astype(str)).sort_values(["position", "term"])
-    return [own.index.to_numpy() for _, own in in_order.groupby("chromosome")]
+    return [markers.index.to_numpy() for _, markers in in_order.groupby("chromosome")]

@@ -28,7 +28,9 @@ def on_the_scan(causes: Posterior, heritability: float | None) -> list[str]:
             f"The search stopped at its limit of {causes.limit} signals, and there are probably "
             "more. Search a part of the covariates at a time."
         )
-    return notes + [UNSETTLED] * (not causes.is_settled)
+    if not causes.is_settled:
+        notes.append(UNSETTLED)
+    return notes
 
 
 def on_near_misses(pip: pd.Series, proxies: pd.DataFrame) -> list[str]:

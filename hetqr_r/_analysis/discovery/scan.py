@@ -39,9 +39,9 @@ def of(prepared: Prepared, log_bf: Floats, by_level: bool, report: Callable[[str
         if mixed_model is not None:
             each = np.column_stack([each, np.nan_to_num(mixed_model[which], nan=-1)[part.owner]])
         log_p[which] = evidence.combined(each)
-        own = evidence.statistics.z[:, :levels]
-        strongest_last = np.argsort(np.nan_to_num(np.abs(own)).max(axis=1), kind="stable")
-        z[which[part.owner[strongest_last]]] = own[strongest_last]
+        by_column = evidence.statistics.z[:, :levels]
+        strongest_last = np.argsort(np.nan_to_num(np.abs(by_column)).max(axis=1), kind="stable")
+        z[which[part.owner[strongest_last]]] = by_column[strongest_last]
         if slopes is not None:
             slopes[:, which] = sumstats.of(view, evidence, by_contrast, report)
 

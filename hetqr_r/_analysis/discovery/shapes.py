@@ -50,7 +50,7 @@ class Shapes:
         places = len(self._trait.adjustments) + np.flatnonzero(self._owner == signal)
         tests = np.array([self._own.tests.equal_slopes(int(k)).p_value for k in places])
         p_equal = float(np.fmin.reduce(tests) * len(tests))
-        if not p_equal <= effects.LEVEL:
+        if not p_equal <= effects.ALPHA:
             return p_equal, False
         if not self._others:
             scales = effects.other_scales(self._y, self._trait.rows.weights)
@@ -60,7 +60,7 @@ class Shapes:
         k = places[np.nanargmin(tests)]
         return p_equal, all(
             self._own.rises[k] * other.rises[k] > 0
-            and other.tests.equal_slopes(k).p_value <= effects.LEVEL
+            and other.tests.equal_slopes(k).p_value <= effects.ALPHA
             for other in self._others
         )
 

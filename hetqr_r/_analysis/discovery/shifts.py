@@ -33,8 +33,8 @@ def of(
     likeliest = likeliest[~np.isnan(products[likeliest])]
     some = candidates.subset(likeliest)
     if relatives is None:
-        for own, columns in some.blocks():
-            robust[likeliest[own]] = sandwich(noise, noise.whitened(columns), whitened)
+        for places, columns in some.blocks():
+            robust[likeliest[places]] = sandwich(noise, noise.whitened(columns), whitened)
     else:
         x = noise.whitened(some[np.arange(len(some))])
         information[likeliest] = np.einsum("ji,ji->j", x, relatives.through(x, some.chromosome))

@@ -18,7 +18,7 @@ from collections.abc import Callable
 import numpy as np
 
 from hetqr_r._analysis.discovery import description
-from hetqr_r._analysis.discovery.evidence import Evidence, View, refit
+from hetqr_r._analysis.discovery.evidence import Evidence, LeftOut, refit
 from hetqr_r._finemap import scores
 from hetqr_r._finemap.candidates import Candidates
 from hetqr_r._finemap.noise import Noise
@@ -36,7 +36,7 @@ _BEYOND_DOUBT = 6.0
 _EVEN = 0.1  # Log densities that vary less are not worth unpacking every column for.
 
 
-def of(view: View, evidence: Evidence, log_p: Floats, report: Callable[[str], None]) -> Floats:
+def of(view: LeftOut, evidence: Evidence, log_p: Floats, report: Callable[[str], None]) -> Floats:
     """Slope, standard error and log p, each as candidates × levels, for y of unit spread."""
     null, candidates, taus = evidence.test, evidence.candidates, view.trait.taus
     relative, at_carriers = _relative_densities(view.trait, candidates)
@@ -46,9 +46,9 @@ def of(view: View, evidence: Evidence, log_p: Floats, report: Callable[[str], No
             for residual, tau in zip(null.residual, taus, strict=True)
         ]
     )
-    own = candidates.first, slice(len(taus))
-    z = evidence.statistics.z[own]
-    information = np.where(np.isnan(z), np.nan, evidence.statistics.information[own])
+    at_levels = candidates.first, slice(len(taus))
+    z = evidence.statistics.z[at_levels]
+    information = np.where(np.isnan(z), np.nan, evidence.statistics.information[at_levels])
     error = np.sqrt(taus * (1 - taus) / information) / densities
     slope = z * error
     moved = np.abs(slope) * densities * candidates.reach[candidates.first, None]
@@ -59,7 +59,7 @@ def of(view: View, evidence: Evidence, log_p: Floats, report: Callable[[str], No
         exact[1] *= np.sqrt(view.variances(null)[: len(taus)])
         slope[j], error[j] = exact[0], np.where(np.isnan(exact[1]), error[j], exact[1])
 
-    allowed = np.sqrt(tails.chi_squared(np.minimum(log_p[own], 0)))
+    allowed = np.sqrt(tails.chi_squared(np.minimum(log_p[at_levels], 0)))
     # Near zero, the ratio of a slope to the other test's z would be noise.
     widest = np.where(allowed < _BEYOND_DOUBT, np.abs(slope) / np.maximum(allowed, 1), 0)
     error = np.maximum(error, widest)

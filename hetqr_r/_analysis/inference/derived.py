@@ -9,10 +9,10 @@ import pandas as pd
 
 from hetqr_r import _text
 from hetqr_r._analysis.inference.refits import INTERCEPT, Located
-from hetqr_r._analysis.inference.result import Inference
+from hetqr_r._analysis.inference.result import InferenceRecord
 from hetqr_r._data import covariates, gaps, modelled
 from hetqr_r._errors import InputError
-from hetqr_r._method.criteria import check_loss
+from hetqr_r._method.loss import check_loss
 from hetqr_r._runtime import parallel
 from hetqr_r._types import Floats, Indices
 
@@ -20,7 +20,7 @@ COLUMNS = ["estimate", "std_error", "conf_low", "conf_high"]
 _CELLS = 2**22  # forms × training rows at a time
 
 
-def quantiles(inference: Inference, x: Floats, offset: Floats | float = 0.0) -> Floats:
+def quantiles(inference: InferenceRecord, x: Floats, offset: Floats | float = 0.0) -> Floats:
     """`COLUMNS` × rows × levels, for rows × the selected covariates. NaN for a row with gaps."""
     refits = inference.refits
     forms = np.column_stack([np.ones(len(x)), x])
@@ -29,7 +29,7 @@ def quantiles(inference: Inference, x: Floats, offset: Floats | float = 0.0) -> 
     return found
 
 
-def predictions(inference: Inference, data: Any) -> pd.DataFrame:
+def predictions(inference: InferenceRecord, data: Any) -> pd.DataFrame:
     model, selected = inference.refit, inference.refits.selected
     X = covariates.turned(model.encoding, covariates.as_rows(model.encoding, data), selected)
     x, index = covariates.of(model.encoding, X, "data", model.missing, selected)
@@ -42,7 +42,9 @@ def predictions(inference: Inference, data: Any) -> pd.DataFrame:
     return _long(found, model.taus, index)
 
 
-def contrast(inference: Inference, a: Mapping[Any, Any], b: Mapping[Any, Any]) -> pd.DataFrame:
+def contrast(
+    inference: InferenceRecord, a: Mapping[Any, Any], b: Mapping[Any, Any]
+) -> pd.DataFrame:
     """Q(τ | a) − Q(τ | b). A column that is not named has its typical value."""
     model, refits = inference.refit, inference.refits
     encoding, columns = model.encoding, list(inference.typical)
@@ -77,7 +79,7 @@ def contrast(inference: Inference, a: Mapping[Any, Any], b: Mapping[Any, Any]) -
     return table
 
 
-def _pattern(inference: Inference, given: Mapping[Any, Any], name: str) -> Floats:
+def _pattern(inference: InferenceRecord, given: Mapping[Any, Any], name: str) -> Floats:
     """The coded value of each column that the refit reads."""
     encoding = inference.refit.encoding
     if not isinstance(given, Mapping | pd.Series):
@@ -100,7 +102,10 @@ def _pattern(inference: Inference, given: Mapping[Any, Any], name: str) -> Float
 
 
 def _estimated(
-    inference: Inference, forms: Floats, refit_at: Callable[[int], Located], multiplicity: float
+    inference: InferenceRecord,
+    forms: Floats,
+    refit_at: Callable[[int], Located],
+    multiplicity: float,
 ) -> Floats:
     """`COLUMNS` × forms × levels. A form weights the intercept and the selected covariates."""
     refits, confidence = inference.refits, 1 - (1 - inference.level) / multiplicity
@@ -135,7 +140,7 @@ def _long(found: Floats, taus: Floats, index: pd.Index) -> pd.DataFrame:
     return pd.DataFrame({"tau": np.tile(taus, len(index)), **columns}, index.repeat(len(taus)))
 
 
-def glance(inference: Inference) -> pd.DataFrame:
+def glance(inference: InferenceRecord) -> pd.DataFrame:
     """With V the check loss of the refit, V₀ that of an intercept alone, and k parameters:
 
     pseudo-R¹ = 1 − V / V₀ (Koenker and Machado 1999), and as in quantreg,

@@ -7,7 +7,7 @@ from hetqr_r import _checks
 from hetqr_r._analysis import subsets
 from hetqr_r._analysis.inference import heterogeneity, remarks, selective, slopes, zeros
 from hetqr_r._analysis.inference.refits import INTERCEPT, Located, Refits
-from hetqr_r._analysis.inference.result import Inference
+from hetqr_r._analysis.inference.result import InferenceRecord
 from hetqr_r._analysis.inference.spec import InferenceSpec
 from hetqr_r._data import covariates
 from hetqr_r._data.encoding import Name
@@ -25,7 +25,7 @@ from hetqr_r._types import Floats, Indices, Mask
 _TIDY = ["term", "tau", "estimate", "std_error", "conf_low", "conf_high", "p_value", "test"]
 
 
-def infer(spec: InferenceSpec, record: Record, seen: Observations) -> Inference:
+def infer(spec: InferenceSpec, record: Record, seen: Observations) -> InferenceRecord:
     seen = with_weight_kind(seen, spec.weight_kind)
     method, terms = spec.checked_method(seen), record.encoding.terms
     refits, of_the_fit, notes = _refits(spec, method, record, seen)
@@ -50,7 +50,7 @@ def infer(spec: InferenceSpec, record: Record, seen: Observations) -> Inference:
     notes += remarks.on_equal_slopes(equal, refits, terms)
     compared = [terms[j] for j in refits.selected] if len(record.taus) > 1 else []
     tests = zip(cells, table["statistic"], table["p_value"], strict=True)
-    return Inference(
+    return InferenceRecord(
         table=table[_TIDY],
         heterogeneity=_frame(equal.each[: len(compared)], pd.Index(compared, name="term")),
         joint=_frame([equal.joint], pd.Index(["all slopes"]))[: len(compared)],

@@ -5,13 +5,13 @@ import pandas as pd
 from scipy import special
 
 from hetqr_r._analysis.inference.refits import INTERCEPT
-from hetqr_r._analysis.inference.result import Inference
+from hetqr_r._analysis.inference.result import InferenceRecord
 from hetqr_r._fitting import record
 from hetqr_r._qr.fit import Refit
 from hetqr_r._types import Floats
 
 
-def table(inference: Inference) -> pd.DataFrame:
+def table(inference: InferenceRecord) -> pd.DataFrame:
     """By term: estimate, conf_low and conf_high, adjusted as the quantile slopes are."""
     refits, terms = inference.refits, inference.refit.encoding.terms
     lines, solved = {}, {}

@@ -14,7 +14,7 @@ from hetqr_r._runtime import parallel
 
 
 @dataclass(frozen=True, eq=False)
-class Inference:
+class InferenceRecord:
     table: pd.DataFrame
     heterogeneity: pd.DataFrame
     joint: pd.DataFrame

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from hetqr_r._data.formula import factors, tree
 from hetqr_r._data.formula.reading import Parsed, Term
-from hetqr_r._data.formula.recipe import Coded, Part, Product
+from hetqr_r._data.formula.recipe import Coded, Product, TermPart
 from hetqr_r._data.formula.tree import Call, Node
 from hetqr_r._data.formula.values import Value
 
@@ -61,7 +61,7 @@ def width(term: Term, shapes: dict[int, Shape]) -> int:
 
 def products(number: int, term: Term, shapes: dict[int, Shape]) -> Iterator[Product]:
     """The first variable's columns vary fastest."""
-    choices = [[Part(k, j, in_full) for j in shapes[k].columns(in_full)] for k, in_full in term]
+    choices = [[TermPart(k, j, in_full) for j in shapes[k].columns(in_full)] for k, in_full in term]
     for parts in itertools.product(*choices[::-1]):
         yield Product(number, parts[::-1])
 

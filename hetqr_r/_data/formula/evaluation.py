@@ -23,16 +23,16 @@ Learnt = dict[Call, dict[str, Any]]  # by call: the knots, centres or levels tha
 
 
 @dataclass(frozen=True)
-class Table:
+class CodedTable:
     """Some of a model's columns, each cell as one number: see `covariates.coded`."""
 
     values: Mapping[str, Floats]
     categories: Mapping[str, list[str]]
     index: pd.Index
 
-    def rows(self, rows: np.ndarray) -> "Table":
+    def rows(self, rows: np.ndarray) -> "CodedTable":
         values = {name: column[rows] for name, column in self.values.items()}
-        return Table(values, self.categories, self.index[rows])
+        return CodedTable(values, self.categories, self.index[rows])
 
     def lacks(self, columns: Collection[str]) -> np.ndarray:
         """The rows with a gap in any of these."""
@@ -46,7 +46,7 @@ class Table:
 class Evaluator:
     """`kinds` names the columns that are "logical", and the categories that are "number"s."""
 
-    table: Table
+    table: CodedTable
     kinds: Mapping[str, str]
     learnt: Learnt
     may_learn: bool = False

@@ -8,9 +8,9 @@ import pandas as pd
 
 from hetqr_r import _text
 from hetqr_r._data.formula import check, coding, constants, curves, factors, recipe, tree
-from hetqr_r._data.formula.evaluation import Evaluator, Learnt, Table
+from hetqr_r._data.formula.evaluation import CodedTable, Evaluator, Learnt
 from hetqr_r._data.formula.reading import Parsed, Variable
-from hetqr_r._data.formula.recipe import Coded, Part, Product, Recipe
+from hetqr_r._data.formula.recipe import Coded, Product, Recipe, TermPart
 from hetqr_r._data.formula.values import Value
 from hetqr_r._errors import InputError
 from hetqr_r._runtime import memory
@@ -21,7 +21,7 @@ _MOST_COLUMNS = 20_000  # that the terms make, besides plain columns
 
 def learn(
     parsed: Parsed,
-    table: Table,
+    table: CodedTable,
     kinds: dict[str, str],
     frame: pd.DataFrame,
     kept: Mask,
@@ -120,11 +120,11 @@ def _named(
     products: list[tuple[str, Product]] = []
     for number, term in coding.without_overlap(terms, shapes):
         for product in coding.products(number, term, shapes):
-            parts = tuple(Part(place[k], j, in_full) for k, j, in_full in product.parts)
+            parts = tuple(TermPart(place[k], j, in_full) for k, j, in_full in product.parts)
             products.append((coding.name(product, variables, shapes), Product(number, parts)))
         for column in parsed.variables[term[0][0]].run[1:]:
             products.append(
-                (column, Product(len(terms) + len(coded), (Part(len(coded), 0, False),)))
+                (column, Product(len(terms) + len(coded), (TermPart(len(coded), 0, False),)))
             )
             coded.append(Coded(column, tree.Name(column)))
     if len(dict(products)) < len(products):

@@ -11,7 +11,7 @@ import pandas as pd
 from hetqr_r import _text
 from hetqr_r._data import columns as cols
 from hetqr_r._data.formula import curves, factors, tree
-from hetqr_r._data.formula.evaluation import Evaluator, Learnt, Table
+from hetqr_r._data.formula.evaluation import CodedTable, Evaluator, Learnt
 from hetqr_r._data.formula.tree import Node
 from hetqr_r._data.formula.values import Context, looked_up
 from hetqr_r._errors import InputError
@@ -52,7 +52,7 @@ class Coded:
         return looked_up(values[0], factors.contrast_column(self.contrast, count, k))
 
 
-class Part(NamedTuple):
+class TermPart(NamedTuple):
     variable: int
     column: int
     in_full: bool
@@ -62,7 +62,7 @@ class Product(NamedTuple):
     """One column of the model matrix."""
 
     term: int  # which of the formula's terms it belongs to
-    parts: tuple[Part, ...]
+    parts: tuple[TermPart, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,11 +106,11 @@ class Recipe:
         """For each column of the model matrix, which of the formula's terms it belongs to."""
         return {name: product.term for name, product in self.products.items()}
 
-    def terms(self, table: Table, wanted: list[str], gaps_allowed: bool) -> Floats:
+    def terms(self, table: CodedTable, wanted: list[str], gaps_allowed: bool) -> Floats:
         """Rows × `wanted`. With `gaps_allowed`, a value that cannot be computed is missing too."""
         return self._terms(Evaluator(table, self.kinds, self.learnt), wanted, gaps_allowed)
 
-    def relearnt(self, table: Table, wanted: list[str], training: Indices) -> Floats:
+    def relearnt(self, table: CodedTable, wanted: list[str], training: Indices) -> Floats:
         """All the rows' terms, with knots and centres from the `training` rows alone."""
         learnt = {c: kept for c, kept in self.learnt.items() if c.function not in curves.FUNCTIONS}
         learner = Evaluator(table.rows(training), self.kinds, learnt, may_learn=True, is_quiet=True)
@@ -119,7 +119,7 @@ class Recipe:
                 learner.variable(variable.label, variable.expression)
         return self._terms(replace(learner, table=table, may_learn=False), wanted, True)
 
-    def offset(self, table: Table, gaps_allowed: bool) -> Floats:
+    def offset(self, table: CodedTable, gaps_allowed: bool) -> Floats:
         evaluator, total = Evaluator(table, self.kinds, self.learnt), np.zeros(len(table.index))
         for offset in self.offsets:
             values, columns = offset.values(evaluator)[0], tree.names_in(offset.expression)
@@ -127,7 +127,7 @@ class Recipe:
             total += values
         return total
 
-    def gaps_in_removed(self, table: Table, frame: pd.DataFrame) -> dict[str, Mask]:
+    def gaps_in_removed(self, table: CodedTable, frame: pd.DataFrame) -> dict[str, Mask]:
         """By variable. A removed column may be of any type, and so is taken from the `frame`."""
         evaluator = Evaluator(table, self.kinds, self.learnt, is_quiet=True)
         gaps = {
@@ -157,7 +157,7 @@ def product_matrix(
 ) -> Floats:
     """Rows × products, and some `spare` columns after them."""
     x = np.ones((len(evaluator.table.index), len(products) + spare), order="F")
-    uses: dict[int, list[tuple[int, Part]]] = {}
+    uses: dict[int, list[tuple[int, TermPart]]] = {}
     for j, product in enumerate(products):
         for part in product.parts:
             uses.setdefault(part.variable, []).append((j, part))
@@ -169,14 +169,14 @@ def product_matrix(
     return x
 
 
-def response_table(columns: list[str], frame: pd.DataFrame) -> Table:
+def response_table(columns: list[str], frame: pd.DataFrame) -> CodedTable:
     named = frame.rename(columns=str)
     for name in columns:
         if name not in named:
             raise InputError(
                 f"formula names {name!r}, which is not a column. {_text.suggestion(name, named)}"
             )
-    return Table({name: cols.numbers(named[name]) for name in columns}, {}, frame.index)
+    return CodedTable({name: cols.numbers(named[name]) for name in columns}, {}, frame.index)
 
 
 def response_of(
@@ -194,7 +194,7 @@ def response_of(
 
 
 def require_finite(
-    label: str, values: Floats, table: Table, columns: list[str], gaps_allowed: bool
+    label: str, values: Floats, table: CodedTable, columns: list[str], gaps_allowed: bool
 ) -> None:
     """A term may be missing where one of its columns is. That is for `gaps` to deal with."""
     if np.isfinite(values).all():
@@ -213,6 +213,6 @@ def require_finite(
         )
 
 
-def _cell(table: Table, name: str, row: np.intp) -> str:
+def _cell(table: CodedTable, name: str, row: np.intp) -> str:
     value, levels = table.values[name][row], table.categories.get(name)
     return f"{value:g}" if levels is None or np.isnan(value) else repr(levels[int(value)])

@@ -11,7 +11,8 @@ _CLINICAL = re.compile(r"(?:#.*\n){2,}(?=.*\b(?:PATIENT|SAMPLE)_ID\b)")
 
 
 def read(file: File) -> Raw | None:
-    if top := _CLINICAL.match(file.text):
+    top = _CLINICAL.match(file.text)
+    if top:
         return delimited.parse("\n" * top[0].count("\n") + file.text[top.end() :], file, True)
     if not (
         file.options.transpose and re.match(r"(?:#.*\n)*Hugo_Symbol\tEntrez_Gene_Id\t", file.text)
@@ -19,7 +20,8 @@ def read(file: File) -> Raw | None:
         return None
     raw = delimited.parse(file.text, file, has_header=True)
     symbols, entrez = (raw.body[j].fillna("").map(columns.label) for j in (0, 1))
-    if (unclear := symbols.isin(["", "NA"]) | symbols.duplicated(keep=False)).any():
+    unclear = symbols.isin(["", "NA"]) | symbols.duplicated(keep=False)
+    if unclear.any():
         names = symbols.mask(unclear, symbols + "|" + entrez).str.strip("|")
         raw.body[0] = columns.numbered(names.tolist())
         file.notes.append(

@@ -11,7 +11,8 @@ _TOP = re.compile(r"#1\.[23]\s+(\d+)[ \t]+(\d+)(?:[ \t]+(\d+)[ \t]+(\d+))?[ \t]*
 
 
 def read(file: File) -> Raw | None:
-    if not (top := _TOP.match(file.text)):
+    top = _TOP.match(file.text)
+    if not top:
         return None
     genes, samples, gene_notes, sample_notes = (
         int(top[1]),

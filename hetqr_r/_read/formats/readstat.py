@@ -16,7 +16,8 @@ def read(
     """The table, and by column the labels of its codes."""
     reader, scratch = getattr(require("pyreadstat", f"Reading {kind}"), f"read_{format}"), Scratch()
     with reading(file.name, kind):
-        (path := scratch.folder / "data").write_bytes(file.content)
+        path = scratch.folder / "data"
+        path.write_bytes(file.content)
         about = reader(str(path), **options | {"metadataonly": True})[1]
         limits.check_shape(about.number_rows or 0, about.number_columns, file.name)
         frame, about = reader(str(path), **options)

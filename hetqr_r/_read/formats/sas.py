@@ -25,7 +25,8 @@ def read(file: File) -> Raw | None:
 
 def _transport(file: File) -> Raw:
     members = re.finditer(rb"HEADER RECORD\*{7}MEMB(ER|V8) +HEADER RECORD!{7}", file.content)
-    if (count := sum(member.start() % 80 == 0 for member in members)) > 1:
+    count = sum(member.start() % 80 == 0 for member in members)
+    if count > 1:
         raise InputError(
             f"{file.name} holds {count} data sets, and only one can be read. Export the one that "
             "you want to a file of its own."

@@ -16,7 +16,8 @@ def recognises(head: bytes) -> bool:
 
 def read(path: Path) -> Part:
     bim = companions.markers(path, (".bim", ".pvar"))
-    fam = (samples := companions.samples(path, (".fam", ".psam"))).body
+    samples = companions.samples(path, (".fam", ".psam"))
+    fam = samples.body
     size, expected = path.stat().st_size, 3 + len(bim) * -(-len(fam) // 4)
     with path.open("rb") as stream:
         if stream.read(3) != files.BED_HEADER:

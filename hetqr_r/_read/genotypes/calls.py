@@ -65,7 +65,8 @@ class SiteCounter:
         calls, listed = site.genotype.array(), len(site.ALT)  # The last column is the phase.
         if calls.shape[1] > 3:
             raise self._refusal(site, "has more than two copies in GT")
-        if (top := calls[:, :-1].max()) > listed:
+        top = calls[:, :-1].max()
+        if top > listed:
             raise self._refusal(site, f"has allele {top} in GT, which its ALT does not list")
         table = _meanings(rows)[:, calls[:, 0], calls[:, 1] if calls.shape[1] == 3 else _ABSENT]
         return table[:-1], table[-1]
@@ -86,9 +87,12 @@ class SiteCounter:
                 raise self._refusal(site, "has GP values that are not chances with a sum of 1")
         counts, ploidy = np.full((rows, self._samples), np.nan), np.zeros(self._samples)
         for count, table in copies.items():
-            if (own := sizes == table.shape[1]).any():
-                counts[:, own] = np.minimum(table @ values[: table.shape[1], own] * 2 / count, 2)
-                ploidy[own] = count
+            has_ploidy = sizes == table.shape[1]
+            if has_ploidy.any():
+                counts[:, has_ploidy] = np.minimum(
+                    table @ values[: table.shape[1], has_ploidy] * 2 / count, 2
+                )
+                ploidy[has_ploidy] = count
         return counts, ploidy
 
     def _remark(self, kind: str, site: Any) -> None:
@@ -116,7 +120,8 @@ def _meanings(alternatives: int) -> np.ndarray:
 
 def _values(site: Any, key: str) -> np.ndarray:
     """Values × samples, with NaN for gaps."""
-    if (values := site.format(key)) is None:
+    values = site.format(key)
+    if values is None:
         return np.full((1, 1), np.nan)
     if values.dtype.kind == "i":  # The least integers are htslib's codes for gaps.
         values = np.where(values < np.iinfo(np.int32).min + 8, np.nan, values)

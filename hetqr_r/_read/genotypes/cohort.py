@@ -34,7 +34,8 @@ def read(paths: Sequence[Path], notes: list[str]) -> tuple[Raw, Genotypes]:
     """The samples, and the genotypes, whose rows are not yet labelled."""
     parts: list[Part] = []
     for path in paths:
-        if (kind := format_of(path)) is None:
+        kind = format_of(path)
+        if kind is None:
             raise InputError(
                 f"{path} is not a .bed, .pgen, VCF, BCF or .traw file, and only those are read as "
                 "genotypes or several at a time. Pass a table of traits with --phenotypes."
@@ -52,7 +53,8 @@ def read(paths: Sequence[Path], notes: list[str]) -> tuple[Raw, Genotypes]:
         [part.places + first for part, first in zip(parts, firsts, strict=True)]
     )
     calls = PackedMatrix.of(tuple(file for part in parts for file in part.files), places[kept])
-    if split := sum(part.split for part in parts):
+    split = sum(part.split for part in parts)
+    if split:
         notes.append(
             f"Split {_text.counted(split, 'multiallelic site')} into a marker for each ALT allele."
         )
@@ -64,10 +66,15 @@ def read(paths: Sequence[Path], notes: list[str]) -> tuple[Raw, Genotypes]:
 
 def _require_same_samples(first: Path, ours: Part, path: Path, theirs: Part) -> None:
     def ids(part: Part) -> pd.Index:
-        own = [j for j, name in enumerate(part.samples.names) if name in ("FID", "IID", "#IID")]
+        id_columns = [
+            j for j, name in enumerate(part.samples.names) if name in ("FID", "IID", "#IID")
+        ]
         with_family = all("FID" in p.samples.names for p in (ours, theirs))
         return pd.Index(
-            [" ".join(row) for row in part.samples.body[own[0 if with_family else -1 :]].to_numpy()]
+            [
+                " ".join(row)
+                for row in part.samples.body[id_columns[0 if with_family else -1 :]].to_numpy()
+            ]
         )
 
     if ours is theirs or (a := ids(ours)).equals(b := ids(theirs)):
@@ -92,7 +99,8 @@ def _positions(markers: pd.DataFrame, path: Path, notes: list[str]) -> Mask:
             f"Marker {markers['id'][position.isna()].iloc[0]!r} of {path} has no position."
         )
     markers["position"] = position.astype(np.int64)
-    if len(struck := markers["id"][position < 0]):
+    struck = markers["id"][position < 0]
+    if len(struck):
         notes.append(
             f"Left out {_text.counted(len(struck), 'marker')} with a negative position, as PLINK "
             f"does: {_text.listed(struck)}."
@@ -106,7 +114,8 @@ def _named(markers: pd.DataFrame, path: Path, notes: list[str]) -> pd.DataFrame:
         raise InputError(f"{path} has no markers.")
     for name in ("counted", "other"):  # Their case is the file's, which PLINK's --score needs.
         markers[name] = markers[name].replace(["0", "."], "")
-    if (unnamed := markers["id"] == ".").any():
+    unnamed = markers["id"] == "."
+    if unnamed.any():
         place = markers["chromosome"] + ":" + markers["position"].astype(str)
         markers["id"] = markers["id"].mask(unnamed, place)
         notes.append(
@@ -114,10 +123,11 @@ def _named(markers: pd.DataFrame, path: Path, notes: list[str]) -> pd.DataFrame:
             "weights.tsv, give PLINK the same ids with --set-missing-var-ids @:#."
         )
     names = markers["id"].copy()
-    if (repeated := names.duplicated(keep=False)).any():
-        own = markers[repeated].itertuples(index=False)
+    repeated = names.duplicated(keep=False)
+    if repeated.any():
+        sharing = markers[repeated].itertuples(index=False)
         names[repeated] = columns.numbered(
-            [":".join([m[0], *sorted(map(alleles.allele, m[1:3]))]) for m in own]
+            [":".join([m[0], *sorted(map(alleles.allele, m[1:3]))]) for m in sharing]
         )
         notes.append(
             f"{_text.counted(repeated.sum(), 'marker')} share an id, and gain their alleles here. "

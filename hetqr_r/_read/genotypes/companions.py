@@ -17,7 +17,8 @@ def markers(path: Path, suffixes: tuple[str, str]) -> pd.DataFrame:
     """A row for each site. Several counted alleles are joined by commas."""
     other, names, table = _beside(path, suffixes, _PVAR)
     if names:
-        if absent := [name for name in _PVAR if name not in names]:
+        absent = [name for name in _PVAR if name not in names]
+        if absent:
             raise InputError(f"{other} has no column {absent[0]}. Rewrite it with PLINK 2.")
         table = table.iloc[:, [names.index(name) for name in _PVAR]]
     elif table.shape[1] in (5, 6):
@@ -40,7 +41,8 @@ def _beside(
     path: Path, suffixes: tuple[str, str], needed: list[str]
 ) -> tuple[Path, list[str], pd.DataFrame]:
     """The first companion that exists, its header if any, and its cells up to the `needed` ones."""
-    if (other := next(filter(Path.is_file, map(path.with_suffix, suffixes)), None)) is None:
+    other = next(filter(Path.is_file, map(path.with_suffix, suffixes)), None)
+    if other is None:
         other = path.with_suffix(suffixes[0])
         unpack = f" Unpack {other.name}.zst with zstd -d." * Path(f"{other}.zst").exists()
         raise InputError(f"{path} needs {other.name} beside it.{unpack}")
@@ -62,6 +64,7 @@ def _beside(
             quoting=csv.QUOTE_NONE,
             usecols=range(width) if width else None,
         )
-    if (short := table.iloc[:, -1] == "").any() or table.shape[1] < (width or len(names)):
+    short = table.iloc[:, -1] == ""
+    if short.any() or table.shape[1] < (width or len(names)):
         raise InputError(f"Row {short.argmax() + 1} of {other} is cut short. Copy the file again.")
     return other, names, table

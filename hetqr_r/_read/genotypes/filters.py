@@ -42,9 +42,10 @@ class Filters:
             counts = pd.DataFrame({name: columns.numbers(X[name]) for name in markers.index})
             mean, called = counts.mean().fillna(0).to_numpy(), counts.notna().mean().to_numpy()
         missing = 1 - called
-        if len(on_y := np.flatnonzero(alleles.chromosomes(markers["chromosome"]) == "Y")):
-            own = genotypes.of_markers(X, on_y).to_frame() if isinstance(X, Genotypes) else X
-            missing[on_y] = _missing_in_men(own[markers.index[on_y]].isna(), sex)
+        on_y = np.flatnonzero(alleles.chromosomes(markers["chromosome"]) == "Y")
+        if len(on_y):
+            calls_on_y = genotypes.of_markers(X, on_y).to_frame() if isinstance(X, Genotypes) else X
+            missing[on_y] = _missing_in_men(calls_on_y[markers.index[on_y]].isna(), sex)
         passing = self._passing(mean, called * len(X), missing, notes)
         if isinstance(X, Genotypes):
             return genotypes.of_markers(X, np.flatnonzero(passing))

@@ -29,24 +29,30 @@ def placed(frame: pd.DataFrame, table: pd.DataFrame, notes: list[str]) -> pd.Dat
     rows = {row["id"]: row for row in _tidy(table).to_dict("records")}
     found, assumed, known = {}, False, alleles.of(frame)
     for name in map(str, frame.columns):
-        own = known.get(name) or Marker.from_name(name)
-        if (row := rows.get(name) or (own and rows.get(own.id))) is None:
+        described = known.get(name) or Marker.from_name(name)
+        row = rows.get(name) or (described and rows.get(described.id))
+        if row is None:
             continue
-        own, pair = own and Marker.of(*own), [row["counted"], row["other"]]
-        if own and (own.counted in pair or not any(pair)):
-            pair = [own.counted, own.other or pair[pair[0] == own.counted]]
-        elif own and name in known:
-            raise InputError(f"{name} counts {own.counted}, but the map gives it {'/'.join(pair)}.")
+        described, pair = described and Marker.of(*described), [row["counted"], row["other"]]
+        if described and (described.counted in pair or not any(pair)):
+            pair = [described.counted, described.other or pair[pair[0] == described.counted]]
+        elif described and name in known:
+            raise InputError(
+                f"{name} counts {described.counted}, but the map gives it {'/'.join(pair)}."
+            )
         else:
-            own, assumed = None, assumed or any(pair)
-        found[name] = Marker.of(own.id if own else name, *pair, row["chromosome"], row["position"])
+            described, assumed = None, assumed or any(pair)
+        found[name] = Marker.of(
+            described.id if described else name, *pair, row["chromosome"], row["position"]
+        )
     if not found:
         raise InputError(
             f"The map names none of the columns: it has {_text.listed(list(rows), 3)}."
         )
     if assumed:
         notes.append("The genotypes are taken to count the map's first allele (A1, or ALT).")
-    if absent := [name for name in recognised(frame) if name not in found]:
+    absent = [name for name in recognised(frame) if name not in found]
+    if absent:
         notes.append(f"The map lacks {_text.listed(absent)}, which have no position.")
     return _with(frame, {**recognised(frame), **found})
 
@@ -58,7 +64,8 @@ def marked(frame: pd.DataFrame) -> pd.DataFrame:
 
 def recognised(frame: pd.DataFrame) -> dict[str, Marker]:
     """The known markers; or else the columns within 0 to 2, if they are many and most reach 2."""
-    if known := alleles.of(frame):
+    known = alleles.of(frame)
+    if known:
         return dict(known)
     numeric = frame.loc[:, [columns.is_number_type(dtype) for dtype in frame.dtypes]]
     head = numeric.iloc[:20].astype(float).to_numpy()
@@ -117,7 +124,8 @@ def _tidy(table: pd.DataFrame) -> pd.DataFrame:
             "position": np.rint(np.nan_to_num(position)).astype(np.int64),
         }
     ).drop_duplicates()
-    if (repeated := tidy["id"].duplicated() & (tidy["id"] != ".")).any():
+    repeated = tidy["id"].duplicated() & (tidy["id"] != ".")
+    if repeated.any():
         raise InputError(
             f"The map places {_text.listed(tidy['id'][repeated])} twice. Keep one row for each."
         )

@@ -35,12 +35,14 @@ def stored(
     with paths[0].open("wb") as calls, paths[1].open("wb") as dosages:
         calls.write(files.BED_HEADER)
         for block in blocks:
-            if (wrong := (block < 0) | (block > 2.001)).any():
+            wrong = (block < 0) | (block > 2.001)
+            if wrong.any():
                 raise InputError(
                     f"{name} has the dosage {block[wrong][0]:g}, outside 0 to 2. "
                     "Only haploid and diploid genotypes are read."
                 )
-            kinds.append(soft := (np.abs(block - np.rint(block)) > 0).any(axis=1))
+            soft = (np.abs(block - np.rint(block)) > 0).any(axis=1)
+            kinds.append(soft)
             calls.write(files.packed(block[~soft]))
             dosages.write(block[soft].astype(np.float32).tobytes())
     soft = np.concatenate(kinds)

@@ -19,7 +19,8 @@ def recognises(head: bytes) -> bool:
 def read(path: Path) -> Part:
     library = require("pgenlib", "Reading PLINK's .pgen")
     sites = companions.markers(path, (".pvar", ".bim"))
-    samples = (raw := companions.samples(path, (".psam", ".fam"))).body
+    raw = companions.samples(path, (".psam", ".fam"))
+    samples = raw.body
     others = sites["counted"].str.split(",")
     offsets = np.append(0, np.cumsum(others.map(len) + 1)).astype(np.uintp)
     several = np.diff(offsets) > 2

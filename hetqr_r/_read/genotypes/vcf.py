@@ -37,7 +37,8 @@ def read(path: Path) -> Part:
 
     pieces = _pieces(path)
     first = opened(next(pieces))
-    if not (ids := list(first.samples)):
+    ids = list(first.samples)
+    if not ids:
         raise InputError(f"{path} lists sites but has no samples. Use the file with genotypes.")
     markers: list[tuple[Any, ...]] = []
     counter = SiteCounter(str(path), len(ids), "ID=DS,Number=R" in first.raw_header)
@@ -85,7 +86,8 @@ def _checked(stream: IO[bytes]) -> Iterator[bytes]:
     """The whole header, with dosages declared as htslib needs them, and then each site."""
     header, columns = [], b""
     for number, text in enumerate(stream, start=1):
-        if not (line := text.rstrip()) or line == columns or (columns and line[:2] == b"##"):
+        line = text.rstrip()
+        if not line or line == columns or (columns and line[:2] == b"##"):
             continue  # Files that were joined with cat repeat their header.
         if columns:
             if line[:1] == b"#" or (found := line.count(b"\t")) != columns.count(b"\t"):

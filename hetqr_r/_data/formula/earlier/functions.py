@@ -68,7 +68,8 @@ def ns(
 def factor(x: pd.Series, levels: Any = None, labels: Any = None) -> pd.Series:
     if levels is not None:
         levels = [*map(cols.label, levels)]
-        if absent := [level for level in x.cat.categories if level not in levels]:
+        absent = [level for level in x.cat.categories if level not in levels]
+        if absent:
             raise InputError(f"levels lacks {absent[0]!r}. Add it, or remove those rows.")
         x = x.cat.reorder_categories([level for level in levels if level in x.cat.categories])
     if labels is None:

@@ -15,7 +15,7 @@ from hetqr_r import _text
 from hetqr_r._data import columns as cols
 from hetqr_r._data.formula.earlier.functions import functions
 from hetqr_r._data.formula.earlier.text import SafeText, first_line, make_safe, names_in, plain_name
-from hetqr_r._data.formula.evaluation import Table
+from hetqr_r._data.formula.evaluation import CodedTable
 from hetqr_r._data.formula.recipe import response_table
 from hetqr_r._errors import InputError
 from hetqr_r._types import Floats
@@ -61,7 +61,7 @@ class Earlier:
         values = _checked(matrix.to_numpy(), {str(self.target): self.response_columns}, typed)
         return pd.Series(values[:, 0], frame.index, name=self.target)
 
-    def terms(self, table: Table, wanted: list[str], gaps_allowed: bool) -> Floats:
+    def terms(self, table: CodedTable, wanted: list[str], gaps_allowed: bool) -> Floats:
         """The `wanted` terms, NaN where a column that they are made from is missing."""
         formula, typed = self._parsed(), self._typed(table)
         state = _state(self, formula)
@@ -82,7 +82,7 @@ class Earlier:
 
     def term_numbers(self, categories: Mapping[str, list[str]]) -> dict[str, int]:
         """For each column of the model matrix, which of the formula's terms it belongs to."""
-        formula, blank = self._parsed(), self._typed(Table({}, categories, pd.RangeIndex(1)))
+        formula, blank = self._parsed(), self._typed(CodedTable({}, categories, pd.RangeIndex(1)))
         matrix = _evaluate(formula, formula.right, _filled(blank), _state(self, formula))
         sizes = [len(columns) for columns in matrix.model_spec.term_indices.values()]
         numbers = np.repeat(np.arange(len(sizes)), sizes)[1:]
@@ -104,7 +104,7 @@ class Earlier:
             raise InputError(f"formula {self.text!r} must have the form 'y ~ a + b'.")
         return Formula(safe, left, right)
 
-    def _typed(self, table: Table) -> pd.DataFrame:
+    def _typed(self, table: CodedTable) -> pd.DataFrame:
         """As floats and pandas categories, so that formulaic guesses nothing."""
         typed: dict[str, Any] = {}
         for name in self.columns:

@@ -45,7 +45,8 @@ class SafeText:
     def shown(self, expression: str) -> str:
         """A call or a sum, with its names as the user quoted them."""
         tree = ast.parse(expression, mode="eval")
-        if spelling := self.spellings.get(ast.unparse(tree)):
+        spelling = self.spellings.get(ast.unparse(tree))
+        if spelling:
             return spelling
         for name, _ in names_in(tree.body):
             if name.id in self.aliases.values():
@@ -61,7 +62,8 @@ def make_safe(text: str, columns: Collection[str]) -> SafeText:
     taken = {*columns, *re.findall(r"\w+", _QUOTED.sub(" ", text))}
 
     def alias(match: re.Match[str]) -> str:
-        if (name := match[1] or match[2]) is None:
+        name = match[1] or match[2]
+        if name is None:
             return match[0]
         if name not in aliases:
             aliases[name] = plain_name(name)
