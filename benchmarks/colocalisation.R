@@ -22,6 +22,7 @@ rows <- lapply(list.files(folder, "\\.gwas$", full.names = TRUE), function(path)
   colnames(theirs) <- gwas$term
   mine <- ours[[trait]]
   if (!is.null(mine)) mine <- tapply(mine$log_bf, mine[c("signal", "term")], identity)
-  data.frame(trait, gwas = c("same", "other"), ours = shared(mine, gwas), susie = shared(theirs, gwas))
+  h4 <- list(ours = shared(mine, gwas), susie = shared(theirs, gwas))
+  data.frame(trait, gwas = c("same", "other"), h4)
 })
 utils::write.csv(do.call(rbind, rows), file.path(folder, "h4.csv"), row.names = FALSE)

@@ -69,11 +69,11 @@ def of_sets(found: Any, causes: dict[str, list[str]], kinds: pd.Series) -> Itera
     for kind, genes in [*kinds.groupby(kinds, sort=False), ("all", kinds)]:
         listed = [(gene, members) for (gene, _), members in sets.items() if gene in genes.index]
         sizes = pd.Series(
-            min((len(own) for g, own in listed if g == gene and cause in own), default=np.inf)
+            min((len(each) for g, each in listed if g == gene and cause in each), default=np.inf)
             for gene in genes.index
             for cause in causes[gene]
         )
-        is_false = pd.Series([own.isdisjoint(causes[gene]) for gene, own in listed])
+        is_false = pd.Series([members.isdisjoint(causes[gene]) for gene, members in listed])
         yield [kind, share(sizes <= 10), share(sizes < np.inf), share(is_false)]
 
 
@@ -93,7 +93,7 @@ def main(folder: Path, rscript: str | None, count: int, seed: int, work: Path) -
     kinds = pd.Series(np.resize(KINDS, count), genes)
     drawn = {gene: planted(data, gene, kind, rng) for gene, kind in kinds.items()}
     traits = pd.DataFrame({gene: y for gene, (y, _) in drawn.items()}, data.traits.index)
-    causes = {gene: own for gene, (_, own) in drawn.items()}
+    causes = {gene: planted_causes for gene, (_, planted_causes) in drawn.items()}
     found = data.study(traits, REACH, out=work / "study")
     header = ["effect", "causes in a set of ≤ 10", "in any set", "false signals"]
     table(header, of_sets(found, causes, kinds))

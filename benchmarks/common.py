@@ -2,17 +2,23 @@
 
 import hashlib
 import json
+import multiprocessing
+import resource
 import time
 from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
 import joblib
 import pandas as pd
+from joblib.externals.loky import get_reusable_executor
 
 from hetqr_r import read_table
 
 Data = tuple[pd.DataFrame, pd.Series]
+
+MOUSE_TRAITS = "mice_BMI", "mice_HDL", "mice_LDL", "mice_Glucose"
 
 _FILES = {
     "glioblastoma": ("PDGFRA", "sample"),
@@ -36,6 +42,18 @@ def seconds(work: Callable[[], object]) -> float:
     started = time.perf_counter()
     work()
     return time.perf_counter() - started
+
+
+def isolated(function: Callable[..., Any], *arguments: object) -> Any:
+    """Run in a new process, so that its peak memory is its own."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def peak_mib() -> float:
+    get_reusable_executor().shutdown(wait=True)  # A worker's peak is known once it has ended.
+    kinds = resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN
+    return max(resource.getrusage(kind).ru_maxrss for kind in kinds) / 1024
 
 
 def cached(folder: Path, work: Callable[..., Any], tasks: Iterable[tuple[Any, ...]]) -> list[Any]:

@@ -83,9 +83,9 @@ def words(folder: Path, kind: str, seed: int) -> dict[str, float]:
         "spread": np.exp(0.3 * G[0]) * noise,
         "shift and spread": 0.3 * G[0] + np.exp(0.3 * G[0]) * noise,
     }[kind]
-    own = discover(G, y).signals.reindex([0]).iloc[0]
-    spreads = any(word in str(own["effect"]) for word in ("widens", "narrows"))
-    return {"scale_free": own["scale_free"] in (True,), "widens or narrows": spreads}
+    signal = discover(G, y).signals.reindex([0]).iloc[0]
+    spreads = any(word in str(signal["effect"]) for word in ("widens", "narrows"))
+    return {"scale_free": signal["scale_free"] in (True,), "widens or narrows": spreads}
 
 
 def naming(folder: Path, kind: str, seed: int) -> dict[str, float]:
@@ -141,9 +141,9 @@ def slopes(folder: Path, kind: str, seed: int) -> dict[str, float]:
         x, noise = rng.lognormal(0, 0.45, n)[groups] * 3, noise + rng.normal(size=n)[groups]
     elif kind == "weighted":
         weights = rng.lognormal(0, 0.5, n)
-    own = discover(x[:, None], x + noise, weights, groups=groups).slopes
-    given, own = own["std_error"].notna().mean(), own.dropna()
-    covered = ((own["estimate"] - 1).abs() <= 1.96 * own["std_error"]).mean()
+    slopes = discover(x[:, None], x + noise, weights, groups=groups).slopes
+    given, slopes = slopes["std_error"].notna().mean(), slopes.dropna()
+    covered = ((slopes["estimate"] - 1).abs() <= 1.96 * slopes["std_error"]).mean()
     return {"have an error": given, "covered": covered}
 
 

@@ -161,11 +161,11 @@ def sumstats(folder: Path, work: Path) -> Iterator[Row]:
     for size in (0.0, 0.15, 1.0):
         covered, gaps = [], []
         for k in range(300):
-            own = X.iloc[:, k % 100 : k % 100 + 1]
-            y = size * own.iloc[:, 0] + rng.standard_t(5, len(X))
-            found = discover(own, y, sumstats=True, fdr=1e-9).sumstats
+            marker = X.iloc[:, k % 100 : k % 100 + 1]
+            y = size * marker.iloc[:, 0] + rng.standard_t(5, len(X))
+            found = discover(marker, y, sumstats=True, fdr=1e-9).sumstats
             covered += [*((found["beta"] - size).abs() <= 1.96 * found["standard_error"])]
-            exact = QR().fit(own, y).infer(own, y, method="nid").tidy()[3:]
+            exact = QR().fit(marker, y).infer(marker, y, method="nid").tidy()[3:]
             gaps += [*np.abs(found["beta"].to_numpy() - exact["estimate"]) / exact["std_error"]]
         cover, gap = np.mean(covered), np.nanmedian(gaps)
         text = f"{cover:.1%} covered; {gap:.2f} standard errors from rq's slope in the median"

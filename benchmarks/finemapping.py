@@ -55,7 +55,7 @@ def planted(X: pd.DataFrame, name: str, kind: str, seed: list[int]) -> tuple[np.
 def ours(X: pd.DataFrame, y: np.ndarray) -> tuple[Sets, dict[str, float]]:
     with warnings.catch_warnings(action="ignore"):
         found = discover(X.add_prefix("x"), y)
-    sets = [[int(t[1:]) for t in own] for _, own in found.proxies.groupby("signal")["term"]]
+    sets = [[int(t[1:]) for t in members] for _, members in found.proxies.groupby("signal")["term"]]
     pip = found.scan["pip"]
     return sets, {term[1:]: value for term, value in pip[pip > BINS[0]].items()}
 
@@ -68,7 +68,10 @@ def susie(X: pd.DataFrame, traits: list[np.ndarray]) -> list[Sets]:
         subprocess.run(["Rscript", Path(__file__).with_name("susie.R"), *paths], check=True)
         rows = pd.read_csv(paths[2])
     return [
-        [(own - 1).tolist() for _, own in rows[rows["trait"] == k + 1].groupby("set")["column"]]
+        [
+            (members - 1).tolist()
+            for _, members in rows[rows["trait"] == k + 1].groupby("set")["column"]
+        ]
         for k in range(len(traits))
     ]
 
@@ -82,7 +85,7 @@ def cell(name: str, kind: str, method: str, files: Files, seed: int, replicates:
         results = [(sets, {}) for sets in susie(X, list(traits))]
     else:
         results = [ours(X, y) for y in traits]
-    return [[own, *result] for own, result in zip(causes, results, strict=True)]
+    return [[true, *result] for true, result in zip(causes, results, strict=True)]
 
 
 def scores(causes: list[int], sets: Sets) -> dict[str, float]:
@@ -105,7 +108,7 @@ def main(given: argparse.Namespace) -> None:
     keys = [(name, kind, method) for name in SIZES for kind in KINDS for method in given.methods]
     shared = (given.folder, given.vcf), given.seed, given.replicates
     cells = cached(given.cache, cell, [(*key, *shared) for key in keys])
-    runs = [(key, run) for key, own in zip(keys, cells, strict=True) for run in own]
+    runs = [(key, run) for key, cell in zip(keys, cells, strict=True) for run in cell]
     rows = pd.DataFrame(
         dict(zip(("data", "kind", "method"), key, strict=True)) | scores(*run[:2])
         for key, run in runs
@@ -117,14 +120,14 @@ def main(given: argparse.Namespace) -> None:
     pips = pd.DataFrame(
         [
             (pip, int(j) in causes)
-            for key, (causes, _, own) in runs
-            for j, pip in own.items()
+            for key, (causes, _, by_column) in runs
+            for j, pip in by_column.items()
             if key[2] == given.methods[0]
         ],
         columns=["pip", "cause"],
     )
     bins = pips.groupby(pd.cut(pips["pip"], BINS), observed=True)
-    lines = ([k, len(own), *(f"{v:.2f}" for v in own.mean())] for k, own in bins)
+    lines = ([k, len(part), *(f"{v:.2f}" for v in part.mean())] for k, part in bins)
     table(["pip", "covariates", "mean pip", "share that are causes"], lines)
 
 

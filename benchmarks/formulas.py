@@ -21,8 +21,8 @@ def outcome(case: Path) -> tuple[str, str]:
     formula, *lines = case.read_text().splitlines()
     levels = pd.read_csv(case.with_suffix(".levels"), dtype=str, keep_default_na=False)
     kinds = {
-        name: pd.CategoricalDtype(own["level"])
-        for name, own in (levels.groupby("column") if len(levels) else ())
+        name: pd.CategoricalDtype(part["level"])
+        for name, part in (levels.groupby("column") if len(levels) else ())
     }
     table = pd.read_csv(case.with_suffix(".csv"), dtype=kinds, keep_default_na=False, na_values="")
     try:

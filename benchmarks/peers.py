@@ -66,13 +66,13 @@ def measure(tool: str, data: Data) -> str:
         model = HetQR(TAUS, cv=FOLDS).fit(X, y)
         predictions, size = model.predict(X_held).to_numpy().T, np.count_nonzero(model.coef_)
     elif tool == "rqPen":
-        coef, own = rqpen(X, y)
+        coef, in_r = rqpen(X, y)
         predictions, size = (coef[0] + X_held @ coef[1:]).T, np.count_nonzero(coef[1:])
     else:
         fits = [tuned_lasso(tool, tau, X, y) for tau in TAUS]
         predictions = [fit.predict(X_held) for fit in fits]
         size = sum(int((np.abs(fit["model"].coef_) > 1e-8).sum()) for fit in fits)
-    elapsed = own if tool == "rqPen" else time.perf_counter() - started
+    elapsed = in_r if tool == "rqPen" else time.perf_counter() - started
     loss = sum(
         mean_pinball_loss(y_held, q, alpha=tau) for q, tau in zip(predictions, TAUS, strict=True)
     )
