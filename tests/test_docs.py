@@ -1,13 +1,38 @@
 """The pages' examples run, and the pages' links lead somewhere."""
 
+import os
 import re
 import shlex
 from pathlib import Path
 
 import pytest
-from helpers import rscript
+from helpers import run
 
 ROOT = Path(__file__).parents[1]
+WITH_COLOC = os.environ.get("RSCRIPT_WITH_COLOC")
+COLOC_EXAMPLE = "With the R package coloc"
+
+
+def run_examples(text, cli, capsys, rscript="Rscript"):
+    printed, names = "", {}
+    for language, block in re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL):
+        if language == "python":
+            exec(block, names)
+            printed += capsys.readouterr().out
+        elif language == "r":
+            Path("example.R").write_text(block)
+            # Starting R here left its folders in the environment, which would mislead another R.
+            ours = dict.fromkeys(name for name in os.environ if name.startswith(("R_", "LD_")))
+            result = run(rscript, "example.R", env=None if rscript == "Rscript" else ours)
+            assert result.returncode == 0, result.stderr
+            printed += result.stdout
+        elif language == "text":
+            assert block.strip() in printed
+        for line in block.splitlines():
+            if line.startswith("scripts/hetqr-r "):
+                result = cli(*shlex.split(line)[1:])
+                assert result.code == 0, result.err
+                printed += result.out
 
 
 @pytest.mark.pictures
@@ -16,27 +41,23 @@ ROOT = Path(__file__).parents[1]
     [
         ("README.md", ["signals/report.html", "predictions.csv", "coefficients.png"]),
         ("docs/tutorial.md", ["births/process.png", "figure.png", "table.tex", "effect.png"]),
+        ("docs/discoveries.md", ["signals/proxies.csv"]),
+        ("docs/eqtl.md", ["study/groups.csv", "study/log_bf.tsv.gz", "gwas.csv"]),
         ("docs/genotypes.md", ["loci/report.html", "loci/weights.tsv"]),
         ("docs/quantreg.md", ["engel.png", "engel/inference.csv"]),
         ("docs/paper.md", []),
     ],
 )
 def test_the_examples_run_and_print_what_is_shown(cli, capsys, page, products):
-    printed, names = "", {}
-    for language, block in re.findall(r"```(\w+)\n(.*?)```", (ROOT / page).read_text(), re.DOTALL):
-        if language == "python":
-            exec(block, names)
-            printed += capsys.readouterr().out
-        elif language == "r":
-            rscript(block.replace("\n", ";"))
-        elif language == "text":
-            assert block in printed
-        for line in block.splitlines():
-            if line.startswith("scripts/hetqr-r "):
-                result = cli(*shlex.split(line)[1:])
-                assert result.code == 0, result.err
-                printed += result.out
+    run_examples((ROOT / page).read_text().partition(COLOC_EXAMPLE)[0], cli, capsys)
     assert all(Path(product).stat().st_size for product in products)
+
+
+@pytest.mark.skipif(not WITH_COLOC, reason="scripts/check-coloc runs this")
+def test_coloc_reads_a_studys_bayes_factors(cli, capsys):
+    page = (ROOT / "docs/eqtl.md").read_text()
+    assert "coloc.bf_bf" in page.partition(COLOC_EXAMPLE)[2]
+    run_examples(page, cli, capsys, WITH_COLOC)
 
 
 def test_links_between_pages_lead_to_a_heading_or_a_file():
