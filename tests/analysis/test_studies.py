@@ -47,6 +47,17 @@ def test_the_null_holds_where_rows_are_unlike(kind):
     assert 0.02 <= (p < 0.05).mean() <= 0.08
 
 
+def test_traits_that_their_causes_fix_have_few_other_signals():
+    G = pd.DataFrame(np.random.RandomState(0).binomial(2, 0.3, (300, 800))).add_prefix("rs")
+    places = pd.DataFrame({"id": G.columns, "chromosome": 1, "position": np.arange(800) + 1})
+    Y = G.iloc[:, 25::50].add_prefix("copies of ")
+    starts = pd.DataFrame({"chr": 1, "position": np.arange(25, 800, 50)}, Y.columns)
+    found = discover(G, Y, map=places, cis=24, trait_map=starts, fdr=0.05).signals
+    is_cause = np.array([trait == f"copies of {term}" for trait, term in found.index])
+    assert is_cause.sum() == 16
+    assert (~is_cause).sum() <= 2  # 0.8 are due
+
+
 @pytest.mark.parametrize(
     ("names", "others", "expected"),
     [

@@ -18,13 +18,17 @@ _STEPS = 3
 
 def ranks(y: Floats, noise: Noise) -> Indices:
     """Of the residuals of its normal scores, over their deviations. The rows have a fixed order."""
+    residuals = noise.whitened(untied(y)[None])[0] / noise.room
+    standard = residuals / spread(residuals, noise)
+    return _ranked(standard.round(9), uniform(len(y), 8))
+
+
+def untied(y: Floats) -> Floats:
+    """Normal scores, with ties broken by lot."""
     tied = np.unique(y, return_inverse=True)[1].astype("<i8")
     # Each trait breaks its ties in its own way, or one variant's luck would serve them all.
     lots = np.random.RandomState(zlib.crc32(tied.tobytes())).uniform(size=len(y))
-    normal = scores.rank_normal(_ranked(tied, lots))
-    residuals = noise.whitened(normal[None])[0] / noise.room
-    standard = residuals / spread(residuals, noise)
-    return _ranked(standard.round(9), uniform(len(y), 8))
+    return scores.rank_normal(_ranked(tied, lots))
 
 
 def spread(residuals: Floats, noise: Noise) -> Floats:

@@ -99,6 +99,10 @@ class Block:
             rows, noise, standard, adjusted, information, centre, scale, calls, markers, windows
         )
 
+    def counts(self, variant: int) -> Floats:
+        """Of its counted allele, with the mean for a missing call."""
+        return np.asarray(self.centre[variant] + self.scale[variant] * self.standard[variant])
+
     @cached_property
     def names(self) -> np.ndarray:
         return self.markers.index.to_numpy(dtype=object)
