@@ -96,18 +96,38 @@ def minimise(
         band = band * 3 // 2
 
 
+def still_optimal(design: Floats, last: Optimum, lower: Floats, upper: Floats) -> Optimum | None:
+    """The `last` vertices with their duals under other slopes, if those are all feasible.
+
+    The dual of a row off the fit is its slope there. Those of the fitted rows must balance them.
+    """
+    cells = _cells(last)
+    dual = slopes(last.residual > 0, lower, upper)
+    dual.put(cells, 0.0)
+    fitted_rows = design.T[last.basis].swapaxes(1, 2)
+    balancing = np.linalg.solve(fitted_rows, -(dual @ design.T)[..., None])[..., 0]
+    if (balancing < lower.take(cells)).any() or (balancing > upper.take(cells)).any():
+        return None
+    dual.put(cells, balancing)
+    return Optimum(last.basis, dual, last.residual)
+
+
 def prove(design: Floats, optimum: Optimum, lower: Floats, upper: Floats) -> Floats:
     """Raise unless the duals prove that the fits with these residuals are optimal.
 
     Returns how far each basic row's dual is from its bounds.
     """
-    basis, dual, residual = optimum
-    cells = basis + np.arange(0, dual.size, dual.shape[1])[:, None]
+    cells, dual, residual = _cells(optimum), optimum.dual, optimum.residual
     fitted = dual.take(cells)
     room: Floats = np.minimum(fitted - lower.take(cells), upper.take(cells) - fitted)
     gap = np.vdot(slopes(residual > 0, lower, upper) - dual, residual)
     certify(max(np.abs(dual @ design.T).max(), -room.min()), float(gap), design.shape[1])
     return room
+
+
+def _cells(optimum: Optimum) -> Indices:
+    """Where the basic rows lie in a flattened array of LPs × rows."""
+    return optimum.basis + np.arange(0, optimum.dual.size, optimum.dual.shape[1])[:, None]
 
 
 def _median_form(

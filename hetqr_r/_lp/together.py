@@ -15,6 +15,7 @@ from hetqr_r._types import Floats, Indices, Mask
 _FEW = 48  # variables
 _TALL = 100  # rows for each variable, beyond which Newton's method makes a good guess
 _MANY_ROWS = 300  # A move past so many rows calls for one.
+_NUDGE = 0.5  # rows. A smaller push may well leave the vertices where they are.
 _BANDED = 20_000  # rows, beyond which only a band of them is kept at hand
 _BAND = 1 / 96  # of the rows, for each level, at the least
 _ADMISSION = working_set.Admission(least_tightness=0.8, room=10)
@@ -101,6 +102,8 @@ class _WorkingLP:
     only a band, followed by a row for each level that holds the sum of its far rows.
     """
 
+    _optimum: rows.Optimum
+
     def __init__(
         self,
         data: Regression,
@@ -123,6 +126,8 @@ class _WorkingLP:
     def minimise(self, prices: Floats, push: float) -> None:
         """About `push` rows lie between here and the optima."""
         k, n = self._columns.shape
+        if self._has_design and push < _NUDGE and self._stays(prices):
+            return
         if push > _MANY_ROWS and n > _TALL * k:
             start = self._columns, self._jittered, self._slopes, prices, self.coef
             push = (n * k) ** 0.5 / 16
@@ -141,6 +146,14 @@ class _WorkingLP:
                 if self._band is None:
                     raise
             in_band, self._has_design = 2 * in_band, False
+
+    def _stays(self, prices: Floats) -> bool:
+        """Whether the vertices are optimal at these prices too, as when the reweighting ends."""
+        k = len(self.variables)
+        self._lower[:, -k:], self._upper[:, -k:] = -prices, prices
+        kept = rows.still_optimal(self._design, self._optimum, self._lower, self._upper)
+        self._optimum = kept or self._optimum
+        return kept is not None
 
     def _make_design(self, in_band: int) -> None:
         """Around the present coefficients."""

@@ -23,11 +23,13 @@ class Walk:
     variables: int  # of the whole design
     fits: list[list[PathFit]] = field(default_factory=list)  # of every path that is walked
     scores: list[Score] = field(default_factory=list)
+    sizes: list[int] = field(default_factory=list)  # slopes, over all the scored fits
 
     def add(self, fits: list[PathFit], score: Score) -> None:
         """The scored paths' fits come last."""
         self.fits.append(fits)
         self.scores.append(score)
+        self.sizes.append(sum(fit.size for fit in fits[-len(self.scored) :]))
         # Only the best and the last are ever compared row by row, and rows may be many.
         kept = best(self.scores), len(self.scores) - 1
         self.scores = [
@@ -46,10 +48,9 @@ class Walk:
 
     def has_seen_enough(self) -> bool:
         """Whether no smaller λ is likely to do better."""
-        sizes = [sum(fit.size for fit in fits[-len(self.scored) :]) for fits in self.fits]
-        if self.variables >= WIDE and has_overfitted(self.scores, sizes):
+        if self.variables >= WIDE and has_overfitted(self.scores, self.sizes):
             return True
-        if not has_turned(self.scores, sizes, sum(path.capacity for path in self.scored)):
+        if not has_turned(self.scores, self.sizes, sum(path.capacity for path in self.scored)):
             return False
         return self.scored[-1].surprise(self.fits[-1][-1]) < SURPRISING
 
