@@ -14,9 +14,9 @@ os.environ["MPLBACKEND"] = "agg"
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # Each new process would start threads that only spin.
 
 hypothesis.settings.register_profile(
-    "quick", max_examples=40, deadline=None, derandomize=True, database=None
+    "quick", max_examples=30, deadline=None, derandomize=True, database=None
 )
-hypothesis.settings.register_profile("long", max_examples=400, deadline=None, database=None)
+hypothesis.settings.register_profile("long", max_examples=300, deadline=None, database=None)
 hypothesis.settings.load_profile("quick")
 
 

@@ -13,6 +13,7 @@ import pandas as pd
 import pytest
 from distributed import Client, get_task_stream
 from helpers import local_cluster, simulate, start, wait_for
+from sklearn.base import clone
 
 import hetqr_r
 from hetqr_r import HetQR, StabilitySelection, fit_traits, paper
@@ -21,7 +22,7 @@ X, Y = simulate(n=90)
 NOISE = np.random.RandomState(1).standard_normal((7, 90))
 TRAITS = pd.DataFrame({f"t{k}": Y + k * X["g2"] + noise / 2 for k, noise in enumerate(NOISE)})
 TRAITS.iloc[:5, 1] = np.nan
-ESTIMATOR = HetQR(random_state=0)
+ESTIMATOR = HetQR(lambdas=[0.1, 0.01], random_state=0)
 
 
 @pytest.fixture(scope="module")
@@ -41,13 +42,13 @@ def command(tmp_path):
         "--id",
         "sample",
         "--all-targets",
+        "--lambdas",
+        "0.1,0.01",
     )
 
 
 def test_each_trait_is_fitted_on_its_own_rows(serial):
-    assert serial.models["t1"].coef_.equals(
-        HetQR(random_state=0).fit(X[5:], TRAITS["t1"][5:]).coef_
-    )
+    assert serial.models["t1"].coef_.equals(clone(ESTIMATOR).fit(X[5:], TRAITS["t1"][5:]).coef_)
     assert serial.table.loc["t1", ["rows", "without_trait"]].tolist() == [85, 5]
     tidy = serial.tidy().set_index(["trait", "term", "tau"])["estimate"]
     assert tidy["t6", "g2", 0.5] == serial.models["t6"].coef_.loc["g2", 0.5]
@@ -71,9 +72,9 @@ def test_a_failing_trait_is_reported_and_the_rest_go_on(cli, command):
 
 def test_a_run_in_which_every_trait_fails_can_be_mended_in_the_same_folder(cli, command):
     X.mask(X > 1.99).to_csv("x.csv")
-    failed = cli(*command, "--lam", 0.1, "--out", "out")
+    failed = cli(*command, "--out", "out")
     assert (failed.code, "--missing impute" in failed.err) == (2, True)
-    assert cli(*command, "--lam", 0.1, "--out", "out", "--missing", "impute").code == 0
+    assert cli(*command, "--out", "out", "--missing", "impute").code == 0
 
 
 def test_a_killed_run_keeps_its_finished_traits(cli, command, serial, tmp_path):
