@@ -171,7 +171,11 @@ class WorkingRegression:
 
 def log_factor(log_determinant: Floats, explained: Floats, df: float) -> Floats:
     """−½ log(1 + s²a) − (df/2) log(1 − the share of c that the effect explains)."""
-    return np.asarray(-0.5 * (log_determinant + df * np.log(np.maximum(1 - explained, 1e-12))))
+    logs: Floats = 1 - explained  # All else is in place: a study spends much of its time here.
+    np.log(np.maximum(logs, 1e-12, out=logs), out=logs)
+    logs *= -df / 2
+    logs -= log_determinant / 2
+    return logs
 
 
 def log_mean(logs: Floats) -> Floats:

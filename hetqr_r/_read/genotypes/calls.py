@@ -62,13 +62,13 @@ class SiteCounter:
         return counts
 
     def _from_calls(self, site: Any, rows: int) -> tuple[np.ndarray, np.ndarray]:
-        calls, listed = site.genotype.array(), len(site.ALT)  # The last column is the phase.
-        if calls.shape[1] > 3:
+        calls = site.genotype.array().T[:-1].astype(np.intp, order="C")  # The last is the phase.
+        if len(calls) > 2:
             raise self._refusal(site, "has more than two copies in GT")
-        top = calls[:, :-1].max()
-        if top > listed:
+        top = calls.max()
+        if top > len(site.ALT):
             raise self._refusal(site, f"has allele {top} in GT, which its ALT does not list")
-        table = _meanings(rows)[:, calls[:, 0], calls[:, 1] if calls.shape[1] == 3 else _ABSENT]
+        table = _meanings(rows)[:, calls[0], calls[1] if len(calls) == 2 else _ABSENT]
         return table[:-1], table[-1]
 
     def _from_parts(self, site: Any, rows: int, key: str) -> tuple[np.ndarray, np.ndarray]:
