@@ -1,5 +1,6 @@
 """Studies of the variants near each trait: hard nulls, chromosomes, windows, files and folders."""
 
+import csv
 from pathlib import Path
 
 import numpy as np
@@ -98,6 +99,27 @@ def test_a_bed_may_be_parquet_and_have_many_more_samples(cli):
     expected = table_of(cli, *STUDY)
     Path("out").rename("text")
     pd.testing.assert_frame_equal(table_of(cli, *STUDY[:3], "genes.parquet", *STUDY[4:]), expected)
+
+
+def test_a_bed_may_be_quoted_as_r_writes_it(cli):
+    bed = write_study()
+    expected = table_of(cli, *STUDY)
+    Path("out").rename("plain")
+    bed.to_csv("genes.bed", sep="\t", index=False, quoting=csv.QUOTE_NONNUMERIC)
+    pd.testing.assert_frame_equal(table_of(cli, *STUDY), expected)
+
+
+def test_a_traits_effect_is_that_of_its_lead():
+    rng = np.random.RandomState(0)
+    G = pd.DataFrame(rng.binomial(2, 0.4, (600, 10))).add_prefix("rs")
+    places = pd.DataFrame({"id": G.columns, "chromosome": 1, "position": np.arange(10) + 1})
+    noise = rng.normal(size=(600, 6)) * 1.9 ** G[["rs7"]].to_numpy()
+    Y = pd.DataFrame(0.9 * G[["rs2"]].to_numpy() + noise).add_prefix("t")
+    starts = pd.DataFrame({"chr": 1, "position": 5}, Y.columns)
+    found = discover(G, Y, map=places, cis=5, trait_map=starts)
+    leads = list(found.table["lead"].items())
+    assert leads != found.signals.groupby("trait").head(1).index.tolist()
+    assert found.table["effect"].tolist() == found.signals["effect"][leads].tolist()
 
 
 def test_one_traits_failure_is_a_row(cli, monkeypatch):

@@ -138,8 +138,8 @@ def study(given: Batch, cis: Cis, kept: Pieces) -> StudyRecord:
         _note_failures(table, _records(paired), "Its pairs could not be written")
         every_pair = LongTable(pairs.COLUMNS, [piece.lines for piece in paired], True)
 
-    effects = found.groupby("trait")["effect"]
-    table = table.assign(signals=effects.size().astype("Int64"), effect=effects.first())
+    table["signals"] = found.groupby("trait").size().astype("Int64")
+    table["effect"] = _effects_of_leads(table["lead"], found, proxies)
     last = [name for name in ("error", "group") if name in table]
     table = table[[*table.columns.drop([*last, *_GROUP_COLUMNS]), *last]]
     points = {name: record["points"] for name, record in mapped.items()}
@@ -252,6 +252,14 @@ def _joined(
     table = table[table["trait"].isin(wanted)]
     order = np.argsort(traits.get_indexer(pd.Index(table["trait"])), kind="stable")
     return table.iloc[order].reset_index(drop=True)
+
+
+def _effects_of_leads(leads: pd.Series, found: pd.DataFrame, proxies: pd.DataFrame) -> pd.Series:
+    """By trait: that of the signal whose credible set holds its lead, or else of its first."""
+    holding = proxies[proxies["term"].to_numpy() == leads.reindex(proxies["trait"]).to_numpy()]
+    with_lead = set(zip(holding["trait"], holding["signal"], strict=True))
+    lacks_lead = [key not in with_lead for key in zip(found["trait"], found["term"], strict=True)]
+    return found.iloc[np.argsort(lacks_lead, kind="stable")].groupby("trait")["effect"].first()
 
 
 def _on_signals(placed: list[Piece], mapped: Records) -> list[str]:

@@ -7,7 +7,7 @@ from hetqr_r._errors import InputError
 from hetqr_r._read import cells, delimited
 from hetqr_r._read.file import File, Raw
 
-_HEADER = re.compile(r"#?chr\w*\s+start\s+end\s", re.IGNORECASE)
+_HEADER = re.compile(r'"?#?chr\w*"?\s+"?start"?\s+"?end"?\s', re.IGNORECASE)
 _GROUP = re.compile(r"gid|(gene|group|cluster)([\W_]?id)?", re.IGNORECASE)
 _STRANDS = {"+", "-", ".", "*", "?"}  # The last three are unknown ones.
 
