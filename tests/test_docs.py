@@ -27,7 +27,7 @@ def run_examples(text, cli, capsys, rscript="Rscript"):
             assert result.returncode == 0, result.stderr
             printed += result.stdout
         elif language == "text":
-            assert block.strip() in printed
+            assert block in printed
         for line in block.splitlines():
             if line.startswith("scripts/hetqr-r "):
                 result = cli(*shlex.split(line)[1:])
