@@ -1,4 +1,4 @@
-"""The runs whose results are frozen in stored/v3/: numbers, and the columns of every file."""
+"""The runs whose results are frozen in stored/: numbers, and the columns of every file."""
 
 import gzip
 from pathlib import Path
@@ -6,10 +6,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from helpers import cohort, simulate, write_bed
+from sklearn.base import clone
 
-from hetqr_r import QR, discover
+from hetqr_r import QR, HetQR, discover
 
 CIS = "discover", "g.bed", "--phenotypes", "genes.bed", "--cis", 5000, "--jobs", 1
+GROUPED = (*CIS, "--trait-groups", "--sumstats")
 _ONE = "g.bed", "--phenotypes", "traits.csv", "--jobs", 1
 COMMANDS = {
     "fit": ("fit", *_ONE, "--target", "a", "--infer", "--subsamples", 2),
@@ -60,3 +62,46 @@ def numbers():
     ]
     found["scan"] = discover(X, y, adjust=["g2"]).scan
     return {name: table.to_numpy(float).tolist() for name, table in found.items()}
+
+
+def write_grouped_study():
+    """Genes a and b are one group, in the layout of QTLtools."""
+    write_study()
+    genes = pd.read_table("genes.bed")
+    places = genes.iloc[:, :4].assign(gid="both", strand="+", **{"#chr": 1})
+    places.join(genes.iloc[:, 4:]).to_csv("genes.bed", sep="\t", index=False)
+
+
+def typed_table():
+    """A column of each type, with gaps."""
+    X, y = simulate(n=151, p=3)
+    k = np.arange(len(X))
+    table = X.assign(
+        y=y + k % 3,
+        text=np.array(["b", "a", "c"])[k % 3],
+        stage=pd.Categorical(np.array(["low", "high"])[k % 2], ["low", "high"], ordered=True),
+        flag=k % 5 < 2,
+        day=pd.Timestamp("2021-01-01") + pd.to_timedelta(k * 7 % 31, "D"),
+        written=[f"{1 + d % 28:02}/03/2020" for d in k * 5],
+        digits=(k * 3 % 7).astype(str),
+        centre=k % 4 * 10,
+    )
+    table.iloc[[3, 40], 0] = np.nan
+    return table
+
+
+TYPED = {
+    "plain": HetQR(missing="impute", random_state=0),
+    "dropping": QR(missing="drop"),
+    "crossed": QR(formula="y ~ text * stage + flag:g1 + digits + day + written", missing="drop"),
+    "curved": HetQR(
+        formula="log(y + 9) ~ ns(g0, 3) + factor(centre) + I(text == 'a') + offset(g2 / 9)",
+        missing="drop",
+        random_state=0,
+    ),
+}
+
+
+def fitted_to_typed_table(name):
+    model, table = clone(TYPED[name]), typed_table()
+    return model.fit(table) if model.formula else model.fit(table.drop(columns="y"), table["y"])

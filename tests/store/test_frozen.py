@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import hetqr_r
 from hetqr_r._analysis.cis import testing
 from hetqr_r._r import quantreg
 
@@ -59,3 +60,30 @@ def test_a_stored_study_that_is_half_done_is_finished_with_a_note(cli):
     assert ours["p_value"][0] == stored["p_value"][0]
     assert ours["p_value"].notna().all()
     assert set(pd.read_table("out/log_bf.tsv.gz")["signal"]) == {"rs1", "rs4"}
+
+
+def test_a_stored_study_keeps_its_pairs_bayes_factors_and_groups(cli, monkeypatch):
+    stored = STORED.with_name("v5") / "cis"
+    frozen.write_grouped_study()
+    shutil.copytree(stored, "out")
+    for name in ("traits.csv", "groups.csv", "signals.csv", "log_bf.tsv.gz"):
+        Path("out", name).unlink()
+    monkeypatch.setattr(testing, "blocks", None)  # All is there: nothing may be made again.
+    monkeypatch.setattr(quantreg, "median_simplex", None)
+    assert cli(*frozen.GROUPED, "--out", "out").code == 0
+    for path in [*stored.glob("*.csv"), stored / "log_bf.tsv.gz", *stored.glob("pairs/*")]:
+        separator = "," if path.suffix == ".csv" else "\t"
+        kept = pd.read_csv(path, sep=separator)
+        ours = pd.read_csv("out" / path.relative_to(stored), sep=separator)
+        assert len(kept)
+        pd.testing.assert_frame_equal(ours[kept.columns], kept)
+
+
+@pytest.mark.parametrize("name", frozen.TYPED)
+def test_columns_of_every_type_keep_their_terms_and_their_fit(name):
+    stored = hetqr_r.load(STORED.with_name("v5") / f"{name}.json")
+    expected = pd.read_csv(STORED.with_name("v5") / f"{name}.csv", index_col=0)
+    anew = frozen.fitted_to_typed_table(name)
+    pd.testing.assert_frame_equal(anew.coef_, stored.coef_, atol=1e-6)
+    for model in (stored, anew):
+        np.testing.assert_allclose(model.predict(frozen.typed_table())[:10], expected, atol=1e-6)
