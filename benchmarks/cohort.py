@@ -20,8 +20,8 @@ from common import seconds, table
 from speed import in_r
 
 from hetqr_r import read_genotypes
-from hetqr_r._data.genotypes import matrix
-from hetqr_r._packed.files import BED_HEADER, Calls, packed
+from hetqr_r._genotypes.genotypes import matrix
+from hetqr_r._genotypes.packed.files import BED_HEADER, Calls, packed
 
 PLANTED, CHROMOSOMES, FOUNDERS = 20, 20, 2000
 

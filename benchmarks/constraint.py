@@ -17,11 +17,11 @@ from hetqr_r import paper
 from hetqr_r._data.rows import Frames
 from hetqr_r._fitting import fit
 from hetqr_r._fitting.spec import Spec
+from hetqr_r._inference.qr.fit import Refit
 from hetqr_r._lp.fused_penalty import amounts
-from hetqr_r._method.design import prepare
-from hetqr_r._method.fused import FusedPath
-from hetqr_r._method.loss import check_loss
-from hetqr_r._qr.fit import Refit
+from hetqr_r._penalised.design import prepare
+from hetqr_r._penalised.fused import FusedPath
+from hetqr_r._penalised.loss import check_loss
 from hetqr_r.paper._metrics import metrics
 
 BOUNDS = 50

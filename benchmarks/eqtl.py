@@ -25,7 +25,7 @@ from geuvadis import FILES, Geuvadis
 from scipy import stats
 
 from hetqr_r import QR, discover, read_genotypes
-from hetqr_r._qr.tails import q_values
+from hetqr_r._discovery.tails import q_values
 
 Row = list[object]
 

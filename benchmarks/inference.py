@@ -18,8 +18,8 @@ from common import cached, pooled, share, table, verdict
 from numpy.typing import ArrayLike
 
 from hetqr_r import QR, discover
-from hetqr_r._analysis.inference import least_squares
 from hetqr_r._api.inference import Inference
+from hetqr_r._inference import least_squares
 
 MEASURES = {
     "miss": "intervals miss the true slope, or are blank",

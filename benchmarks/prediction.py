@@ -17,7 +17,7 @@ from sklearn.model_selection import train_test_split
 
 from hetqr_r import HetQR, QRLasso, StabilitySelection, paper
 from hetqr_r._fitting import averaging
-from hetqr_r._method.loss import check_loss
+from hetqr_r._penalised.loss import check_loss
 
 DATA = ("Table 2", "Table 5", "glioblastoma", "eye", "riboflavin")
 
@@ -53,7 +53,7 @@ def one_split(folder: Path, name: str, number: int, stability: bool) -> dict[str
     with (  # Both stages' held-out residuals count, though a fit needs one of them anyway.
         mock.patch.object(averaging, "average", timed(averaging.average, averaging_seconds)),
         mock.patch.object(
-            averaging.StageFits, "of", timed(averaging.StageFits.of, averaging_seconds)
+            averaging.StageFits, "of", timed(averaging.StageFits.scored_on, averaging_seconds)
         ),
     ):
         started = time.process_time()

@@ -9,15 +9,10 @@ __all__ = [
     "FAL", "FAS", "QR", "HetQR", "QRAdaptiveLasso", "QRLasso", "StabilitySelection",
     "__version__", "compare", "discover", "fit_traits", "load", "read_genotypes", "read_table",
 ]  # fmt: skip
-_HOMES = (
-    "tables",
-    "methods",
-    "stability",
-    "loading",
-    "traits",
-    "comparison",
-    "discovery",
-)  # lightest first
+_HOMES = {  # in _api/; the six estimators are in `methods`
+    "StabilitySelection": "stability", "compare": "comparison", "discover": "discovery",
+    "fit_traits": "traits", "load": "loading", "read_genotypes": "tables", "read_table": "tables",
+}  # fmt: skip
 
 if TYPE_CHECKING:
     from hetqr_r._api.comparison import compare
@@ -30,10 +25,9 @@ if TYPE_CHECKING:
 else:
     # On first use, so that the command line never waits for scikit-learn.
     def __getattr__(name: str) -> object:
-        for home in _HOMES if name in __all__ else ():
-            module = importlib.import_module(f"hetqr_r._api.{home}")
-            if name in vars(module):
-                return getattr(module, name)
+        if name in __all__:
+            home = _HOMES.get(name, "methods")
+            return getattr(importlib.import_module(f"hetqr_r._api.{home}"), name)
         raise AttributeError(f"module 'hetqr_r' has no attribute {name!r}")
 
     def __dir__() -> list[str]:

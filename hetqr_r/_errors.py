@@ -1,6 +1,9 @@
 """The failures that are foreseen. Any other exception is a bug."""
 
 import importlib
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from types import ModuleType
 
 
@@ -17,7 +20,7 @@ class SolverError(RuntimeError):
 
 
 class ClusterError(RuntimeError):
-    """The Dask cluster failed in the middle of a run."""
+    """A worker or the Dask cluster failed in the middle of a run."""
 
 
 class RefusedError(InputError):
@@ -35,3 +38,18 @@ def require(module: str, purpose: str, package: str | None = None) -> ModuleType
     except ImportError:
         package = package or module
         raise InputError(f"{purpose} needs {package}. Run: pip install {package}") from None
+
+
+@contextmanager
+def reading(name: str, kind: str) -> Iterator[None]:
+    """Each library has its own errors for a damaged file."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
+    except (RefusedError, MemoryError):
+        raise
+    except Exception as error:
+        raise InputError(
+            f"{name} cannot be read as {kind} ({error}). Save it again, or as CSV."
+        ) from None

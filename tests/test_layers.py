@@ -13,12 +13,14 @@ from helpers import python, run
 import hetqr_r
 
 PACKAGE = Path(hetqr_r.__file__).parent
+PROMISED = Path(__file__).parent / "stored" / "interface.txt"
 LAYERS = (
-    *("__main__", "_cli", "paper", "plots", "", "_api", "_report", "_store", "_analysis"),
-    *("_fitting", "_read", "_data", "_packed", "_finemap", "_qr", "_method", "_lp"),
-    *("_runtime", "_r"),
-    *("_tsv", "_checks", "_text", "_errors", "_types", "_version"),
+    *("__main__", "_cli", "paper", "plots", "", "_api", "_study", "_discovery", "_read"),
+    *("_genotypes", "_report", "_store", "_resampling", "_inference", "_fitting", "_data"),
+    *("_formula", "_penalised", "_lp", "_runtime", "_r"),
+    *("_design", "_labels", "_checks", "_text", "_errors", "_types", "_version"),
 )
+GENETIC = ("_discovery", "_genotypes", "_read")
 TREES = {
     ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(
         ".__init__"
@@ -109,3 +111,33 @@ def test_a_command_imports_only_what_it_needs(model, table, tmp_path, words, hea
     result = run(sys.executable, "-X", "importtime", "-m", "hetqr_r", *words, cwd=tmp_path)
     assert result.returncode == 0, result.stderr[-500:]
     assert f"| {heavy}\n" not in re.sub(" +", " ", result.stderr)
+
+
+def test_only_five_packages_speak_of_genetics():
+    words = re.compile(r"allele|chromosom|genotyp|plink|\bsnps?\b|\bvariants?\b", re.IGNORECASE)
+    texts = {path.relative_to(PACKAGE): path.read_text() for path in PACKAGE.glob("*/**/*.py")}
+    texts[Path("_store/schema.py")] = texts[Path("_store/schema.py")].replace('"alleles"', "")
+    speaking = {path.parts[0] for path, text in texts.items() if words.search(text)}
+    assert speaking == {"_cli", "_api", *GENETIC}
+
+
+def test_a_plain_analysis_loads_none_of_the_genetics(tmp_path):
+    code = """
+import sys, numpy, pandas, hetqr_r
+X = pandas.DataFrame(numpy.random.RandomState(0).normal(size=(90, 3))).add_prefix("x")
+model = hetqr_r.HetQR().fit(X, X.pop("x2") + X["x0"])
+model.predict(X), model.summary(), model.save(sys.argv[1]), hetqr_r.load(sys.argv[1])
+print(*sys.modules)
+"""
+    loaded = {layer(name) for name in python(code, tmp_path / "m").stdout.split() if name in TREES}
+    assert "_penalised" in loaded
+    assert loaded.isdisjoint(GENETIC)
+
+
+def test_only_the_command_names_a_flag():
+    ours = {flag for line in PROMISED.read_text().splitlines() for flag in line.split()}
+    for module, tree in TREES.items():
+        texts = [n.value for n in ast.walk(tree) if isinstance(n, ast.Constant)]
+        named = {flag for text in texts for flag in re.findall("--[a-z-]+", str(text))}
+        is_of_plink = module.endswith("formats.unread")
+        assert layer(module) == "_cli" or is_of_plink or named.isdisjoint(ours), module

@@ -1,12 +1,13 @@
 from typing import Any
 
 from hetqr_r import _checks
-from hetqr_r._analysis import comparison
+from hetqr_r._api.arguments import second_sample
 from hetqr_r._api.methods import fitted
 from hetqr_r._data import rows
 from hetqr_r._fitting.fit import observe
 from hetqr_r._fitting.spec import Spec
 from hetqr_r._report import analyses
+from hetqr_r._resampling import comparison
 
 
 class Comparison:
@@ -63,5 +64,5 @@ def compare(
         )
     spec = Spec(n_jobs=n_jobs, random_state=random_state, verbose=verbose, **shared)
     seen = observe(spec, rows.Frames(X, y, sample_weight, groups))
-    outside = None if external is None else rows.gather_pair(seen, external, "external")
+    outside = None if external is None else second_sample(seen, external, "external")
     return Comparison(comparison.compare(spec, seen, outside, n_splits))

@@ -8,20 +8,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hetqr_r._analysis.cis.places import Cis
-from hetqr_r._analysis.discovery import discover as analysis
-from hetqr_r._analysis.discovery import found
-from hetqr_r._analysis.findings import Request
 from hetqr_r._api import traits
 from hetqr_r._api.methods import fitted
 from hetqr_r._data.rows import Frames
+from hetqr_r._discovery import discover as analysis
+from hetqr_r._discovery import found
+from hetqr_r._discovery.cis import cis_folder
+from hetqr_r._discovery.cis.places import Cis
+from hetqr_r._discovery.pages import signals_text
 from hetqr_r._errors import InputError
 from hetqr_r._fitting.fit import observe
 from hetqr_r._fitting.spec import Spec
+from hetqr_r._genotypes import maps
 from hetqr_r._read import tables
-from hetqr_r._read.genotypes import maps
-from hetqr_r._report import analyses, findings
-from hetqr_r._store import cis_folder, trait_folder
+from hetqr_r._report import analyses
+from hetqr_r._study import trait_folder
+from hetqr_r._study.findings import Request
 
 
 class Discoveries:
@@ -67,16 +69,16 @@ class Discoveries:
         self.inflation, self.heritability = record.inflation, record.heritability
 
     def summary(self) -> str:
-        return findings.discoveries_text(self._record)
+        return signals_text.discoveries_text(self._record)
 
     __repr__ = summary
 
     def _repr_html_(self) -> str:
         table = (
-            findings.headline(self._record),
-            findings.signals_table(self.signals, self._record.model),
+            signals_text.headline(self._record),
+            signals_text.signals_table(self.signals, self._record.model),
         )
-        return analyses.html([table], [*findings.stand_ins(self._record, 10), *self.notes])
+        return analyses.html([table], [*signals_text.stand_ins(self._record, 10), *self.notes])
 
 
 def discover(
@@ -145,7 +147,7 @@ def discover(
     for name, is_given in for_cis.items():
         if is_given and cis is None:
             raise InputError(f"{name} would be ignored without cis, the width of the window.")
-    near = None if cis is None else Cis.of(cis, trait_map, cis_from, trait_groups)
+    near = None if cis is None else Cis.from_trait_map(cis, trait_map, cis_from, trait_groups)
     notes: list[str] = []
     if map is not None:
         if not isinstance(X, pd.DataFrame):
@@ -155,11 +157,11 @@ def discover(
         warnings.warn(note, stacklevel=2)
     data = Frames(maps.marked(X) if isinstance(X, pd.DataFrame) else X, y, sample_weight, groups)
     if getattr(y, "ndim", 1) == 2 and (y.shape[1] > 1 or out is not None):
-        batch = traits.batch_of(Request(None, spec), data, n_jobs, verbose)
+        batch = traits.batch_of(spec.model, data, n_jobs, verbose)
         folder = None if out is None else Path(out)
         if near:
-            return traits.CisStudy(cis_folder.run(batch, near, folder))
-        return traits.Traits(trait_folder.run(batch, folder))
+            return traits.CisStudy(cis_folder.run(spec, batch, near, folder))
+        return traits.Traits(trait_folder.run(Request(None, spec), batch, folder))
     if near:
         if near.groups is not None:
             raise InputError("trait_groups needs several traits, as the columns of y.")
@@ -173,7 +175,7 @@ def discover(
         raise InputError(
             "out is for a table of traits. For one, save the result's tables and model."
         )
-    return Discoveries(analysis.discover(spec, observe(spec.model, data, fill_calls=True)))
+    return Discoveries(analysis.discover(spec, observe(spec.model, data, fill_identified=True)))
 
 
 def _by_name(adjust: Any, X: Any) -> list[Any]:

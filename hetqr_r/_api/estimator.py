@@ -6,22 +6,23 @@ from typing import Any, ClassVar, Self
 import pandas as pd
 from sklearn.base import BaseEstimator, RegressorMixin
 
-from hetqr_r._analysis.inference.infer import infer
-from hetqr_r._analysis.inference.spec import InferenceSpec
+from hetqr_r._api.arguments import matched, second_sample
 from hetqr_r._api.inference import Inference
 from hetqr_r._api.prediction import LinearQuantiles, record_of
 from hetqr_r._data import rows
 from hetqr_r._errors import InputError
-from hetqr_r._fitting import fit, recall
+from hetqr_r._fitting import fit, sampling
 from hetqr_r._fitting.methods import Method
 from hetqr_r._fitting.record import Record
 from hetqr_r._fitting.spec import Spec
+from hetqr_r._inference.infer import infer
+from hetqr_r._inference.spec import InferenceSpec
 from hetqr_r._report import summary
 
 
 class QuantileEstimator(LinearQuantiles[Record], RegressorMixin, BaseEstimator):  # type: ignore[misc]
     _method: ClassVar[Method]
-    _sampling: recall.Sampling | None = None
+    _sampling: sampling.Sampling | None = None
 
     def __init__(
         self,
@@ -90,9 +91,9 @@ class QuantileEstimator(LinearQuantiles[Record], RegressorMixin, BaseEstimator):
         """
         spec = spec_of(self)
         seen = fit.observe(spec, rows.Frames(X, y, sample_weight, groups))
-        held = None if validation is None else rows.gather_pair(seen, validation, "validation")
+        held = None if validation is None else second_sample(seen, validation, "validation")
         self._adopt(fit.fit(spec, seen, held))
-        self._sampling = recall.Sampling.of(seen)
+        self._sampling = sampling.Sampling.kept_from(seen)
         return self
 
     def summary(self) -> str:
@@ -141,8 +142,10 @@ class QuantileEstimator(LinearQuantiles[Record], RegressorMixin, BaseEstimator):
             much, as in a survey. By default, whole numbers are frequencies.
         """
         record = record_of(self)
-        seen = recall.observed_again(
-            record, rows.Frames(X, y, sample_weight, groups), self._sampling
+        seen = sampling.observed_again(
+            record,
+            rows.Frames(matched(record.encoding, X), y, sample_weight, groups),
+            self._sampling,
         )
         seed = self.random_state if random_state is None else random_state
         spec = InferenceSpec(method, level, n_resamples, seed, weight_kind)

@@ -4,7 +4,8 @@ from typing import Any
 import pandas as pd
 
 from hetqr_r import _checks
-from hetqr_r._analysis.inference import derived, result
+from hetqr_r._api.arguments import to_predict
+from hetqr_r._inference import derived, result
 from hetqr_r._report import analyses, table
 
 
@@ -53,7 +54,8 @@ class Inference:
         There is a row for each row of `data` and each τ, with the index of `data`. An interval is
         for the quantile, and not for a new value of the trait.
         """
-        return derived.predictions(self._record, data)
+        encoding, selected = self._record.refit.encoding, self._record.refits.selected
+        return derived.predictions(self._record, to_predict(encoding, data, selected))
 
     def contrast(self, a: Mapping[Any, Any], b: Mapping[Any, Any]) -> pd.DataFrame:
         """At each τ, the quantile at covariates `a` less that at `b`, in the columns of `predict`.
@@ -68,7 +70,7 @@ class Inference:
         """The refit at each τ: tau, pseudo_r1, aic, loss, rows, parameters.
 
         `pseudo_r1` is Koenker and Machado's (1999), `aic` is quantreg's, and `loss` is the sum of
-        the weighted check losses.
+        the weighted check losses. With weights, `aic` is of that loss; quantreg's ignores them.
         """
         return derived.glance(self._record)
 
@@ -79,7 +81,7 @@ class Inference:
         `to_latex`, `to_excel` and `to_csv` escape whatever their format would take for markup.
         """
         _checks.require_count("digits", digits, least=1)
-        return table.of(self._record, digits)
+        return table.manuscript_table(self._record, digits)
 
     def summary(self) -> str:
         return analyses.inference_text(self._record)

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from hetqr_r._analysis.tally import Tally
+from hetqr_r._api.arguments import matched, to_predict
 from hetqr_r._data.rows import Frames
 from hetqr_r._fitting.record import Record
+from hetqr_r._resampling.tally import Tally
 from hetqr_r._store import model_file, output
 from hetqr_r._types import Floats
 
@@ -42,12 +43,16 @@ class LinearQuantiles(Generic[R]):
         """
         record = record_of(self)
         model = record.averaged() if averaged else record
-        return model.predict(X, rearrange, missing, calibrated)
+        return model.predict(
+            to_predict(model.encoding, X, model.used), rearrange, missing, calibrated
+        )
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Minus the check loss, summed over τ with `tau_weights` and averaged over rows."""
         record = record_of(self)
-        return -record.loss(record.observe(Frames(X, y, sample_weight)).sample)
+        return -record.loss(
+            record.observe(Frames(matched(record.encoding, X), y, sample_weight)).sample
+        )
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model as JSON, atomically. `hetqr_r.load` reads it back."""
@@ -96,8 +101,11 @@ class LinearQuantiles(Generic[R]):
             else table
         )
 
-    def _by_column(self, values: Floats) -> Floats:
-        """For each column of X, the largest of its terms' values at any level."""
+    def _by_column(self, values: Floats) -> Floats | pd.Series:
+        """For each column of X, the largest of its terms' values at any level.
+
+        A formula may read only some of the columns, so there the values are labelled.
+        """
         largest: dict[str | int, float] = dict.fromkeys(self._record.encoding.columns, 0.0)
         encoding, used = self._record.encoding, np.flatnonzero(values.any(axis=1))
         for j, sources in zip(
@@ -105,7 +113,9 @@ class LinearQuantiles(Generic[R]):
         ):
             for column in sources:
                 largest[column] = max(largest[column], values[j].max())
-        return np.array([*largest.values()])
+        return (
+            pd.Series(largest, dtype=float) if encoding.formula else np.array([*largest.values()])
+        )
 
 
 def holding(model: M, record: Record | Tally) -> M:

@@ -2,13 +2,13 @@ from typing import Any, Self
 
 from sklearn.base import BaseEstimator, RegressorMixin
 
-from hetqr_r._analysis.stability import stability
-from hetqr_r._analysis.tally import StabilitySpec, Tally
 from hetqr_r._api.estimator import QuantileEstimator, spec_of
 from hetqr_r._api.prediction import LinearQuantiles, record_of
 from hetqr_r._data.rows import Frames
 from hetqr_r._fitting.fit import observe
 from hetqr_r._report import analyses
+from hetqr_r._resampling.stability import stability
+from hetqr_r._resampling.tally import StabilitySpec, Tally
 
 
 class StabilitySelection(LinearQuantiles[Tally], RegressorMixin, BaseEstimator):  # type: ignore[misc]

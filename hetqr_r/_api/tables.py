@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from hetqr_r._data import columns
-from hetqr_r._data.genotypes import Genotypes
+from hetqr_r._data.coding import numbers
 from hetqr_r._errors import InputError
+from hetqr_r._genotypes.filters import Filters
+from hetqr_r._genotypes.genotypes import Genotypes
 from hetqr_r._read import tables
 from hetqr_r._read.file import Options
-from hetqr_r._read.genotypes.filters import Filters
 from hetqr_r._read.tables import Source
 
 _MOST_STRAY_WORDS = 3
@@ -101,4 +101,4 @@ def read_genotypes(
 def _report_stray_words(column: pd.Series) -> None:
     words = sum(isinstance(cell, str) for cell in column)
     if 0 < words <= min(_MOST_STRAY_WORDS, column.notna().sum() / 2):
-        columns.numbers(column)
+        numbers(column)

@@ -7,16 +7,17 @@ from typing import Any
 import pandas as pd
 
 from hetqr_r import _checks
-from hetqr_r._analysis import traits as analysis
-from hetqr_r._analysis.cis.study import StudyRecord
-from hetqr_r._analysis.findings import Request
 from hetqr_r._api.estimator import QuantileEstimator, spec_of
 from hetqr_r._api.methods import fitted
-from hetqr_r._data import columns, rows
-from hetqr_r._data.genotypes import Genotypes
+from hetqr_r._data import rows
+from hetqr_r._data.table import aligned, as_table, per_row
+from hetqr_r._discovery.cis.study import StudyRecord
+from hetqr_r._discovery.pages import cis_text
 from hetqr_r._errors import InputError
-from hetqr_r._report import analyses
-from hetqr_r._store import trait_folder
+from hetqr_r._fitting.spec import Spec
+from hetqr_r._study import text, trait_folder
+from hetqr_r._study import traits as analysis
+from hetqr_r._study.findings import Request
 
 
 class Traits:
@@ -46,7 +47,7 @@ class Traits:
         return self._record.tidy()
 
     def summary(self) -> str:
-        return analyses.traits_text(self._record)
+        return text.of_traits(self._record)
 
     __repr__ = summary
 
@@ -89,7 +90,7 @@ class CisStudy:
         return None if self._record.pairs is None else self._record.pairs.read()
 
     def summary(self) -> str:
-        return analyses.cis_text(self._record)
+        return cis_text.text(self._record)
 
     __repr__ = summary
 
@@ -114,36 +115,24 @@ def fit_traits(
     spec = replace(spec_of(estimator), verbose=False)
     spec.check()
     data = rows.Frames(X, traits, sample_weight, groups)
-    batch = batch_of(Request(spec), data, n_jobs, verbose)
-    return Traits(trait_folder.run(batch, None if out is None else Path(out)))
+    batch = batch_of(spec, data, n_jobs, verbose)
+    return Traits(trait_folder.run(Request(spec), batch, None if out is None else Path(out)))
 
 
-def batch_of(
-    request: Request, given: rows.Frames, n_jobs: int | None, verbose: bool
-) -> analysis.Batch:
+def batch_of(spec: Spec, given: rows.Frames, n_jobs: int | None, verbose: bool) -> rows.Batch:
     """`given.y` has a column for each trait."""
-    given = given.with_columns(request.spec.formula is not None)
-    X, traits, sample_weight, groups = given.X, given.y, given.weights, given.groups
     _checks.check_jobs(n_jobs)
-    # A copy has its columns in blocks that workers can map.
-    frame = X if isinstance(X, Genotypes) else columns.as_frame(X).copy()
-
-    def lined_up(values: Any, name: str) -> Any:
-        return (
-            None
-            if values is None
-            else rows.aligned(values, frame.index, columns.has_row_labels(X), name)
-        )
-
+    table, traits, has_formula = as_table(given.X), as_table(given.y, "traits"), bool(spec.formula)
     responses = {
-        str(name): lined_up(y if columns.has_row_labels(traits) else y.to_numpy(), "traits").rename(
+        str(name): aligned(y if traits.has_row_labels else y.to_numpy(), table, "traits").rename(
             str(name)
         )
-        for name, y in columns.as_frame(traits, "traits").items()
+        for name, y in traits.frame.items()
     }
     if not responses:
         raise InputError("traits has no columns.")
-    data = rows.Frames(
-        frame, None, lined_up(sample_weight, "sample_weight"), lined_up(groups, "groups")
-    )
-    return analysis.Batch(request, data, responses, n_jobs, verbose)
+    weights = per_row(given.weights, table, "sample_weight", has_formula)
+    groups = per_row(given.groups, table, "groups", has_formula)
+    # A copy has its columns in blocks that workers can map.
+    X = table.frame.copy() if table.packed is None else given.X
+    return rows.Batch(rows.Frames(X, None, weights, groups), responses, n_jobs, verbose)

@@ -1,17 +1,21 @@
 from dataclasses import replace
 
+import pandas as pd
+
 from hetqr_r import _text
-from hetqr_r._analysis.comparison import compare
 from hetqr_r._cli import console, files, flags
-from hetqr_r._data.columns import as_frame
-from hetqr_r._data.rows import Frames, gather_pair
+from hetqr_r._cli.dataset import Dataset, spelled_as
+from hetqr_r._data.preparation import observe_like
+from hetqr_r._data.rows import Frames
 from hetqr_r._errors import InputError
 from hetqr_r._fitting.fit import observe
 from hetqr_r._fitting.spec import Spec
-from hetqr_r._read.dataset import Dataset, spelled_as
+from hetqr_r._genotypes import matching
 from hetqr_r._report import analyses
+from hetqr_r._resampling.comparison import compare
 from hetqr_r._runtime import spread
-from hetqr_r._store import output, results
+from hetqr_r._store import output
+from hetqr_r._study import results
 
 
 def run(given: flags.Compare) -> None:
@@ -45,16 +49,21 @@ def run(given: flags.Compare) -> None:
         other = files.load(same, id_required=False)
         notes += other.notes
         theirs = _present(other, given.external, notes)
-        outside = gather_pair(seen, (spelled_as(as_frame(theirs.X), names), theirs.y), "external")
+        X = theirs.X if isinstance(theirs.X, pd.DataFrame) else theirs.X.to_frame()
+        X = matching.turned(seen.encoding, spelled_as(X, names))
+        outside = observe_like(
+            seen.encoding, seen.missing, replace(theirs, X=X), "external "
+        ).sample
 
     with spread.cluster(given.scheduler):
         result = compare(spec, seen, outside, given.splits)
     if given.out:
-        page = console.reports().of_comparison(result, notes, console.command_line())
+        pages = console.pages()
+        page = pages.html(pages.of_comparison(result, notes))
         made = results.of_comparison(result) | {"report.html": page}
         output.write_all(given.out, made)
         console.wrote(given.out, made)
-    print(analyses.comparison_text(result), flush=True)
+    console.show(analyses.comparison_text(result))
 
 
 def _present(data: Dataset, file: str, notes: list[str]) -> Frames:

@@ -1,6 +1,7 @@
-"""Results go to standard output. Everything else goes through here, to standard error."""
+"""Results are shown on standard output, and everything else is said on standard error."""
 
 import contextlib
+import importlib
 import shlex
 import sys
 from collections.abc import Iterable
@@ -8,11 +9,16 @@ from pathlib import Path
 from types import ModuleType
 
 from hetqr_r import _text
+from hetqr_r._cli import wording
 
 
 def say(*lines: str) -> None:
     for line in lines:
-        print(_text.printable(line), file=sys.stderr)
+        print(_text.printable(wording.with_flags(line)), file=sys.stderr)
+
+
+def show(results: str) -> None:
+    print(wording.with_flags(results), flush=True)
 
 
 def wrote(folder: Path, names: Iterable[str]) -> None:
@@ -23,9 +29,7 @@ def command_line() -> str:
     return shlex.join(["hetqr-r", *sys.argv[1:]])
 
 
-def reports() -> ModuleType:
+def pages() -> ModuleType:
     """matplotlib is slow to import, and would evaluate a matplotlibrc in the working folder."""
     with contextlib.chdir(Path(__file__).parent):
-        from hetqr_r._report import reports
-
-    return reports
+        return importlib.import_module("hetqr_r._cli.pages")

@@ -1,10 +1,10 @@
 from dataclasses import replace
 
-from hetqr_r._analysis.discovery.found import DiscoverySpec
-from hetqr_r._analysis.findings import Request
 from hetqr_r._cli import flags, study
+from hetqr_r._discovery.found import DiscoverySpec
 from hetqr_r._errors import InputError
 from hetqr_r._fitting.spec import Spec
+from hetqr_r._study.findings import Request
 
 
 def run(given: flags.Discover) -> None:

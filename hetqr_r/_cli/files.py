@@ -2,13 +2,13 @@
 
 from dataclasses import replace
 
-from hetqr_r._cli import console, flags
+from hetqr_r._cli import console, dataset, flags
 from hetqr_r._errors import InputError
 from hetqr_r._fitting.spec import Spec
-from hetqr_r._read import dataset, tables
+from hetqr_r._genotypes import maps
+from hetqr_r._genotypes.filters import Filters
+from hetqr_r._read import tables
 from hetqr_r._read.file import Options
-from hetqr_r._read.genotypes import maps
-from hetqr_r._read.genotypes.filters import Filters
 from hetqr_r._read.tables import FileTable, read_map
 
 
@@ -64,7 +64,9 @@ def load(
     )
     filters = Filters(given.maf, given.mac, given.geno)
     text = [given.groups] if given.groups else []
-    main, others = read(given, replace(options_of(given), text=text, id_required=id_required))
+    codes = [name for names in roles.categorical for name in (names, *flags.words(names))]
+    options = replace(options_of(given), text=text, codes=codes, id_required=id_required)
+    main, others = read(given, options)
     if given.map and main.genotypes is not None:
         raise InputError("--map is for genotypes in a table. These files have their own positions.")
     if given.map:

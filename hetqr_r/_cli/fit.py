@@ -1,13 +1,13 @@
 from dataclasses import replace
 
 from hetqr_r import _checks
-from hetqr_r._analysis.findings import Request
-from hetqr_r._analysis.inference import spec as inference
-from hetqr_r._analysis.tally import StabilitySpec
 from hetqr_r._cli import discover, flags, study
 from hetqr_r._errors import InputError
 from hetqr_r._fitting.methods import METHODS
 from hetqr_r._fitting.spec import Spec
+from hetqr_r._inference import spec as inference
+from hetqr_r._resampling.tally import StabilitySpec
+from hetqr_r._study.findings import Request
 
 
 def run(given: flags.Fit) -> None:

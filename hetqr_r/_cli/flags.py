@@ -156,6 +156,15 @@ class Doctor:
     """Check R, quantreg, rpy2 and the BLAS, and say how to mend what is wrong."""
 
 
+def inputs(given: dict[str, Any]) -> list[Path]:
+    """The files that a command with these flags may read."""
+    names = [*given.get("file", ()), *(given.get("phenotypes") or ())]
+    names += filter(None, map(given.get, ("map", "external", "model")))
+    paths = [Path("/dev/stdin" if name == "-" else name).expanduser() for name in names]
+    lists = [path.with_suffix(".pvar") for path in paths if path.suffix in (".bed", ".pgen")]
+    return [*paths, *lists, *(path / "model.json" for path in paths)]
+
+
 def words(text: str) -> list[str]:
     return [word.strip() for word in text.split(",") if word.strip()]
 

@@ -38,7 +38,10 @@ def _register(kind: type) -> None:
         given = {flag.name: _merged(flag, values[flag.name]) for flag in fields(kind)}
         scratch.sweep()
         with cores.limited(given.get("jobs")):
-            importlib.import_module(f"hetqr_r._cli.{name}").run(kind(**given))
+            from hetqr_r._store import output  # NumPy reads the limit as it is imported.
+
+            with output.sparing(flags.inputs(given)):
+                importlib.import_module(f"hetqr_r._cli.{name}").run(kind(**given))
 
     command.__signature__ = inspect.Signature([*map(_parameter, fields(kind))])  # type: ignore[attr-defined]
     app.command(name, help=kind.__doc__)(command)

@@ -1,14 +1,12 @@
 import sys
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
 from hetqr_r import _text
-from hetqr_r._cli import console, files, flags
-from hetqr_r._data import covariates
-from hetqr_r._errors import InputError
-from hetqr_r._read import dataset, joining, tables
+from hetqr_r._cli import console, dataset, files, flags, joining
+from hetqr_r._genotypes import matching
+from hetqr_r._read import tables
 from hetqr_r._store import model_file, output
 
 
@@ -18,11 +16,6 @@ def run(given: flags.Predict) -> None:
     fitted = stored.averaged() if given.averaged else stored
     if out:
         output.check_folder(out.parent)
-        inputs = [str(model), *given.file, *(given.phenotypes or ())]
-        if any(Path(source).resolve() == out.resolve() for source in inputs):
-            raise InputError(
-                f"--out would overwrite {out}, which is an input. Choose another name."
-            )
     reading = replace(
         files.options_of(given),
         id=given.id or stored.id_column,
@@ -33,11 +26,13 @@ def run(given: flags.Predict) -> None:
     if main.genotypes is not None:
         encoding, markers = fitted.encoding, main.genotypes.markers
         names = [*map(str, encoding.columns_of([encoding.terms[j] for j in fitted.used]))]
-        main = tables.unpacked(main, np.flatnonzero(covariates.may_be(encoding, names, markers)))
+        main = tables.unpacked(main, np.flatnonzero(matching.may_be(encoding, names, markers)))
     frame, notes = joining.join(main, more)
     console.say(*notes)
     quantiles = fitted.predict(
-        dataset.spelled_as(frame, fitted.encoding.columns),
+        matching.turned(
+            fitted.encoding, dataset.spelled_as(frame, fitted.encoding.columns), fitted.used
+        ),
         given.rearrange,
         given.missing,
         given.calibrated,

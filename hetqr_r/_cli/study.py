@@ -9,17 +9,20 @@ from pathlib import Path
 from typer import Exit
 
 from hetqr_r import _checks, _text
-from hetqr_r._analysis import traits
-from hetqr_r._analysis.cis.places import Cis
-from hetqr_r._analysis.findings import Findings, Request, study
 from hetqr_r._cli import console, files, flags
-from hetqr_r._data.genotypes import Genotypes
+from hetqr_r._cli.dataset import Dataset
+from hetqr_r._data.rows import Batch
+from hetqr_r._discovery.cis import cis_folder
+from hetqr_r._discovery.cis.places import Cis
+from hetqr_r._discovery.pages import cis_text, signals_text
 from hetqr_r._errors import InputError
 from hetqr_r._fitting import recording
-from hetqr_r._read.dataset import Dataset
-from hetqr_r._report import analyses, findings, summary
+from hetqr_r._genotypes.genotypes import Genotypes
+from hetqr_r._report import summary
 from hetqr_r._runtime import cores, spread
-from hetqr_r._store import cis_folder, output, results, resumable, trait_folder
+from hetqr_r._store import output, resumable
+from hetqr_r._study import results, text, trait_folder
+from hetqr_r._study.findings import Findings, Request, study
 
 _RESULTS = (
     *("model.json", "coefficients.csv", "path.csv", "dropped.csv", "weights.tsv", "weights.pvar"),
@@ -62,7 +65,7 @@ def run(request: Request, given: flags.Study) -> None:
     if isinstance(given, flags.Discover) and reach is not None:
         if given.trait_groups and not many:
             raise InputError("--trait-groups needs several traits. Leave it out, or --target.")
-        cis = Cis.of(reach, data.places, given.cis_from, given.trait_groups)
+        cis = Cis.from_trait_map(reach, data.places, given.cis_from, given.trait_groups)
     if given.out and not many:
         resumable.require_none(given.out)
     if cis and not many:
@@ -90,7 +93,7 @@ def _one_trait(request: Request, data: Dataset, out: Path | None) -> None:
     if out:
         made = results.of_findings(found) | _pages(found, data, with_report=True)
         output.write_all(out, made)
-    print(findings.text(found), flush=True)
+    console.show(text.of_findings(found))
     if out:
         console.wrote(out, made)
         _warn_of_earlier_files(out, made)
@@ -109,24 +112,24 @@ def _warn_of_earlier_files(out: Path, made: Collection[str]) -> None:
 
 
 def _pages(found: Findings, data: Dataset, with_report: bool) -> dict[str, str | bytes]:
-    reports = console.reports()
+    reports = console.pages()
     files: dict[str, str | bytes] = reports.manuscript(found.inference) if found.inference else {}
     if with_report:
-        files["report.html"] = reports.of_findings(found, data.notes, console.command_line())
+        files["report.html"] = reports.html(reports.of_findings(found, data.notes))
     return files
 
 
 def _near_each(request: Request, data: Dataset, given: flags.Study, cis: Cis) -> None:
     responses = {str(name): y for name, y in data.traits.items()}
+    assert request.discovery is not None
     jobs = _jobs(given, data, len(responses))
-    batch = traits.Batch(request, data.frames, responses, jobs, not given.quiet)
-    found = cis_folder.run(batch, cis, given.out)
+    batch = Batch(data.frames, responses, jobs, not given.quiet)
+    found = cis_folder.run(request.discovery, batch, cis, given.out)
     console.say(*found.notes)
-    print(analyses.cis_text(found), flush=True)
+    console.show(cis_text.text(found))
     if given.out:
-        page = console.reports().of_cis(
-            found, data.notes, console.command_line(), recording.versions()
-        )
+        pages = console.pages()
+        page = pages.html(pages.of_cis(found, data.notes, recording.versions()))
         output.write(given.out / "report.html", page)
         made = [*cis_folder.names(found), "report.html"]
         console.wrote(given.out, [*made, "pairs/"] if found.pairs else made)
@@ -140,29 +143,26 @@ def _many_traits(request: Request, data: Dataset, given: flags.Study) -> None:
         request, fit=request.fit and replace(request.fit, n_jobs=None), accuracy=False
     )
     responses, out = {str(name): y for name, y in data.traits.items()}, given.out
-    batch = traits.Batch(
-        request, data.frames, responses, _jobs(given, data, len(responses)), not given.quiet
-    )
+    batch = Batch(data.frames, responses, _jobs(given, data, len(responses)), not given.quiet)
     has_pages = (request.inference or not request.fit) and len(responses) <= _TRAITS_WITH_PAGES
     pages = partial(_pages, data=data, with_report=not request.fit) if has_pages else None
-    found = trait_folder.run(batch, out, pages)
+    found = trait_folder.run(request, batch, out, pages)
     if not found.briefs:
         name, reason = next(iter(found.failures.items()))
         raise InputError(f"No trait could be fitted. {name}: {reason}")
     if out:
-        page = console.reports().of_traits(
-            found, data.notes, console.command_line(), bool(request.fit)
-        )
+        reports = console.pages()
+        page = reports.html(reports.of_traits(found, data.notes, bool(request.fit)))
         output.write(out / "report.html", page)
     for name, brief in found.briefs.items():
         if brief.signals is not None and len(brief.signals):
             table = summary.aligned(
-                findings.signals_table(brief.signals, None if request.fit else brief.model)
+                signals_text.signals_table(brief.signals, None if request.fit else brief.model)
             )
             print(f"Signals for {_text.printable(name)}\n{table}\n")
         if request.fit:
-            print(summary.text(brief.model), end="\n\n")
-    print(analyses.traits_text(found), flush=True)
+            console.show(f"{summary.text(brief.model)}\n")
+    console.show(text.of_traits(found))
     if out:
         made = ["coefficients.csv", "traits.csv", "report.html", "traits/"]
         if found.signals() is not None:

@@ -1,1 +1,1 @@
-"""Frames to arrays, once: names, categories, formulas, alignment and gaps."""
+"""A user's data to arrays, once: start at `preparation.py`."""

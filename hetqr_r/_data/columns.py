@@ -1,90 +1,133 @@
-"""Decide what each column of a table holds: numbers, categories, or a mistake."""
+"""Step 1, first half: whether each column holds numbers, categories or dates, or a mistake."""
 
-import math
 import re
 import unicodedata
-from collections import Counter, defaultdict
-from collections.abc import Collection, Hashable
+import warnings
+from collections import defaultdict
+from collections.abc import Collection
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from hetqr_r import _text
+from hetqr_r import _labels, _text
 from hetqr_r._data import dates
-from hetqr_r._data.genotypes import Genotypes
+from hetqr_r._data.encoding import Encoding
+from hetqr_r._data.table import LOGICAL, InputTable
+from hetqr_r._design import Name
 from hetqr_r._errors import InputError
-from hetqr_r._runtime import memory
-from hetqr_r._types import Floats, Mask
+from hetqr_r._formula.reading import Parsed
 
 _MOST_CATEGORIES = 1000
-# In a DataFrame's attrs: the columns that a file had as TRUE and FALSE, and that are now 1 and 0.
-LOGICAL = "hetqr_r.logical"
-NO_CALLS = frozenset(("NN", "N/N", "N N", "00", "0 0", "--", "./.", ".|."))
-_CALL = re.compile(r"[ACGTDI][/| ]?[ACGTDI]|[01][/|][01]")
+_AS_CATEGORIES = "make it categories (astype)"
+_MISSING_PAIRS = frozenset(("NN", "N/N", "N N", "00", "0 0", "--", "./.", ".|."))
+_PAIR = re.compile(r"[ACGTDI][/| ]?[ACGTDI]|[01][/|][01]")
 _WITH_UNIT = r"-?[$€£] ?-?[0-9][0-9.,]*|-?[0-9][0-9.,]*(?: ?[%$€£]| [A-Za-zµ/]+)"
 
 
-def as_frame(X: Any, name: str = "X") -> pd.DataFrame:
-    """X as a DataFrame with unique labels. An array's columns are named x0, x1, ..."""
-    if isinstance(X, pd.Series | Genotypes):
-        X = X.to_frame()
-    elif hasattr(X, "to_pandas"):
-        X = pd.DataFrame(X.to_pandas())
-    if not isinstance(X, pd.DataFrame):
-        array = as_array(X, name)
-        if array.ndim != 2:
-            raise InputError(
-                f"{name} must have rows and columns, but its shape is {array.shape}. "
-                "For a single covariate, use reshape(-1, 1)."
-            )
-        return pd.DataFrame(array, columns=[f"x{j}" for j in range(array.shape[1])], copy=False)
-    require_unique([str(label) for label in X.columns.tolist()], name)
-    return X
+def learn_types(
+    table: InputTable, parsed: Parsed | None
+) -> tuple[Encoding, dict[str, str], list[str]]:
+    """The columns in use with their types, what else a formula needs to know of them, and notes.
+
+    A column keeps the type that it came with. Only text is looked into: if it is all numbers or
+    dates it counts as such, unless that would merge texts or the formula treats it as text.
+    """
+    labels, dtypes = table.frame.columns.tolist(), table.frame.dtypes.tolist()
+    names: list[Name] = [label if isinstance(label, int) else str(label) for label in labels]
+    names = names if parsed is None else [*parsed.covariates]
+    as_factors, as_text = (set(parsed.categorical), parsed.textual) if parsed else (set(), set())
+    categories, days, kinds, notes = {}, {}, {}, list[str]()
+    for name in map(str, names):
+        dtype = dtypes[table.places[name]]
+        if parsed is None and is_number_type(dtype):  # There may be a million of these.
+            continue
+        column = table.frame.iloc[:, table.places[name]]
+        if is_logical(column):
+            kinds[name] = "logical"
+        elif is_number_type(dtype) and name in as_factors:
+            kinds[name] = "number"
+        elif getattr(dtype, "ordered", False):
+            kinds[name] = "ordered"
+        if name in as_factors or (name in as_text and dtype.kind == "O"):
+            column = column.astype("category")
+        if dates.are_dates(column):
+            days[name] = dates.day_first(column)
+        elif (levels := _categories(column, repr(name), notes)) is not None:
+            categories[name] = levels
+    identities = table.identities
+    if parsed:
+        identities = {name: identities[name] for name in parsed.covariates if name in identities}
+        labels = []
+    encoding = Encoding(
+        columns=names + table.packed_names,
+        categories=categories,
+        terms=[],
+        named=table.has_names,
+        dates=days,
+        identities=identities,
+        labels={str(label): label for label in labels if not isinstance(label, str | int)},
+        width=len(dtypes) if parsed and not table.has_names else None,
+    )
+    return encoding, kinds, notes + _on_near_twins(categories)
 
 
-def as_array(values: Any, name: str) -> np.ndarray:
-    """Masked cells are NaN, and a sparse matrix is filled in."""
-    if hasattr(values, "toarray"):
-        memory.require(8.0 * math.prod(values.shape), f"{name}, made dense,", "Use fewer columns.")
-        return np.asarray(values.toarray())
-    if np.ma.is_masked(values):
-        return np.asarray(
-            values.astype(float if is_number_type(values.dtype) else object).filled(np.nan)
-        )
-    try:
-        return np.asarray(values)
-    except ValueError:
-        raise InputError(f"The rows of {name} differ in length.") from None
-
-
-def has_names(X: Any) -> bool:
-    return isinstance(X, pd.DataFrame | pd.Series | Genotypes) or hasattr(X, "to_pandas")
-
-
-def has_row_labels(X: Any) -> bool:
-    """polars and Arrow name their columns only. xarray, like pandas, labels its rows."""
-    return isinstance(X, pd.DataFrame | pd.Series | Genotypes) or bool(getattr(X, "indexes", None))
-
-
-def require_unique(names: list[str], owner: str) -> None:
-    if len(set(names)) < len(names):
-        index = pd.Index(names)
-        repeated = index[index.duplicated()].unique()
+def _categories(column: pd.Series, name: str, notes: list[str]) -> list[str] | None:
+    """A column's categories, the reference first, or None if it holds numbers."""
+    if is_number_type(column.dtype):
+        return None
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return [*map(_labels.label, column.cat.remove_unused_categories().cat.categories)]
+    if not (types.is_object_dtype(column.dtype) or types.is_string_dtype(column.dtype)):
         raise InputError(
-            f"{owner} has repeated column names: {_text.listed(repeated)}. Rename them."
+            f"Column {name} has the type {column.dtype}. "
+            "Convert it to numbers or categories, or leave it out."
         )
+    present = column.dropna()
+    if twins := same_number(present):
+        notes.append(f"{name} is fitted as categories, since as numbers {twins} would be one.")
+    elif mostly_numbers(present):  # `numbers` reports any stray word.
+        if any(isinstance(cell, str) for cell in present):
+            notes.append(
+                f"{name} is text, and is fitted as the numbers that it spells. If they are codes, "
+                f"{_AS_CATEGORIES}."
+            )
+        return None
+    example = unit_example(present)
+    if example is not None:
+        raise InputError(
+            f"Column {name} has numbers with a sign or a unit, such as {example}. Keep only the "
+            f"numbers, or {_AS_CATEGORIES}."
+        )
+    spellings = set(map(_labels.label, present))
+    levels = sorted(spellings - missing_pairs(spellings))
+    if looks_like_names(len(levels), len(present)) or len(levels) > _MOST_CATEGORIES:
+        raise InputError(
+            f"Column {name} has {len(levels):,} different texts in {len(present):,} rows "
+            f"({_text.listed(levels, 3)}), like identifiers. Make it the index (set_index), leave "
+            f"it out (drop), or {_AS_CATEGORIES}."
+        )
+    return levels
 
 
-def numbered(names: list[str]) -> list[str]:
-    """The names with #2, #3, … after those that have come before."""
-    seen: Counter[str] = Counter()
-    result = []
-    for name in names:
-        seen[name] += 1
-        result.append(name if seen[name] == 1 else f"{name}#{seen[name]}")
-    return result
+def same_number(present: pd.Series) -> str | None:
+    """If all the cells are numbers, two different texts that spell one, such as 01 and 1."""
+    texts = pd.Series([str(cell).strip().removesuffix(".0") for cell in present.unique()])
+    values = parsed_numbers(texts := texts.drop_duplicates())
+    if values.isna().any() or values.is_unique:
+        return None
+    first, second = texts[values == values[values.duplicated()].iloc[0]][:2]
+    return f"{first!r} and {second!r}"
+
+
+def _on_near_twins(categories: dict[str, list[str]]) -> list[str]:
+    notes = []
+    for column, levels in categories.items():
+        for twins in near_twins(levels):
+            notes.append(f"In {column}, {_text.listed(twins)} were fitted as different categories.")
+            if {len(level) for level in levels} != {2}:  # Codes such as Aa and AA do differ.
+                warnings.warn(f"{notes[-1]} If they are one, spell them alike.", stacklevel=6)
+    return notes
 
 
 def is_number_type(dtype: Any) -> bool:
@@ -106,10 +149,6 @@ def is_logical(column: pd.Series) -> bool:
     return {str(value).upper() for value in present.unique()} <= {"TRUE", "FALSE"}
 
 
-def numeric(frame: pd.DataFrame) -> Mask:
-    return np.array([is_number_type(dtype) for dtype in frame.dtypes], dtype=bool)
-
-
 def near_twins(levels: list[str]) -> list[list[str]]:
     """Categories that differ only in case, width, spacing or a final stop."""
     spellings = defaultdict(list)
@@ -121,46 +160,14 @@ def near_twins(levels: list[str]) -> list[list[str]]:
     return [alike for alike in spellings.values() if len(alike) > 1]
 
 
-def categories(column: pd.Series) -> list[str] | None:
-    """A column's categories, the reference first, or None if it holds numbers."""
-    if is_number_type(column.dtype):
-        return None
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        return [label(level) for level in column.cat.remove_unused_categories().cat.categories]
-    if not (types.is_object_dtype(column.dtype) or types.is_string_dtype(column.dtype)):
-        raise InputError(
-            f"Column {_text.shown(column.name)} has the type {column.dtype}. "
-            "Convert it to numbers or categories, or leave it out."
-        )
-    present = column.dropna()
-    if mostly_numbers(present):
-        return None  # `numbers` reports any stray word.
-    example = unit_example(present)
-    if example is not None:
-        raise InputError(
-            f"Column {_text.shown(column.name)} has numbers with a sign or a unit, such as "
-            f"{example}. Keep only the "
-            "numbers, or make it categories (--categorical)."
-        )
-    spellings = {label(value) for value in present}
-    levels = sorted(spellings - no_calls(spellings))
-    if looks_like_names(len(levels), len(present)) or len(levels) > _MOST_CATEGORIES:
-        raise InputError(
-            f"Column {_text.shown(column.name)} has {len(levels):,} different texts in "
-            f"{len(present):,} rows ({_text.listed(levels, 3)}), like identifiers. Make it the "
-            "index (--id), leave it out (--exclude), or make it categories (--categorical)."
-        )
-    return levels
-
-
-def no_calls(texts: Collection[str]) -> frozenset[str]:
-    """The spellings of a missing genotype, such as HapMap's NN, if the others are genotypes."""
-    calls = [text for text in texts if text not in NO_CALLS]
-    return NO_CALLS if calls and all(map(_CALL.fullmatch, calls)) else frozenset()
+def missing_pairs(texts: Collection[str]) -> frozenset[str]:
+    """Among pairs of letters such as AG, or 0/1, a gap is spelled NN, -- or the like."""
+    pairs = [text for text in texts if text not in _MISSING_PAIRS]
+    return _MISSING_PAIRS if pairs and all(map(_PAIR.fullmatch, pairs)) else frozenset()
 
 
 def mostly_numbers(present: pd.Series) -> bool:
-    return bool(2 * _parsed(present).notna().sum() >= len(present))
+    return bool(2 * parsed_numbers(present).notna().sum() >= len(present))
 
 
 def unit_example(present: pd.Series) -> str | None:
@@ -168,53 +175,12 @@ def unit_example(present: pd.Series) -> str | None:
     quantities = present[present.astype(str).str.fullmatch(_WITH_UNIT)]
     if 2 * len(quantities) <= len(present):
         return None
-    return f"{_text.shown(quantities.iloc[0])} in {row_name(quantities.index, 0)}"
+    return f"{_text.shown(quantities.iloc[0])} in {_labels.row_name(quantities.index, 0)}"
 
 
 def looks_like_names(distinct: int, rows: int) -> bool:
     return distinct > 4 and distinct > 0.9 * rows
 
 
-def label(value: Hashable) -> str:
-    """A category as text, so that 1, 1.0 and '1' are one category."""
-    whole = isinstance(value, float | np.floating) and float(value).is_integer()
-    return str(int(value)) if whole else str(value)  # type: ignore[call-overload]
-
-
-def numbers(column: pd.Series, what: str | None = None) -> Floats:
-    """A column as floats, with NaN where it is missing."""
-    what = what or f"Column {_text.shown(column.name)}"
-    if is_number_type(column.dtype):
-        return column.to_numpy(dtype=float, na_value=np.nan)
-    if column.dtype.kind in "cmM":
-        raise InputError(f"{what} has the type {column.dtype}. Convert it to real numbers.")
-    parsed = _parsed(column)
-    return _without_strays(column, parsed.to_numpy(dtype=float, na_value=np.nan), what, "numbers")
-
-
-def days(column: pd.Series, day_first: bool | None) -> Floats:
-    """A column of dates as days since 1970."""
-    if is_number_type(column.dtype) and column.isna().all():
-        return numbers(column)
-    what = f"Column {_text.shown(column.name)}"
-    return _without_strays(column, dates.days(column, day_first), what, "dates")
-
-
-def _without_strays(column: pd.Series, values: Floats, what: str, expected: str) -> Floats:
-    stray = np.flatnonzero(np.isnan(values) & column.notna().to_numpy())
-    if len(stray):
-        others = f" and in {_text.counted(len(stray) - 1, 'other row')}" if len(stray) > 1 else ""
-        raise InputError(
-            f"{what} has text in {row_name(column.index, stray[0])} "
-            f"({_text.shown(column.iloc[stray[0]])}){others}, where {expected} are expected. "
-            "Correct it, or leave the cell empty if the value is missing."
-        )
-    return values
-
-
-def row_name(index: pd.Index, position: int | np.integer) -> str:
-    return f"row {_text.shown(index[int(position)])}"
-
-
-def _parsed(column: pd.Series) -> pd.Series:
+def parsed_numbers(column: pd.Series) -> pd.Series:
     return pd.to_numeric(column.astype(object), errors="coerce")

@@ -41,7 +41,7 @@ def day_first(column: pd.Series, default: bool | None = None) -> bool | None:
     raise InputError(
         f"Column {_text.shown(column.name)} has dates such as {found[0].string!r}, and the order "
         "of day and month cannot be told. Write them as 2024-01-31, or make them categories "
-        "(--categorical)."
+        "(astype)."
     )
 
 

@@ -1,4 +1,4 @@
-"""What a model knows of its table: the columns, their categories and alleles, and the terms."""
+"""What a model knows of its table: the columns, their types, and the terms."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -9,16 +9,14 @@ import numpy as np
 import pandas as pd
 
 from hetqr_r import _text
-from hetqr_r._data import alleles, dates, genotypes
-from hetqr_r._data import columns as cols
-from hetqr_r._data.formula.earlier.reader import Earlier
-from hetqr_r._data.formula.evaluation import CodedTable
-from hetqr_r._data.formula.recipe import Recipe
-from hetqr_r._data.genotypes import Genotypes
+from hetqr_r._data.indicators import Indicators, terms_of
+from hetqr_r._design import ModelDesign, Name
 from hetqr_r._errors import InputError
-from hetqr_r._types import Floats, Indices, Mask
+from hetqr_r._formula.earlier.reader import Earlier
+from hetqr_r._formula.recipe import Recipe
+from hetqr_r._types import Indices, Mask
 
-Name = str | int
+Constraint = tuple[float, dict[str, float]]  # c and each term's w, in c + Σ w·term = 0
 
 
 @dataclass(frozen=True)
@@ -29,47 +27,14 @@ class Encoding:
     named: bool  # False if the columns came without names
     formula: Recipe | Earlier | None = None
     dates: dict[str, bool | None] = field(default_factory=dict)  # whether the day came first
-    alleles: Mapping[str, list[str]] = field(default_factory=dict)  # id, counted and other allele
+    identities: Mapping[str, list[str]] = field(default_factory=dict)  # as `InputTable` has them
     labels: dict[str, Any] = field(default_factory=dict)  # those neither text nor whole numbers
     width: int | None = None  # of the table that these columns were picked from
+    constraints: list[Constraint] = field(default_factory=list)  # that all the fitted rows meet
 
-    @classmethod
-    def learn(cls, frame: pd.DataFrame, named: bool) -> "Encoding":
-        markers = alleles.of(frame)
-        given = frame.columns.tolist()
-        names: list[Name] = [name if isinstance(name, int) else str(name) for name in given]
-        categories, days = {}, {}
-        for j in np.flatnonzero(~cols.numeric(frame)).tolist():
-            column = frame.iloc[:, j]
-            if dates.are_dates(column):
-                days[str(names[j])] = dates.day_first(column)
-            elif (levels := cols.categories(column)) is not None:
-                categories[str(names[j])] = levels
-        terms = [term for name in names for term in terms_of(name, categories)]
-        counted = {
-            name: list(markers[name][:3])
-            for name in map(str, names)
-            if name in markers and any(markers[name][1:3])
-        }
-        labels = {str(label): label for label in given if not isinstance(label, str | int)}
-        cols.require_unique([*map(str, terms)], "With its categories spelled out, X")
-        return cls(names, categories, terms, named, None, days, counted, labels)
-
-    @classmethod
-    def learn_packed(cls, X: Genotypes) -> "Encoding":
-        first, markers = cls.learn(X.covariates, named=True), X.markers.index.tolist()
-        for name in X.covariates.columns.intersection(X.markers.index):
-            raise InputError(f"{name!r} names both a covariate and a marker. Rename the covariate.")
-        known = genotypes.Alleles(genotypes.markers_of(X))
-        return replace(
-            first, columns=first.columns + markers, terms=first.terms + markers, alleles=known
-        )
-
-    def table(self, values: Floats, columns: list[Name], index: pd.Index) -> CodedTable:
-        """Coded columns, for a formula."""
-        return CodedTable(
-            dict(zip(map(str, columns), values.T, strict=True)), self.categories, index
-        )
+    @property
+    def design(self) -> ModelDesign:
+        return self.formula or Indicators()
 
     @property
     def offset_columns(self) -> list[Name]:
@@ -92,10 +57,14 @@ class Encoding:
         numbers = self.formula.term_numbers(self.categories)
         return np.array([numbers[str(term)] for term in self.terms], dtype=np.intp)
 
-    def columns_of(self, terms: list[Name]) -> list[Name]:
-        """Those that predicting from these terms needs."""
+    def ordinary(self, packed: list[str]) -> list[Name]:
+        """The columns before the `packed` ones."""
+        return self.columns[: len(self.columns) - len(packed)]
+
+    def columns_of(self, terms: list[Name], further: Iterable[Name] = ()) -> list[Name]:
+        """Those that predicting from these terms needs, and some `further` ones."""
         needed = {column for sources in self.sources(terms) for column in sources}
-        needed.update(self.offset_columns)
+        needed.update(self.offset_columns, further)
         return [column for column in self.columns if column in needed]
 
     def restricted(self, used: Indices) -> "Encoding":
@@ -108,7 +77,7 @@ class Encoding:
         def own(facts: Mapping[str, Any]) -> dict[str, Any]:
             return {name: facts[name] for name in map(str, columns) if name in facts}
 
-        facts = own(self.dates), own(self.alleles), own(self.labels)
+        facts = own(self.dates), own(self.identities), own(self.labels)
         return Encoding(
             columns, own(self.categories), terms, self.named, None, *facts, len(self.columns)
         )
@@ -145,13 +114,6 @@ class Encoding:
         terms, sources = [*map(str, self.terms)], self.formula.sources
         of_column = [term for term in terms if sources[term] == [name]]
         return of_column or [term for term in terms if whole_name(term) == name]
-
-
-def terms_of(column: Name, categories: dict[str, list[str]]) -> list[Name]:
-    levels = categories.get(str(column))
-    if levels is None or len(levels) < 2:
-        return [column]  # A lone category stays, as a constant.
-    return [f"{column}[{level}]" for level in levels[1:]]
 
 
 def whole_name(term: str) -> str:

@@ -1,35 +1,39 @@
 """Missing covariates, and values that look like codes for missing."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 import pandas as pd
 
-from hetqr_r import _text
-from hetqr_r._data import columns as cols
-from hetqr_r._data.encoding import Name
+from hetqr_r import _labels, _text
+from hetqr_r._design import Name
 from hetqr_r._errors import InputError
-from hetqr_r._method.inputs import Matrix
+from hetqr_r._penalised.inputs import Matrix
 from hetqr_r._types import Floats, Mask
 
 MISSING = ("error", "drop", "impute")
 _CODES = (-1, -9, -99, -999, -9999)
 _REMEDY = (
-    "Use missing='drop' (--missing drop) to leave such rows out, or missing='impute' "
-    "(--missing impute) to use the covariate's mean."
+    "Use missing='drop' to leave such rows out, or missing='impute' to use the covariate's mean."
 )
 
 
 def find(
-    x: Matrix, index: pd.Index, terms: list[Name], missing: str, name: str, lenient: Mask | None
+    x: Matrix,
+    index: pd.Index,
+    terms: list[Name],
+    missing: str,
+    name: str,
+    always_filled: Collection[str] | None,
 ) -> tuple[Mask, list[str]]:
-    """The rows with gaps, and notes. The `lenient` markers' gaps always take the mean."""
-    dense = x if isinstance(x, np.ndarray) else x.dense
-    notes, calls = missing_codes(dense, terms), 0
-    if lenient is not None:
-        calls = int(np.isnan(dense)[:, lenient].sum())
-        dense, terms = dense[:, ~lenient], [terms[j] for j in np.flatnonzero(~lenient)]
+    """The rows with gaps, and notes. The `always_filled` terms take the mean in any case."""
+    dense, n = x if isinstance(x, np.ndarray) else x.dense, len(index)
+    notes, terms, filled = missing_codes(dense, terms), terms[: dense.shape[1]], 0
+    if always_filled is not None:
+        is_filled = pd.Index([*map(str, terms)]).isin(always_filled)
+        filled = int(np.isnan(dense)[:, is_filled].sum())
+        dense, terms = dense[:, ~is_filled], [terms[j] for j in np.flatnonzero(~is_filled)]
     rows = incomplete_rows(dense, index, terms, missing, name)
     if missing == "impute" and rows.any():
         notes.append(
@@ -37,17 +41,19 @@ def find(
             f"{_text.counted(int(rows.sum()), 'row')} with the covariate's training mean."
         )
     if not isinstance(x, np.ndarray):
-        absent = np.round((1 - x.marker_moments(np.ones(len(index)))[3]) * len(index))
-        calls += int(absent.sum())
-        if calls and lenient is None and missing == "error":
-            raise InputError(f"{name} has {_text.counted(calls, 'missing call')}. {_REMEDY}")
-        if lenient is None and missing == "drop":
+        absent = np.round((1 - x.packed_moments(np.ones(n))[3]) * n)
+        if always_filled is not None or missing == "impute":
+            filled += int(absent.sum())
+        elif missing == "drop":
             gappy = dense.shape[1] + np.flatnonzero(absent)
-            for part in np.array_split(gappy, 1 + len(gappy) * len(index) // 2**22):
-                rows |= np.isnan(x.columns(part, np.arange(len(index)))).any(axis=0)
-            calls = 0
-    if calls:
-        notes.append(f"Filled {_text.counted(calls, 'missing call')} with the marker's mean.")
+            for part in np.array_split(gappy, 1 + len(gappy) * n // 2**22):
+                rows |= np.isnan(x.columns(part, np.arange(n))).any(axis=0)
+        elif absent.any():
+            raise InputError(
+                f"{name} has {_text.counted(int(absent.sum()), 'missing value')}. {_REMEDY}"
+            )
+    if filled:
+        notes.append(f"Filled {_text.counted(filled, 'missing call')} with the column's mean.")
     return rows, notes
 
 
@@ -64,7 +70,7 @@ def missing_codes(x: Floats, names: Sequence[Name]) -> list[str]:
         if suspects:
             notes.append(
                 f"{code} in {_text.listed(suspects)} was taken as a value, but looks like a code "
-                f"for missing. If it is, pass --na={code}, or replace it with NaN."
+                f"for missing. If it is, mark it so (na_values={code})."
             )
             warnings.warn(notes[-1], stacklevel=2)
     return notes
@@ -77,7 +83,7 @@ def incomplete_rows(x: Floats, index: pd.Index, terms: list[Name], missing: str,
     for row, column in np.argwhere(np.isinf(x))[:1]:
         raise InputError(
             f"Column {terms[column]!r} of {name} is infinite in "
-            f"{cols.row_name(index, row)}. "
+            f"{_labels.row_name(index, row)}. "
             "Correct the value, or mark it as missing."
         )
     gaps = np.isnan(x)
@@ -89,6 +95,28 @@ def incomplete_rows(x: Floats, index: pd.Index, terms: list[Name], missing: str,
             f"{name} has {_text.counted(int(gaps.sum()), 'missing value')} (NaN) in "
             f"{rows.sum():,} of {_text.counted(len(rows), 'row')} and in "
             f"{_text.counted(len(affected), 'column')} ({_text.listed(affected)}); the first is "
-            f"{terms[gaps[first].argmax()]!r} in {cols.row_name(index, first)}. " + _REMEDY
+            f"{terms[gaps[first].argmax()]!r} in {_labels.row_name(index, first)}. " + _REMEDY
         )
     return rows
+
+
+def require_y(y: pd.Series, name: str, missing: str) -> None:
+    values = y.to_numpy()
+    bad = np.flatnonzero(np.isinf(values) if missing == "drop" else ~np.isfinite(values))
+    if len(bad):
+        what = name if y.name is None else f"{name} ({str(y.name)!r})"
+        state = "missing (NaN)" if np.isnan(values[bad[0]]) else "infinite"
+        raise InputError(
+            f"{what} is {state} in {_labels.row_name(y.index, bad[0])} "
+            f"({_text.counted(len(bad), 'such row')} in all). Correct or remove those rows."
+        )
+
+
+def in_removed(lacking: dict[str, Mask], missing: str) -> list[str]:
+    """R leaves out a row that lacks x even in `y ~ . - x`."""
+    fate = "They are kept here, though R would leave them out."
+    if missing == "drop":
+        fate = "As in R, they are left out. To keep them, list the terms that you want instead."
+    return [f"Some rows lack {_text.listed(lacking)}, which the formula removes. {fate}"] * bool(
+        lacking
+    )

@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hetqr_r import _text
+from hetqr_r._errors import InputError
 from hetqr_r._types import Floats
 
 
@@ -34,3 +36,15 @@ class _Forgiving(pd.Index):
 
 def _meant(key: Any) -> Any:
     return float(tidied(key)) if isinstance(key, float) else key
+
+
+def of_labels(index: pd.Index, taus: Floats) -> Floats:
+    """The τ of each entry: its label if the labels are the levels, else by position."""
+    labels = pd.to_numeric(index.to_series(), errors="coerce").to_numpy(dtype=float)
+    if np.allclose(np.sort(labels), np.sort(taus), rtol=0, atol=1e-9):
+        return labels
+    if ((labels > 0) & (labels < 1)).all():
+        raise InputError(
+            f"Values are labelled {_text.listed(index)}, but taus is {_text.listed(taus)}."
+        )
+    return taus

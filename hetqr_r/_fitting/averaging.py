@@ -11,9 +11,9 @@ import numpy as np
 
 from hetqr_r._fitting import calibration
 from hetqr_r._fitting.record import Average
-from hetqr_r._method.design import Coefficients
-from hetqr_r._method.inputs import Sample, Settings
-from hetqr_r._method.loss import check_loss
+from hetqr_r._penalised.design import Coefficients
+from hetqr_r._penalised.inputs import Sample, Settings
+from hetqr_r._penalised.loss import check_loss
 from hetqr_r._types import Floats
 
 _SHARES = np.linspace(0, 1, 11)  # of the pilot
@@ -27,7 +27,7 @@ class StageFits:
     residual: Floats  # on the held-out rows, as levels × rows
 
     @classmethod
-    def of(cls, fits: list[Coefficients], tests: Sequence[Sample]) -> "StageFits":
+    def scored_on(cls, fits: list[Coefficients], tests: Sequence[Sample]) -> "StageFits":
         scored = zip(fits[-len(tests) :], tests, strict=True)
         return cls(fits, np.hstack([test.y - fit.predict(test) for fit, test in scored]))
 

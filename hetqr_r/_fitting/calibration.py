@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hetqr_r._method.inputs import Sample
-from hetqr_r._method.loss import check_loss
+from hetqr_r._penalised.inputs import Sample
+from hetqr_r._penalised.loss import check_loss
 from hetqr_r._types import Floats
 
 
@@ -30,7 +30,7 @@ class HeldOut:
     rows: int  # A row that is held out many times is still one.
 
     @classmethod
-    def of(
+    def from_residuals(
         cls, taus: Floats, whole: Sample, tests: Sequence[Sample], residual: Floats
     ) -> "HeldOut":
         """`residual` is that of each test set in turn, from a fit of the other rows of `whole`."""

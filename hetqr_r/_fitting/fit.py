@@ -3,97 +3,32 @@
 import warnings
 from collections.abc import Collection
 from dataclasses import replace
-from typing import Any
+from functools import partial
 
-import numpy as np
-import pandas as pd
-
-from hetqr_r import _text
-from hetqr_r._data import columns, modelled, rows
-from hetqr_r._data.encoding import Encoding
-from hetqr_r._data.formula import learning, reading
-from hetqr_r._data.formula.recipe import Recipe
-from hetqr_r._data.genotypes import Genotypes, of_markers
+from hetqr_r._data import preparation
+from hetqr_r._data.preparation import Observations
+from hetqr_r._data.rows import Frames
 from hetqr_r._errors import InputError
 from hetqr_r._fitting import recording
 from hetqr_r._fitting.job import Job
 from hetqr_r._fitting.methods import Method
 from hetqr_r._fitting.record import Record
 from hetqr_r._fitting.spec import Spec
-from hetqr_r._method.inputs import Sample
-from hetqr_r._method.tuning import Plan, Stages
+from hetqr_r._penalised.inputs import Sample
+from hetqr_r._penalised.tuning import Plan, Stages
 from hetqr_r._runtime import memory, progress
 from hetqr_r._types import Seed
 
 
-def observe(spec: Spec, data: rows.Frames, fill_calls: bool = False) -> rows.Observations:
-    """With `fill_calls`, a marker's gaps take its mean, and `spec.missing` is for the rest."""
+def observe(spec: Spec, data: Frames, fill_identified: bool = False) -> Observations:
     spec.check()
-    if spec.formula is not None:
-        return _observed_by_formula(spec, spec.formula, data, fill_calls)
-    if isinstance(data.X, Genotypes):
-        encoding = Encoding.learn_packed(data.X)
-        if spec.solver == "paper" or spec.method.auto == "unpenalized":
-            _require_memory(spec, *data.X.shape, " unpacked, as this method or solver must,")
-        return _gathered(encoding, spec, data, fill_calls)
-    frame = _with_rows(data.X)
-    encoding = Encoding.learn(frame, columns.has_names(data.X))
-    if not encoding.terms:
-        raise InputError("X has no columns to use as covariates.")
-    _require_memory(spec, len(frame), len(encoding.terms))
-    return _gathered(encoding, spec, data, fill_calls)
-
-
-def _observed_by_formula(
-    spec: Spec, text: str, data: rows.Frames, fill_calls: bool
-) -> rows.Observations:
-    """As in R, knots come from the rows that lack the trait too."""
-    whole, kept = data.before or (data.X, None)
-    if isinstance(data.X, Genotypes):
-        named = reading.read(text, [*map(str, data.X.columns)]).columns
-        needed = data.X.markers.index.isin(named).nonzero()[0]
-        data = replace(data, X=of_markers(data.X, needed).to_frame())
-        whole = data.X if kept is None else of_markers(whole, needed).to_frame()
-    frame = _with_rows(whole)
-    names = [*map(str, frame.columns)]
-    plain = {name for name, dtype in zip(names, frame.dtypes, strict=True) if dtype.kind in "iuf"}
-    parsed = reading.read(text, names, plain=plain)
-    given_name = getattr(data.y, "name", None)
-    if parsed.response and data.y is not None and given_name != parsed.response.label:
-        raise InputError("formula names the response already. Leave out y, or write '~ a + b'.")
-
-    kept = np.ones(len(frame), dtype=bool) if kept is None else kept
-    encoding = modelled.encoding_for(parsed, frame, columns.has_names(whole), kept, spec.missing)
-    _require_memory(spec, len(frame), len(encoding.terms))
-    seen = _gathered(encoding, spec, data, fill_calls)
-    assert isinstance(encoding.formula, Recipe)
-    return replace(seen, notes=[*seen.notes, *learning.remarks(encoding.formula)])
-
-
-def _with_rows(X: Any) -> pd.DataFrame:
-    frame = columns.as_frame(X)
-    if not len(frame):
-        raise InputError("X has no rows.")
-    return frame
-
-
-def _gathered(
-    encoding: Encoding, spec: Spec, data: rows.Frames, fill_calls: bool
-) -> rows.Observations:
-    seen = rows.gather(encoding, spec.missing, data, fill_calls=fill_calls)
-    for column, levels in encoding.categories.items():
-        for alike in columns.near_twins(levels):
-            seen.notes.append(
-                f"In {column}, {_text.listed(alike)} were fitted as different categories."
-            )
-            if {len(level) for level in levels} != {2}:  # Genotypes such as Aa and AA do differ.
-                warnings.warn(f"{seen.notes[-1]} If they are one, spell them alike.", stacklevel=4)
-    return seen
+    require_room = partial(_require_memory, spec)
+    return preparation.observe(data, spec.formula, spec.missing, require_room, fill_identified)
 
 
 def fit(
     spec: Spec,
-    seen: rows.Observations,
+    seen: Observations,
     validation: Sample | None = None,
     stages: Stages | None = None,
 ) -> Record:
@@ -111,7 +46,7 @@ def fit(
 
 def job(
     spec: Spec,
-    seen: rows.Observations,
+    seen: Observations,
     seed: Seed = None,
     validation: Sample | None = None,
     given: Collection[str] = (),
@@ -158,8 +93,11 @@ def _refuse_unused(method: Method, tuning: str, given: set[str]) -> None:
             raise InputError(f"{name} would be ignored, since {reason}. Leave it out.")
 
 
-def _require_memory(spec: Spec, n: int, p: int, how: str = "") -> None:
+def _require_memory(spec: Spec, n: int, p: int, is_packed: bool) -> None:
     """Refuse a problem by its shape alone, before anything is copied."""
+    if is_packed and not (spec.solver == "paper" or spec.method.auto == "unpenalized"):
+        return
+    how = " unpacked, as this method or solver must," if is_packed else ""
     cv = spec.cv if spec.tuning.startswith("cv") and spec.method.penalised else None
     cells = 3.0 * n * p  # as floats, standardised, and in use
     cells += (cv - 1) * min(n * p, 2e7) if isinstance(cv, int) else 0  # Larger folds are views.

@@ -9,7 +9,7 @@ import numpy as np
 from hetqr_r import _checks, _text
 from hetqr_r._errors import InputError
 from hetqr_r._fitting.spec import Folds
-from hetqr_r._method.inputs import Sample
+from hetqr_r._penalised.inputs import Sample
 from hetqr_r._types import Indices, Seed
 
 _FEWEST_TRAINING_ROWS = 3

@@ -6,21 +6,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hetqr_r import _text
-from hetqr_r._data.encoding import Name
+from hetqr_r._design import Name
 from hetqr_r._errors import InputError
 from hetqr_r._fitting import averaging, folds
 from hetqr_r._fitting.calibration import HeldOut
 from hetqr_r._fitting.methods import Method
 from hetqr_r._fitting.record import Average
 from hetqr_r._fitting.spec import Folds
-from hetqr_r._method import fused, hetqr, lasso, pilots
-from hetqr_r._method.design import Coefficients, TrainingSet, prepare
-from hetqr_r._method.inputs import Sample, Settings
-from hetqr_r._method.tuning import Plan, Stages, Tuned, Tuner
+from hetqr_r._penalised import fused, hetqr, lasso, pilots
+from hetqr_r._penalised.design import Coefficients, TrainingSet, prepare
+from hetqr_r._penalised.inputs import Sample, Settings
+from hetqr_r._penalised.tuning import Plan, Stages, Tuned, Tuner
 from hetqr_r._r import quantreg
 from hetqr_r._runtime import cores, memory
-from hetqr_r._runtime import crew as crews
-from hetqr_r._runtime.crew import Crew
+from hetqr_r._runtime.executor import Executor, started
 from hetqr_r._types import Floats, Indices, Seed
 
 _ROUTINES: dict[str, Callable[[Tuner], Tuned]] = {
@@ -76,13 +75,13 @@ class Job:
             )
         if self.settings.solver == "paper":
             quantreg.versions()  # Starts R, so that its BLAS is among those held to one thread.
-        with crews.of(self._workers()) as crew:
-            return self._run(crew, report)
+        with started(self._workers()) as executor:
+            return self._run(executor, report)
 
-    def _run(self, crew: Crew, report: Callable[[str], None]) -> Outcome:
+    def _run(self, executor: Executor, report: Callable[[str], None]) -> Outcome:
         whole = prepare(self.sample, self.settings)
         if self.plan.replay is not None:
-            return self._tune([whole], self.plan, self.settings.pilot, None, crew, report)
+            return self._tune([whole], self.plan, self.settings.pilot, None, executor, report)
         collinear = whole.collinear(whole.free)
         if len(collinear):
             raise InputError(
@@ -101,7 +100,7 @@ class Job:
                 f"{' and '.join(self.tuning_arguments)} would be ignored: nothing is tuned, since "
                 "lam is fixed and the pilot needs no tuning. Leave out one or the other."
             )
-        return self._tune(designs, plan, pilot, plan.rule if tunes_lam else None, crew, report)
+        return self._tune(designs, plan, pilot, plan.rule if tunes_lam else None, executor, report)
 
     def on(self, rows: Indices) -> "Job":
         """The same job on some of the rows, in one process."""
@@ -118,21 +117,25 @@ class Job:
         plan: Plan,
         pilot: str,
         rule: str | None,
-        crew: Crew,
+        executor: Executor,
         report: Callable[[str], None],
     ) -> Outcome:
         settings = replace(self.settings, pilot=pilot)
-        tuner = Tuner(self.sample, designs, settings, plan, crew, report, self.stages or Stages())
+        tuner = Tuner(
+            self.sample, designs, settings, plan, executor, report, self.stages or Stages()
+        )
         tuned = _ROUTINES[self.method.key](tuner)
         held_out, average = None, None
         if rule and plan.tests:
 
             def stage(coefs: list[Floats]) -> averaging.StageFits:
                 fits = [d.coefficients(coef) for d, coef in zip(designs, coefs, strict=True)]
-                return averaging.StageFits.of(fits, plan.tests)
+                return averaging.StageFits.scored_on(fits, plan.tests)
 
             final, first = stage(tuned.coefs), stage(tuner.pilot) if tuner.pilot else None
-            held_out = HeldOut.of(settings.taus, self.sample, plan.tests, final.residual)
+            held_out = HeldOut.from_residuals(
+                settings.taus, self.sample, plan.tests, final.residual
+            )
             average = averaging.average(final, first, held_out, settings, self.sample)
         return Outcome(
             tuned,

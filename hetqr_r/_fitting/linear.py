@@ -1,18 +1,20 @@
 """Predicting and scoring, for any model that is linear at each level. None of it needs R."""
 
 import warnings
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hetqr_r import _checks, _text
-from hetqr_r._data import covariates, gaps, levels, modelled, rows
+from hetqr_r._data import gaps, levels, preparation
 from hetqr_r._data.encoding import Encoding
+from hetqr_r._data.preparation import Observations
+from hetqr_r._data.rows import Frames
 from hetqr_r._errors import InputError
-from hetqr_r._method.inputs import Sample
-from hetqr_r._method.loss import check_loss
+from hetqr_r._penalised.inputs import Sample
+from hetqr_r._penalised.loss import check_loss
 from hetqr_r._types import Floats, Indices
 
 
@@ -42,31 +44,16 @@ class Linear:
         """The model of `predict(averaged=True)`. Stability selection's is an average already."""
         return self
 
-    def observe(self, data: rows.Frames) -> rows.Observations:
-        return rows.gather(
-            self.encoding, self.missing, replace(data, X=covariates.turned(self.encoding, data.X))
-        )
+    def observe(self, data: Frames) -> Observations:
+        return preparation.observe_like(self.encoding, self.missing, data)
 
     def predict(
         self, X: Any, rearrange: bool = False, missing: str | None = None, calibrated: bool = False
     ) -> pd.DataFrame:
-        missing, used = missing or self.missing, self.used
+        missing = missing or self.missing
         _checks.require_choice("missing", missing, gaps.MISSING)
-        X = covariates.turned(self.encoding, covariates.as_rows(self.encoding, X), used)
-        x, index = covariates.of(self.encoding, X, "X", missing, used)
-        terms = [self.encoding.terms[j] for j in used]
-        gaps.incomplete_rows(x, index, terms, missing, "X")
-        gaps.missing_codes(x, terms)
-        empty = [terms[j] for j in np.flatnonzero(np.isnan(x).all(axis=0))]
-        if len(x) and empty:
-            fate = (
-                "its training mean stands in" if missing == "impute" else "no row can be predicted"
-            )
-            warnings.warn(
-                f"{_text.listed(empty)} is missing in every row, so {fate}.", stacklevel=3
-            )
-        quantiles = self._quantiles(x, missing)
-        quantiles += np.reshape(modelled.offset(self.encoding, X, "X", missing), (-1, 1))
+        x, offset, index = preparation.new_rows(self.encoding, missing, X, self.used)
+        quantiles = self._quantiles(x, missing) + offset[:, None]
         if calibrated:
             quantiles += self._known_shifts()
         if rearrange:
@@ -91,7 +78,7 @@ class Linear:
                 f"This model cannot be calibrated: that needs {fewest} or more held-out rows. A "
                 "model has none if λ was fixed or chosen by AIC or BIC, if it is QR or comes from "
                 "discover, or if it is of format 1. Fit it with tuning='cv' or a validation set; "
-                "to keep a λ, pass lambdas=[λ] (--lambdas), with QRLasso and 0 for plain QR."
+                "to keep a λ, pass lambdas=[λ], with QRLasso and 0 for plain QR."
             )
         return self.shifts
 
@@ -110,5 +97,5 @@ def crossing(quantiles: Floats) -> str | None:
         return None
     return (
         f"The fitted quantiles cross in {count:,} of {_text.counted(len(quantiles), 'row')}. "
-        "Predict with rearrange=True (--rearrange) to sort them."
+        "Predict with rearrange=True to sort them."
     )

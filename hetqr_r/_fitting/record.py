@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from hetqr_r._data.encoding import Name
+from hetqr_r._design import Name
 from hetqr_r._errors import InputError
 from hetqr_r._fitting.calibration import Accuracy
 from hetqr_r._fitting.linear import Linear

@@ -8,15 +8,16 @@ import numpy as np
 import pandas as pd
 
 from hetqr_r import _text
+from hetqr_r._data import row_space
 from hetqr_r._data.encoding import Encoding
-from hetqr_r._data.rows import Observations
+from hetqr_r._data.preparation import Observations
 from hetqr_r._fitting import calibration
 from hetqr_r._fitting.job import Job, Outcome
 from hetqr_r._fitting.linear import crossing
 from hetqr_r._fitting.record import Record
 from hetqr_r._fitting.spec import Spec
-from hetqr_r._method.inputs import Sample, columns_of
-from hetqr_r._method.tuning import Curve
+from hetqr_r._penalised.inputs import Sample, columns_of
+from hetqr_r._penalised.tuning import Curve
 from hetqr_r._r import quantreg
 from hetqr_r._types import Floats
 from hetqr_r._version import __version__
@@ -53,7 +54,7 @@ def record(spec: Spec, seen: Observations, job: Job, outcome: Outcome) -> Record
     level_sets = np.split(taus, len(taus)) if job.method.lam_per_level else [taus][: len(curves)]
     return Record(
         spec=spec,
-        encoding=seen.encoding,
+        encoding=row_space.with_constraints(seen.encoding, job.sample),
         missing=seen.missing,
         taus=taus,
         tau_weights=job.settings.tau_weights,
@@ -82,7 +83,7 @@ def record(spec: Spec, seen: Observations, job: Job, outcome: Outcome) -> Record
         checksum=checksum(job.sample),
         versions=versions(outcome.versions),
         fitted_with=seen.given,
-        named_columns=seen.named,
+        named_columns=seen.data.named,
         average=outcome.average,
     )
 

@@ -9,11 +9,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from hetqr_r import _checks, _text
-from hetqr_r._data.encoding import Encoding, Name
+from hetqr_r._data import levels
+from hetqr_r._data.encoding import Encoding
 from hetqr_r._data.gaps import MISSING
+from hetqr_r._design import Name
 from hetqr_r._errors import InputError
 from hetqr_r._fitting.methods import METHODS, Method
-from hetqr_r._method.inputs import Settings
+from hetqr_r._penalised.inputs import Settings
 from hetqr_r._types import Floats, Seed
 
 _CHOICES = {
@@ -169,20 +171,8 @@ def _by_level(name: str, value: Any, taus: Floats) -> Floats:
     values = _vector(name, value)
     if len(values) != len(taus):
         raise InputError(f"{name} has {len(values)} values, but taus has {len(taus)}.")
-    labels = _level_labels(value.index, taus) if isinstance(value, pd.Series) else taus
+    labels = levels.of_labels(value.index, taus) if isinstance(value, pd.Series) else taus
     return values[np.argsort(labels)]
-
-
-def _level_labels(index: pd.Index, taus: Floats) -> Floats:
-    """The τ of each entry: its label if the labels are the levels, else by position."""
-    labels = pd.to_numeric(index.to_series(), errors="coerce").to_numpy(dtype=float)
-    if np.allclose(np.sort(labels), np.sort(taus), rtol=0, atol=1e-9):
-        return labels
-    if ((labels > 0) & (labels < 1)).all():
-        raise InputError(
-            f"Values are labelled {_text.listed(index)}, but taus is {_text.listed(taus)}."
-        )
-    return taus
 
 
 def _omega(table: Any, encoding: Encoding, taus: Floats) -> Floats:
@@ -205,7 +195,7 @@ def _omega(table: Any, encoding: Encoding, taus: Floats) -> Floats:
         )
     labels = taus
     if isinstance(table, pd.DataFrame):
-        labels = _level_labels(table.columns, taus)
+        labels = levels.of_labels(table.columns, taus)
         if not isinstance(table.index, pd.RangeIndex):
             row = {str(name): i for i, name in enumerate(table.index)}
             absent = [term for term in encoding.terms if str(term) not in row]

@@ -10,7 +10,7 @@ from itertools import zip_longest
 import numpy as np
 
 from hetqr_r._errors import SolverError
-from hetqr_r._lp import together
+from hetqr_r._lp import joint
 from hetqr_r._lp.problem import Regression, Solution
 from hetqr_r._lp.reduced import LIKELY, ReducedSolver
 from hetqr_r._lp.vertex import Basis
@@ -26,7 +26,7 @@ class LevelsSolver:
 
     def __init__(self, data: Regression, taus: Floats, starts: list[Basis] | None = None) -> None:
         self._data, self._taus, self._starts = data, taus, starts
-        self._joint: together.JointSolver | None = None
+        self._joint: joint.JointSolver | None = None
         self._apart: list[ReducedSolver] = []
 
     def starts(self) -> list[Basis] | None:
@@ -36,11 +36,11 @@ class LevelsSolver:
     def solve(self, penalties: Floats) -> Solution:
         """The certified optima, with a line for each level. A penalty may be zero or infinite."""
         if not self._joint and self._is_small(penalties):
-            self._joint = together.JointSolver(self._data, self._taus, self._starts)
+            self._joint = joint.JointSolver(self._data, self._taus, self._starts)
         if self._joint:
             try:
                 found = self._joint.solve(penalties)
-            except together.OutgrownError:
+            except joint.OutgrownError:
                 pass  # The levels go on apart from where they have got to.
             except (SolverError, np.linalg.LinAlgError):
                 self._joint = None  # Apart, there are safer routes.
@@ -60,7 +60,7 @@ class LevelsSolver:
         for start in self._starts or ():
             used[start.variables] = True
         fits = len(penalties) <= _LEVELS or len(penalties) * self._data.n <= _CELLS
-        return fits and len(used) <= LIKELY and together.suits(used.sum(), self._data.n)
+        return fits and len(used) <= LIKELY and joint.suits(used.sum(), self._data.n)
 
 
 class LiteralSolver:

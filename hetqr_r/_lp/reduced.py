@@ -78,7 +78,7 @@ class ReducedSolver:
         data, prices, allowed = self._data, self._data.tilted(penalties), np.isfinite(penalties)
         if jitter is not FIRST_JITTER:
             self._vertex = self._start = None
-        loss = self._vertex.loss if self._vertex else CheckLoss.of(data, self._tau, jitter)
+        loss = self._vertex.loss if self._vertex else CheckLoss.at_level(data, self._tau, jitter)
         start = self._start = self._start or _intercept_only(loss, self._tau)
         self._gradient = None
 
@@ -183,10 +183,10 @@ class _Point:
 
     def reach(self) -> int:
         """A generous bound on the rows that the way to the optimum will cross."""
-        pulls, n = np.maximum(self.column_excess, 0).sum(), self.vertex.loss.data.n
+        anchors, n = np.maximum(self.column_excess, 0).sum(), self.vertex.loss.data.n
         # A push beyond n is that of a barred variable, which ends when it reaches zero.
         push = self.push() if self.push() < n else n / 16
-        return int(4 * (push + pulls) + 5 * len(self.pull))
+        return int(4 * (push + anchors) + 5 * len(self.pull))
 
     def is_far(self) -> bool:
         if self.push() > _MANY_ROWS:

@@ -29,7 +29,7 @@ class Band:
     far_gradient: Floats  # variables × levels
 
     @classmethod
-    def of(
+    def around(
         cls, columns: Floats, residual: Floats, slopes: tuple[Floats, Floats], count: int
     ) -> "Band":
         """With about `count` rows for each level."""

@@ -22,7 +22,7 @@ class CheckLoss:
     upper: Floats
 
     @classmethod
-    def of(cls, data: Regression, tau: float, jitter: Jitter) -> "CheckLoss":
+    def at_level(cls, data: Regression, tau: float, jitter: Jitter) -> "CheckLoss":
         return cls(data, jitter.added_to(data.y), *data.dual_bounds(tau))
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hetqr_r import _labels
 from hetqr_r._data import columns, dates
 from hetqr_r._errors import InputError
 
@@ -41,7 +42,7 @@ def tidy(cell: str) -> str:
 
 
 def spelled(column: pd.Series) -> np.ndarray:
-    cells = ["" if pd.isna(cell) else tidy(columns.label(cell)) for cell in column]
+    cells = ["" if pd.isna(cell) else tidy(_labels.label(cell)) for cell in column]
     return np.array(cells, dtype=object)
 
 
@@ -84,7 +85,7 @@ def typed(column: pd.Series, decimal: str | None, extra_missing: Collection[str]
     if not texts and dates.are_dates(column):
         return column
     gaps = {text for text in texts if text.lower() in MISSING or text in extra_missing}
-    gaps |= texts & columns.no_calls(texts - gaps)
+    gaps |= texts & columns.missing_pairs(texts - gaps)
     readings = _readings(texts - gaps, decimal, column, values, codes)
     words = texts - gaps - readings.keys()
     if any(map(is_zero_padded, readings)):
@@ -120,10 +121,10 @@ def _readings(
     for text in texts:
         by_point, by_comma = number(text, "."), number(text, ",")
         if mark is None and "," in text and None not in (by_point, by_comma):
-            row = columns.row_name(column.index, np.argmax(codes == values.index(text)))
+            row = _labels.row_name(column.index, np.argmax(codes == values.index(text)))
             raise InputError(
                 f"Column {column.name!r} has {text!r} in {row}, which could be {by_point:g} or "
-                f"{by_comma:g}. Say which mark is the decimal one: --decimal . or --decimal ,"
+                f"{by_comma:g}. Say which mark is the decimal one: decimal='.' or decimal=','"
             )
         preferred, other = (by_comma, by_point) if mark == "," else (by_point, by_comma)
         value = other if preferred is None else preferred

@@ -54,7 +54,10 @@ def parse(text: str, file: File, has_header: bool | None = None) -> Raw:
     seen = {cell for row in examples for cell in row}
     decimal = options.decimal or _decimal(seen, separator)
     padded = set(filter(cells.is_zero_padded, seen))
-    texts = {label.casefold() for label in (options.id or "", *options.text, *plink.NAMES)}
+    texts = {
+        label.casefold()
+        for label in (options.id or "", *options.text, *options.codes, *plink.NAMES)
+    }
     verbatim = {0} | {j for j, label in enumerate(names) if label.casefold() in texts}
     verbatim |= {j for row in examples for j, cell in enumerate(row) if cell in padded}
     if verbatim == {0} and (counts := _whole_numbers(lines, separator)) is not None:

@@ -1,19 +1,21 @@
 """What every format is given, what it gives back, and what several of them need."""
 
 import functools
-import warnings
-from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager
+from collections import Counter
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import charset_normalizer
 import numpy as np
 import pandas as pd
 
-from hetqr_r._data.alleles import Marker
-from hetqr_r._errors import InputError, RefusedError
-from hetqr_r._read import decoding
+from hetqr_r import _labels
+from hetqr_r._errors import InputError
+from hetqr_r._genotypes.alleles import Marker
+
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,7 @@ class Options:
     decimal: str | None = None
     na_values: Collection[str] = ()
     text: Collection[str] = ()
+    codes: Collection[str] = ()  # columns that stay text if as numbers some would be one
     with_plink: bool = False  # The file goes with PLINK genotypes, so it may have no header.
     samples: Collection[str] = ()  # If its header holds these ids, it has a row for each variable.
 
@@ -43,7 +46,21 @@ class File:
 
     @functools.cached_property
     def text(self) -> str:
-        return decoding.decode(self.content, self.name, self.options.encoding, self.notes)
+        return str(self.decoded(self.content)).removeprefix("\ufeff")
+
+    def decoded(self, content: bytes) -> charset_normalizer.CharsetMatch:
+        named = self.options.encoding
+        match = charset_normalizer.from_bytes(
+            content, cp_isolation=[named] if named else _ENCODINGS
+        ).best()
+        if match is None:
+            raise InputError(
+                f"{self.name} is not text in {named or 'Unicode or cp1252'}. Save it as CSV in "
+                "UTF-8, or name its encoding with encoding=."
+            )
+        if not named and match.encoding == "cp1252":
+            self.notes.append(f"{self.name} was read as cp1252. If that is wrong, pass encoding=.")
+        return match
 
 
 @dataclass(frozen=True)
@@ -54,14 +71,15 @@ class Raw:
     body: pd.DataFrame
     decimal: str | None = "."
     has_header: bool = True
-    label: int = 0  # With --transpose, this column names the variables,
+    has_types: bool = False  # Its text was stored as text, and all of it counts as codes.
+    label: int = 0  # When it is transposed, this column names the variables,
     annotations: int = 0  # and this many of the first columns are no samples.
     aside: Collection[str] = ()  # variables that are covariates only if they are named
     markers: Mapping[str, Marker] = field(default_factory=dict)
     places: pd.DataFrame | None = None  # of its variables, with a BED file's columns
 
     @classmethod
-    def of(cls, frame: pd.DataFrame) -> "Raw":
+    def from_frame(cls, frame: pd.DataFrame) -> "Raw":
         """Row labels become the first columns, unless they only count the rows."""
         index, n = frame.index, len(frame)
         counting = index.name is None and any(
@@ -72,28 +90,17 @@ class Raw:
             names = ["" if level is None else str(level) for level in index.names] + names
             frame = frame.set_axis(range(frame.shape[1]), axis=1)
         frame = frame.reset_index(drop=counting, allow_duplicates=True)
-        return cls(names, frame.set_axis(range(len(names)), axis=1))
+        return cls(names, frame.set_axis(range(len(names)), axis=1), has_types=True)
 
 
 def with_value_labels(frame: pd.DataFrame, labels: Mapping[str, Mapping[Any, str]]) -> pd.DataFrame:
     """Codes as categories where all have labels. A scale with only its ends named stays numbers."""
     for name, texts in labels.items():
         if name in frame and frame[name].dropna().isin(list(texts)).all():
-            order = list(dict.fromkeys(texts[code] for code in sorted(texts)))
-            frame[name] = pd.Categorical(frame[name].map(dict(texts)), order)
+            uses = Counter(texts[code] for code in frame[name].dropna().unique())
+            apart = {  # Codes that share a label are still different categories.
+                code: text if uses[text] < 2 else f"{text} ({_labels.label(code)})"
+                for code, text in sorted(texts.items())
+            }
+            frame[name] = pd.Categorical(frame[name].map(apart), [*dict.fromkeys(apart.values())])
     return frame
-
-
-@contextmanager
-def reading(name: str, kind: str) -> Iterator[None]:
-    """Each library has its own errors for a damaged file."""
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            yield
-    except (RefusedError, MemoryError):
-        raise
-    except Exception as error:
-        raise InputError(
-            f"{name} cannot be read as {kind} ({error}). Save it again, or as CSV."
-        ) from None

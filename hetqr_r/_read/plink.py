@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import pandas as pd
 
 from hetqr_r import _text
-from hetqr_r._data.alleles import Marker
+from hetqr_r._genotypes.alleles import Marker
+from hetqr_r._genotypes.people import PEDIGREE, trait_names
 from hetqr_r._read import cells
-from hetqr_r._read.file import File
+from hetqr_r._read.file import File, Raw
 
-PEDIGREE = ("FID", "IID", "PAT", "MAT", "SEX", "PHENOTYPE")
 NAMES = ("FID", "#FID", "IID", "#IID", "PAT", "MAT")  # columns of names, whatever they look like
 _HEADERLESS = (".fam", ".phe", ".pheno", ".cov", ".covar", ".eigenvec")
 _TRAIT = re.compile(r"PHENO(TYPE|\d+)")
@@ -33,10 +33,6 @@ def default_names(first: list[str], below: Sequence[Sequence[str]], file: File) 
         return None
     prefix = "PC" if file.suffix == ".eigenvec" else "PHENO"
     return [*ids, *(f"{prefix}{k + 1}" for k in range(len(values)))]
-
-
-def trait_names(count: int) -> list[str]:
-    return ["PHENOTYPE"] if count == 1 else [f"PHENO{k + 1}" for k in range(count)]
 
 
 def is_plink(names: list[str]) -> bool:
@@ -75,3 +71,13 @@ def separate(frame: pd.DataFrame, name: str, notes: list[str]) -> tuple[pd.DataF
 
 def _has_markers(frame: pd.DataFrame) -> bool:
     return {"PAT", "MAT", "PHENOTYPE"} <= set(frame.columns[:6])
+
+
+def in_families(raw: Raw, key: int) -> pd.MultiIndex | None:
+    """FID and IID, if column `key` is an IID that has its FID."""
+    families = [j for j, label in enumerate(raw.names) if label.lstrip("#") == "FID"]
+    if raw.names[key].upper() != "IID" or not families:
+        return None
+    return pd.MultiIndex.from_arrays(
+        [cells.spelled(raw.body.iloc[:, j]) for j in (families[0], key)]
+    )

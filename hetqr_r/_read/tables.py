@@ -11,10 +11,12 @@ import numpy as np
 import pandas as pd
 
 from hetqr_r import _text
-from hetqr_r._data import alleles, columns, genotypes
-from hetqr_r._data.genotypes import Genotypes
+from hetqr_r._data import columns
+from hetqr_r._data.table import IDENTITIES, LOGICAL, require_unique
 from hetqr_r._errors import InputError
-from hetqr_r._read import cells, delimited, limits, people, plink
+from hetqr_r._genotypes import alleles, cohort, genotypes
+from hetqr_r._genotypes.genotypes import Genotypes
+from hetqr_r._read import cells, delimited, limits, plink
 from hetqr_r._read.file import File, Options, Raw
 from hetqr_r._read.formats import (
     cbioportal,
@@ -29,7 +31,6 @@ from hetqr_r._read.formats import (
     unread,
     xlsx,
 )
-from hetqr_r._read.genotypes import cohort
 from hetqr_r._read.transposing import transposed
 from hetqr_r._types import Indices
 
@@ -67,7 +68,8 @@ def read_genotypes(sources: Sequence[str | os.PathLike[str]], options: Options) 
         if not path.is_file():
             raise InputError(_no_such_file(path))
     samples, packed = cohort.read(paths, notes)
-    table = _table(os.fspath(sources[0]), samples, replace(options, transpose=False), notes)
+    raw = replace(Raw.from_frame(samples), aside=samples.columns.tolist())
+    table = _table(os.fspath(sources[0]), raw, replace(options, transpose=False), notes)
     return replace(table, genotypes=replace(packed, covariates=table.frame[[]]))
 
 
@@ -107,13 +109,15 @@ def _table(name: str, raw: Raw, options: Options, notes: list[str]) -> FileTable
     if options.transpose or in_header:
         raw = transposed(raw, name, notes)
     elif raw.annotations:
-        notes.append(f"{name} has a row for each gene. Pass --transpose to make genes the columns.")
-    columns.require_unique(raw.names, name)
+        notes.append(
+            f"{name} has a row for each gene. Pass transpose=True to make genes the columns."
+        )
+    require_unique(raw.names, name)
 
     key, families = _id_position(raw, options, name), None
     index: pd.Index = pd.RangeIndex(1, len(raw.body) + 1)
     if key is not None:
-        ids, families = raw.body.iloc[:, key], people.in_families(raw, key)
+        ids, families = raw.body.iloc[:, key], plink.in_families(raw, key)
         if families is not None and ids.duplicated().any():
             ids = pd.Series(families.map("_".join))
         index = _ids(ids, raw.names[key].lstrip("#") or options.id, name)
@@ -121,12 +125,12 @@ def _table(name: str, raw: Raw, options: Options, notes: list[str]) -> FileTable
     frame = frame.drop(
         columns=[label for j, label in enumerate(raw.names) if j == key or not label]
     )
-    frame, pedigree = _typed(frame, raw.decimal, options), ["FID"] * (families is not None)
+    frame, pedigree = _typed(frame, raw, options), ["FID"] * (families is not None)
     if plink.is_plink(raw.names):
         frame, pedigree = plink.separate(frame, name, notes)
     markers = raw.markers or plink.markers_of(frame)
     if markers:
-        frame.attrs[alleles.ATTRIBUTE] = alleles.Markers(markers)
+        frame.attrs[IDENTITIES] = alleles.Markers(markers)
     # R and pandas number the rows when they have no names, and numbers identify nothing.
     counting = key is not None and not raw.names[key] and not in_header and _counts_rows(index)
     if counting:
@@ -239,7 +243,7 @@ def _ids(column: pd.Series, label: str | None, name: str) -> pd.Index:
         repeated = ids[ids.duplicated()].unique()
         raise InputError(
             f"{name} has repeated ids: {_text.listed(repeated)}. An id names one row. If rows "
-            "belong together, name that column with --groups instead."
+            "belong together, name that column with groups= instead."
         )
     return ids
 
@@ -248,8 +252,9 @@ def _counts_rows(index: pd.Index) -> bool:
     return any(index.tolist() == [str(k + first) for k in range(len(index))] for first in (0, 1))
 
 
-def _typed(frame: pd.DataFrame, decimal: str | None, options: Options) -> pd.DataFrame:
+def _typed(frame: pd.DataFrame, raw: Raw, options: Options) -> pd.DataFrame:
     as_text = {label.casefold() for label in (*options.text, *plink.NAMES)}
+    decimal, as_codes = raw.decimal, {label.casefold() for label in options.codes}
     codes = [
         v for text in options.na_values if (v := cells.number(text, decimal or ".")) is not None
     ]
@@ -263,11 +268,14 @@ def _typed(frame: pd.DataFrame, decimal: str | None, options: Options) -> pd.Dat
             column = texts.mask(texts.isin(["", "NA", *options.na_values]))
         else:
             spelled, column = column, cells.typed(column, decimal, options.na_values)
+            is_codes = raw.has_types or str(label).casefold() in as_codes
+            if is_codes and columns.same_number(spelled[column.notna().to_numpy()]):
+                column = spelled.where(column.notna())
             if column.dtype.kind in "if" and columns.is_logical(spelled[column.notna().to_numpy()]):
                 logical.append(label)
         frame.isetitem(position, column.array)
     # Copying joins like columns into one block, which makes all later work on a wide table quick.
     frame = frame.mask(frame.isin(codes)) if codes else frame.copy()
     if logical:
-        frame.attrs[columns.LOGICAL] = logical
+        frame.attrs[LOGICAL] = logical
     return frame

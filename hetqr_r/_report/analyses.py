@@ -6,13 +6,11 @@ from html import escape
 import pandas as pd
 
 from hetqr_r import _text
-from hetqr_r._analysis.cis.study import StudyRecord
-from hetqr_r._analysis.comparison import ComparisonRecord
-from hetqr_r._analysis.inference.result import InferenceRecord
-from hetqr_r._analysis.tally import Tally
-from hetqr_r._analysis.traits import TraitsRecord
+from hetqr_r._inference.result import InferenceRecord
 from hetqr_r._report import words
-from hetqr_r._report.summary import aligned, formatted, level_label, number, p_value
+from hetqr_r._report.summary import aligned, formatted, level_label, number
+from hetqr_r._resampling.comparison import ComparisonRecord
+from hetqr_r._resampling.tally import Tally
 
 Titled = tuple[str, pd.DataFrame]
 
@@ -91,59 +89,3 @@ def comparison_text(comparison: ComparisonRecord) -> str:
         _text.lines(f"{name}: {note}" for name, note in comparison.table["note"].items() if note),
     ]
     return "\n\n".join(block for block in blocks if block)
-
-
-def traits_overview(traits: TraitsRecord) -> pd.DataFrame:
-    counts = {name: len(b.signals) for name, b in traits.briefs.items() if b.signals is not None}
-    table = traits.table.drop(columns="error").rename_axis(None)
-    shown = formatted(table.assign(signals=pd.Series(counts, dtype="Int64")) if counts else table)
-    tests = table.filter(like="_value").map(p_value, na_action="ignore").fillna("")
-    return shown.assign(**{str(name): column for name, column in tests.items()})
-
-
-def traits_text(traits: TraitsRecord) -> str:
-    failures = [f"{trait} failed: {reason}" for trait, reason in traits.failures.items()]
-    failures += [f"{trait}: {r}" for trait, brief in traits.briefs.items() for r in brief.remarks]
-    return "\n\n".join([aligned(traits_overview(traits)), *map(_text.printable, failures)])
-
-
-def cis_findings(study: StudyRecord) -> list[str]:
-    table = study.table
-    passing, linear = table["q_value"] <= study.fdr, table["q_linear"] <= study.fdr
-    lines = [
-        f"{passing.sum():,} of {_text.counted(table['p_value'].count(), 'trait')} tested have an "
-        f"effect of a variant within {study.reach:,} bases, at a false discovery rate of "
-        f"{100 * study.fdr:g}%. They have "
-        f"{_text.counted(table['signals'][passing].sum(), 'signal')}.",
-        f"A linear scan would have missed {(passing & ~linear).sum():,} of them, and found "
-        f"{_text.counted((linear & ~passing).sum(), 'other')}.",
-    ]
-    if study.groups is not None:
-        q_values = study.groups["q_value"]
-        lines.append(
-            f"{(q_values <= study.fdr).sum():,} of {_text.counted(q_values.count(), 'group')} "
-            "tested have an effect on some trait, at the same rate."
-        )
-    reasons = table["error"][table["error"] != ""]
-    for reason, names in reasons.groupby(reasons).groups.items():
-        fate = "not tested" if table["p_value"][names].isna().all() else "not finished"
-        count = _text.counted(len(names), "trait")
-        lines.append(f"{count} {fate} ({_text.listed(names)}): {reason}")
-    return lines
-
-
-def top_groups(study: StudyRecord, most: int) -> pd.DataFrame:
-    assert study.groups is not None
-    top = study.groups[study.groups["q_value"] <= study.fdr].nsmallest(most, "p_value")
-    table = top[["traits", "trait", "lead"]].assign(q_value=top["q_value"].map(p_value))
-    return table.astype(str).rename_axis(None)
-
-
-def cis_text(study: StudyRecord) -> str:
-    top = study.table[study.table["q_value"] <= study.fdr].nsmallest(10, "p_value")
-    table = top[["lead", "distance", "q_value", "signals", "effect"]].rename_axis(None)
-    tables = [table.assign(q_value=table["q_value"].map(p_value)).astype(str)]
-    if study.groups is not None:
-        tables.append(top_groups(study, 10))
-    shown = [aligned(table) for table in tables if len(table)]
-    return "\n\n".join([_text.lines(cis_findings(study)), *shown])

@@ -4,16 +4,13 @@ from collections.abc import Sequence
 from functools import partial
 
 from hetqr_r import _text
-from hetqr_r._analysis.comparison import ComparisonRecord
-from hetqr_r._report import (
-    analyses,
-    maps,
-)
-from hetqr_r._report.page import Picture, Section, render
-from hetqr_r._report.trait import facts, left_out
+from hetqr_r._report import analyses, heatmaps
+from hetqr_r._report.page import Page, Picture, Section
+from hetqr_r._report.sections import facts, left_out
+from hetqr_r._resampling.comparison import ComparisonRecord
 
 
-def page(comparison: ComparisonRecord, notes: Sequence[str], command: str) -> str:
+def page(comparison: ComparisonRecord, notes: Sequence[str]) -> Page:
     table, records = comparison.table, list(comparison.models.values())
     first = records[0]
     sizes = table["size"].dropna()
@@ -44,7 +41,8 @@ def page(comparison: ComparisonRecord, notes: Sequence[str], command: str) -> st
             [analyses.comparison_overview(comparison)],
             [
                 Picture(
-                    partial(maps.coefficients, records, list(comparison.models), 30), maps.CAPTION
+                    partial(heatmaps.coefficients, records, list(comparison.models), 30),
+                    heatmaps.CAPTION,
                 )
             ],
         ),
@@ -55,4 +53,4 @@ def page(comparison: ComparisonRecord, notes: Sequence[str], command: str) -> st
         ),
         left_out(first, notes),
     ]
-    return render(f"Models of {first.target} compared", sections, command, facts(first))
+    return Page(f"Models of {first.target} compared", sections, facts(first))

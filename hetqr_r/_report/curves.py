@@ -8,11 +8,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from hetqr_r import _text
-from hetqr_r._analysis.inference.result import InferenceRecord
 from hetqr_r._errors import InputError
 from hetqr_r._fitting.linear import Linear
 from hetqr_r._fitting.record import INTERCEPT, Record
-from hetqr_r._method.inputs import Sample
+from hetqr_r._inference.result import InferenceRecord
+from hetqr_r._penalised.inputs import Sample
 from hetqr_r._report import style
 from hetqr_r._report.summary import level_label
 from hetqr_r._types import Floats

@@ -109,15 +109,6 @@ def _name_values(effect: Effect, x: Floats, ax: Axes) -> None:
     ax.set_xticks(grid, labels, rotation=45 * tilted, ha="right" if tilted else "center")
 
 
-def value_names(values: Floats, alleles: list[str] | None) -> list[str] | None:
-    """For a number with few values. A marker's are its genotypes; `alleles` starts with its id."""
-    if len(values) > FEW_VALUES:
-        return None
-    if alleles and all(alleles[1:3]) and np.isin(values, [0, 1, 2]).all():
-        return ["/".join([alleles[2]] * (2 - int(k)) + [alleles[1]] * int(k)) for k in values]
-    return [f"{value:.4g}" for value in values]
-
-
 def _thinned(classes: Floats, y: Floats, most: int) -> Indices:
     """Rows taken evenly through the trait, and all of a rare class."""
     step = -(-len(y) // most)
@@ -126,3 +117,8 @@ def _thinned(classes: Floats, y: Floats, most: int) -> Indices:
     return np.concatenate(
         [rows[np.argsort(y[rows])][k // 2 :: k] for rows, k in zip(parts, steps, strict=True)]
     )
+
+
+def value_names(values: Floats) -> list[str] | None:
+    """For a number with few values."""
+    return None if len(values) > FEW_VALUES else [f"{value:.4g}" for value in values]

@@ -31,7 +31,15 @@ class Section:
     folded: str | None = None  # If set, the tables are behind a line with this text.
 
 
-def render(title: str, sections: Sequence[Section], command: str, facts: dict[str, str]) -> str:
+@dataclass(frozen=True)
+class Page:
+    title: str
+    sections: Sequence[Section]
+    facts: dict[str, str]  # versions and checksums
+
+
+def render(page: Page, command: str, worded: Callable[[str], str]) -> str:
+    """`worded` puts a paragraph in the words of the `command` that asked for the page."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("hetqr_r._report", "."),
         autoescape=True,
@@ -41,9 +49,7 @@ def render(title: str, sections: Sequence[Section], command: str, facts: dict[st
         lstrip_blocks=True,
     )
     template = environment.get_template("page.html")
-    return template.render(
-        title=title, sections=sections, command=command, facts=facts, image=_image, wordy=WORDY
-    )
+    return template.render(**vars(page), command=command, worded=worded, image=_image, wordy=WORDY)
 
 
 def _image(picture: Picture) -> str:

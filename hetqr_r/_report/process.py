@@ -14,10 +14,10 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from hetqr_r import _text
-from hetqr_r._analysis.inference import least_squares
-from hetqr_r._analysis.inference.result import InferenceRecord
 from hetqr_r._errors import InputError
 from hetqr_r._fitting.record import INTERCEPT
+from hetqr_r._inference import least_squares
+from hetqr_r._inference.result import InferenceRecord
 from hetqr_r._report import curves, style
 
 MOST = 36  # panels, unless the terms are named

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hetqr_r import _text
-from hetqr_r._data.encoding import Name
+from hetqr_r._design import Name
 from hetqr_r._fitting.record import INTERCEPT, Record
 
 _RULES = {

@@ -1,6 +1,8 @@
 """The table of a manuscript: terms down, levels across."""
 
 import re
+import unicodedata
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -9,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from hetqr_r import _text
-from hetqr_r._analysis.inference.result import InferenceRecord
+from hetqr_r._inference.result import InferenceRecord
 from hetqr_r._report.summary import number, p_value
 from hetqr_r._store import output
 
@@ -17,11 +19,19 @@ EQUAL_SLOPES = "p, equal slopes"
 
 # What could start markup. An underscore inside a word cannot.
 _MARKDOWN = re.compile(r"[\\`*<>|$~&^@]|(?<![^\W_])_|_(?![^\W_])|\](?=[(\[{])")
+_GREEK = {
+    letter: name.lower() if letter.islower() else name.title()
+    for letter in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ"
+    for name in [unicodedata.name(letter).split()[-1].replace("LAMDA", "LAMBDA")]
+}
+_SIGNS = {"∞": "infty", "≥": "geq", "≤": "leq", "≠": "neq", "≈": "approx", "→": "rightarrow"}
+_MATHEMATICS = {sign: f"\\{name}" for sign, name in (_GREEK | _SIGNS).items()} | {"−": "-"}
+_BEYOND_PDFLATEX = re.compile("[^\0-\u017f–—‘’“”…€]")
 _LATEX = {
     **{sign: f"\\{sign}" for sign in "&%$#_{}"},
     **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
     **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"},
-    **{"τ": r"$\tau$", "∞": r"$\infty$"},
+    **{sign: f"${command}$" for sign, command in _MATHEMATICS.items()},
 }
 
 
@@ -74,10 +84,12 @@ class Table(pd.DataFrame):
 
 def _in_latex(text: str) -> str:
     escaped = _text.printable(text).translate(str.maketrans(_LATEX))
+    for sign in _BEYOND_PDFLATEX.findall(escaped)[:1]:
+        warnings.warn(f"pdflatex cannot set {sign!r}. Use xelatex or lualatex.", stacklevel=2)
     return re.sub(r"^(?=[\[*])", "{}", escaped)  # The end of the row above would take these.
 
 
-def of(inference: InferenceRecord, digits: int) -> Table:
+def manuscript_table(inference: InferenceRecord, digits: int) -> Table:
     def shown(value: float) -> str:
         return number(value, digits) or "0" if np.isfinite(value) else "-∞" if value < 0 else "∞"
 
@@ -87,7 +99,7 @@ def of(inference: InferenceRecord, digits: int) -> Table:
         interval = "no interval" if np.isnan(low) else f"{shown(low)}, {shown(high)}"
         return f"{shown(estimate)} ({interval})"
 
-    slopes, labels = inference.table, {tau: f"τ = {tau:.10g}" for tau in inference.refit.taus}
+    slopes, labels = inference.table, {tau: f"τ = {tau:.10g}" for tau in inference.refit.levels}
     terms = pd.Index(dict.fromkeys(slopes["term"]), dtype=object, name="term")
     table = Table("not selected", terms, list(labels.values()), dtype=object)
     for term, tau, *numbers in slopes[
@@ -104,7 +116,7 @@ def of(inference: InferenceRecord, digits: int) -> Table:
 
 
 def files(inference: InferenceRecord) -> dict[str, str]:
-    table = of(inference, digits=3)
+    table = manuscript_table(inference, digits=3)
     return {
         "table.csv": table.to_csv(lineterminator="\n"),
         "table.md": str(table.to_markdown()),

@@ -5,9 +5,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from hetqr_r import _text
-from hetqr_r._analysis.inference.result import InferenceRecord
-from hetqr_r._analysis.tally import Tally
 from hetqr_r._fitting.record import Record
+from hetqr_r._inference.result import InferenceRecord
+from hetqr_r._resampling.tally import Tally
 
 _NAMED = 12
 _VERDICTS = {

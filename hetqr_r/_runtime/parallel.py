@@ -61,7 +61,7 @@ def pool(workers: int, **options: str) -> Iterator[Any]:
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*tasks which were still being processed")  # Ctrl-C
-            # joblib takes mapped genotypes for a leak, and replaces the worker. No task is lost.
+            # joblib takes a large mapped file for a leak, and replaces the worker. No task is lost.
             warnings.filterwarnings("ignore", "A worker stopped while some jobs")
             given = os.getpid(), max(1, cores.threads() // workers)
             yield joblib.Parallel(

@@ -1,12 +1,14 @@
 """Progress bars, on standard error."""
 
+import itertools
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from rich import progress
 from rich.console import Console
 
-_TYPICAL_STEPS = 25
+_SECONDS_A_LINE = 5.0  # at first; the lines then grow rarer
 
 
 def _display(*more: progress.ProgressColumn) -> progress.Progress:
@@ -42,22 +44,22 @@ def counter(label: str, total: int, enabled: bool, done: int = 0) -> Iterator[Ca
 
 @contextmanager
 def stages(enabled: bool) -> Iterator[Callable[[str], None]]:
-    """A bar for each stage of a fit, whose length is known only when its score turns."""
+    """One bar for a fit, whose length is known only when its score turns."""
     if not enabled:
         yield lambda stage: None
         return
     with _display() as display:
-
-        def close_last() -> None:
-            for task in display.tasks[-1:]:
-                display.update(task.id, total=1, completed=1)
+        task, started = display.add_task("Starting", total=None), time.monotonic()
+        lines = itertools.count(1)
+        due = _SECONDS_A_LINE
 
         def report(stage: str) -> None:
-            if not display.tasks or display.tasks[-1].description != stage:
-                close_last()
-                display.add_task(stage, total=_TYPICAL_STEPS)
-            task = display.tasks[-1]
-            display.update(task.id, advance=1, total=max(_TYPICAL_STEPS, task.completed + 3))
+            nonlocal due
+            display.update(task, description=stage)
+            elapsed = time.monotonic() - started
+            if elapsed >= due and not display.console.is_terminal:  # A log gets no live bar.
+                display.console.print(f"{stage}: {elapsed:.0f} s so far", markup=False)
+                due = elapsed + _SECONDS_A_LINE * next(lines)
 
         yield report
-        close_last()
+        display.update(task, total=1, completed=1)

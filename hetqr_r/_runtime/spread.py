@@ -4,7 +4,7 @@ import logging
 import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError
+from concurrent.futures import BrokenExecutor, CancelledError
 from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
@@ -30,9 +30,15 @@ def each(
     elif workers <= 1:
         yield from (_tagged(function, shared, *entry) for entry in enumerate(items))
     else:
-        with pool(workers, return_as="generator_unordered") as parallel:
-            entries = enumerate(items)
-            yield from parallel((_tagged, (function, shared, *entry), {}) for entry in entries)
+        try:
+            with pool(workers, return_as="generator_unordered") as parallel:
+                entries = enumerate(items)
+                yield from parallel((_tagged, (function, shared, *entry), {}) for entry in entries)
+        except BrokenExecutor:
+            raise ClusterError(
+                "A worker process was killed, perhaps because memory ran out. Run it again with "
+                "n_jobs=1. With a folder for the results, it goes on from what was finished."
+            ) from None
 
 
 def _workers(n_jobs: int | None, items: int) -> tuple[Any, int]:
@@ -64,7 +70,7 @@ def cluster(address: str | None) -> Iterator[None]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("--scheduler needs Dask. Run: pip install 'dask[distributed]'") from None
+        raise InputError("A scheduler needs Dask. Run: pip install 'dask[distributed]'") from None
     try:
         client = Client(address, timeout=10)
     except (OSError, ValueError) as error:
@@ -120,7 +126,7 @@ def _on_cluster(
         )
         raise ClusterError(
             f"The Dask scheduler {lost} ({type(error).__name__}). Finished traits and replicates "
-            "are kept in --out: check the cluster, and run the same command again to go on."
+            "are kept in the folder: check the cluster, and run the same command again to go on."
         ) from None
     finally:
         if client.status == "running":

@@ -2,7 +2,7 @@
 
 Every version of it must open in every later release. To change it, raise FORMAT_VERSION, list the
 new keys in `schema`, upgrade older documents in `_restore`, and add a file to tests/stored/. What
-versions 2 to 4 added has defaults in the records, and `recipes` reads both kinds of formula.
+later versions added has defaults in the records, and `recipes` reads both kinds of formula.
 """
 
 import hashlib
@@ -15,18 +15,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hetqr_r._analysis.tally import StabilitySpec, Tally
 from hetqr_r._data.encoding import Encoding
-from hetqr_r._data.genotypes import Alleles
 from hetqr_r._errors import InputError
 from hetqr_r._fitting.calibration import Accuracy
 from hetqr_r._fitting.methods import METHODS
 from hetqr_r._fitting.record import Average, Record
 from hetqr_r._fitting.spec import Spec
+from hetqr_r._resampling.tally import StabilitySpec, Tally
 from hetqr_r._store import output, recipes, schema
 
 FORMAT = "hetqr-r model"
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 _STABILITY = "stability"
 
 Model = Record | Tally
@@ -109,9 +108,7 @@ def plain(value: Any) -> Any:
             return schema.values_of(value, schema.ENCODING) | {
                 "formula": value.formula and plain(recipes.stored(value.formula)),
                 "labels": plain(labels),
-                "alleles": value.alleles.as_dict()
-                if isinstance(value.alleles, Alleles)
-                else value.alleles,
+                schema.IDENTITIES: dict(value.identities.items()),
             }
         case dict():
             return {str(key): plain(item) for key, item in value.items()}
@@ -190,7 +187,8 @@ def _encoding(stored: Document) -> Encoding:
     formula = stored.pop("formula")
     formula = formula and recipes.restored(formula, [*map(str, stored["columns"])])
     labels = {name: _label(label) for name, label in stored.pop("labels", {}).items()}
-    return Encoding(**stored, formula=formula, labels=labels)
+    identities = stored.pop(schema.IDENTITIES, {})
+    return Encoding(**stored, formula=formula, labels=labels, identities=identities)
 
 
 def _label(stored: Any) -> Any:

@@ -4,7 +4,9 @@ import json
 import os
 import secrets
 import tempfile
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -16,19 +18,33 @@ from hetqr_r._errors import InputError
 Content = str | bytes | Iterable[bytes]  # the last for a file that is too long to hold
 
 
+_inputs: ContextVar[tuple[Path, ...]] = ContextVar("inputs", default=())
+
+
+@contextmanager
+def sparing(inputs: Iterable[Path]) -> Iterator[None]:
+    """Within this, nothing is written over these files, under any of their names."""
+    token = _inputs.set(tuple(path for path in inputs if path.is_file()))
+    try:
+        yield
+    finally:
+        _inputs.reset(token)
+
+
 def check_folder(folder: Path) -> None:
     """Make sure that `folder` can be written, before the work whose results go there."""
     existing = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
     if not existing.is_dir():
         raise InputError(
-            f"Cannot write to {folder}: {existing} is not a folder. Choose another --out."
+            f"Cannot write to {folder}: {existing} is not a folder. Choose another out=."
         )
     try:
         tempfile.TemporaryFile(dir=existing).close()
     except OSError as error:
         raise InputError(
-            f"Cannot write to {folder}: {error.strerror}. Choose another --out, or change the "
-            'permissions. In Docker, mount a folder of yours and add --user "$(id -u):$(id -g)".'
+            f"Cannot write to {folder}: {error.strerror}. Choose another out=, or change the "
+            "permissions. In Docker, mount a folder of yours and use docker run --user "
+            '"$(id -u):$(id -g)".'
         ) from None
 
 
@@ -51,6 +67,11 @@ def write_if_absent(path: Path, text: str) -> None:
 
 def write_all(folder: Path, files: Mapping[str, Content]) -> None:
     """Replace no file until every one of them is safely on disk."""
+    for path in (folder / name for name in files):
+        if path.exists() and any(map(path.samefile, _inputs.get())):
+            raise InputError(
+                f"The results would overwrite {path}, which is an input. Choose another out=."
+            )
     folder.mkdir(parents=True, exist_ok=True)
     staged = {folder / f".{secrets.token_hex(8)}.tmp": folder / name for name in files}
     try:

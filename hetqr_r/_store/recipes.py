@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from hetqr_r._data.formula import evaluation, factors, tree
-from hetqr_r._data.formula.earlier.reader import Earlier
-from hetqr_r._data.formula.recipe import Coded, Product, Recipe, TermPart
 from hetqr_r._errors import InputError
+from hetqr_r._formula import evaluation, factors, tree
+from hetqr_r._formula.earlier.reader import Earlier
+from hetqr_r._formula.recipe import Coded, Product, Recipe, TermPart
 from hetqr_r._store import schema
 
 Document = dict[str, Any]

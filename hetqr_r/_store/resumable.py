@@ -56,23 +56,21 @@ class Folder:
         except (ValueError, KeyError, TypeError):
             raise InputError(
                 f"{folder / _MANIFEST} is damaged, so that run cannot be resumed. Choose another "
-                "--out."
+                "out=."
             ) from None
         if newer:
             raise InputError(
-                f"{folder} was written by a newer hetqr-r. Upgrade, or choose another --out."
+                f"{folder} was written by a newer hetqr-r. Upgrade, or choose another out=."
             )
         if other_kind:
-            raise InputError(
-                f"{folder} holds the results of another command. Choose another --out."
-            )
+            raise InputError(f"{folder} holds the results of another command. Choose another out=.")
         # A setting that a later release adds is absent from older folders, and must not close them.
         for name, value in found.items():
             now = self._settings.get(name)
             if now != value:
                 raise InputError(
                     f"{folder} holds a run with other settings: {name} was {_text.shown(value)} "
-                    f"and is now {_text.shown(now)}. Use the same settings, or another --out."
+                    f"and is now {_text.shown(now)}. Use the same settings, or another out=."
                 )
 
 
@@ -80,5 +78,5 @@ def require_none(folder: Path) -> None:
     if (folder / _MANIFEST).exists():
         raise InputError(
             f"{folder} holds a run of many traits, whose files one trait's would replace. Choose "
-            "another --out."
+            "another out=."
         )

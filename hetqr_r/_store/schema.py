@@ -22,8 +22,10 @@ FIT = (
 STABILITY_FIT = (*_LINEAR, "frequency", "id_column")
 ENCODING = (
     *("columns", "categories", "terms", "named", "formula"),
-    *("dates", "alleles", "labels", "width"),  # 2 and 3
+    *("dates", "labels", "width"),  # 2 and 3
+    "constraints",  # 6
 )
+IDENTITIES = "alleles"  # the key of the encoding's identities, from 2
 EARLIER_FORMULA = ("text", "state", "sources")  # up to 4
 RECIPE = (  # from 5
     *("text", "response", "offsets", "variables", "products", "kinds", "learnt"),

@@ -3,8 +3,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hetqr_r._data import levels
 from hetqr_r._errors import InputError
-from hetqr_r._method.loss import check_loss
+from hetqr_r._penalised.loss import check_loss
 from hetqr_r.paper._designs import TAUS, Design
 
 METRICS = {
@@ -30,6 +31,12 @@ def metrics(design: Design, coef: Any, intercept: Any, X: Any, y: Any) -> pd.Ser
     truth = design.coef
     if isinstance(coef, pd.DataFrame) and set(coef.index) == set(truth.index):
         coef = coef.loc[truth.index]
+    if isinstance(X, pd.DataFrame) and set(X.columns) == set(truth.index):
+        X = X[truth.index]
+    if isinstance(coef, pd.DataFrame) and coef.shape[1] == len(TAUS):
+        coef = coef.iloc[:, np.argsort(levels.of_labels(coef.columns, np.array(TAUS)))]
+    if isinstance(intercept, pd.Series) and len(intercept) == len(TAUS):
+        intercept = intercept.iloc[np.argsort(levels.of_labels(intercept.index, np.array(TAUS)))]
     true, slopes = truth.to_numpy(), np.asarray(coef, dtype=float)
     intercepts, z, response = (np.asarray(part, dtype=float) for part in (intercept, X, y))
     expected = {

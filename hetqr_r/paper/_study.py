@@ -12,12 +12,13 @@ import numpy as np
 import pandas as pd
 
 from hetqr_r import _checks
-from hetqr_r._data.rows import Frames, gather_pair
+from hetqr_r._api.arguments import second_sample
+from hetqr_r._data.rows import Frames
 from hetqr_r._errors import InputError
 from hetqr_r._fitting import fit, recording
 from hetqr_r._fitting.methods import METHODS
 from hetqr_r._fitting.spec import Spec
-from hetqr_r._method.tuning import Stages
+from hetqr_r._penalised.tuning import Stages
 from hetqr_r._runtime import batch, parallel
 from hetqr_r._store import output
 from hetqr_r._store.resumable import Folder
@@ -184,7 +185,7 @@ def _run(seed: int, replicate: _Replicate) -> Scores:
             spec = Spec(METHODS[name], standardize=False)
             started = time.process_time() + stages.saved_seconds
             seen = fit.observe(spec, Frames(*training))
-            held = gather_pair(seen, validation, "validation") if spec.method.penalised else None
+            held = second_sample(seen, validation, "validation") if spec.method.penalised else None
             model = fit.fit(spec, seen, held, stages)
             seconds = time.process_time() + stages.saved_seconds - started
             row = metrics(replicate.design, model.slopes, model.intercept, *test)

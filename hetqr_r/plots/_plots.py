@@ -5,6 +5,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from hetqr_r import _checks
+from hetqr_r._api import effect as slices
+from hetqr_r._api.arguments import matched
 from hetqr_r._api.estimator import QuantileEstimator
 from hetqr_r._api.inference import Inference
 from hetqr_r._api.prediction import LinearQuantiles, record_of
@@ -13,10 +15,9 @@ from hetqr_r._data.rows import Frames
 from hetqr_r._errors import InputError
 from hetqr_r._fitting.linear import Linear
 from hetqr_r._fitting.record import Record
-from hetqr_r._report import curves, maps, style
+from hetqr_r._report import curves, heatmaps, style
 from hetqr_r._report import effect as drawing
 from hetqr_r._report import process as panels
-from hetqr_r.plots import _effect
 
 _POINTS = 4000
 
@@ -33,7 +34,7 @@ def coefficients(models: Any, *, most: int = 60, ax: Axes | None = None) -> Axes
         models = dict(enumerate(models if isinstance(models, list | tuple) else [models]))
     records = {key: _record(model) for key, model in models.items()}
     names = [key if isinstance(key, str) else r.spec.method.name for key, r in records.items()]
-    return maps.coefficients(list(records.values()), names, most, ax)
+    return heatmaps.coefficients(list(records.values()), names, most, ax)
 
 
 def effect(
@@ -72,11 +73,11 @@ def effect(
         if target not in getattr(data, "columns", ()):
             raise InputError(f"data has no column {target!r}, the trait. Add it, or pass y too.")
         y = data[target]
-    column = _effect.column_named(record, column)
-    by = None if by is None else _effect.column_named(record, by)
+    column = slices.column_named(record, column)
+    by = None if by is None else slices.column_named(record, by)
     if by == column:
         raise InputError("by names the column that is drawn. Name another.")
-    effects, ax = _effect.Slices(record, data, y, column, by, tested).effects(), style.axes(ax)
+    effects, ax = slices.Slices(record, data, y, column, by, tested).effects(), style.axes(ax)
     if by is None:
         shown = drawing.draw(effects[""], ax, _POINTS)
         style.legend(ax, *(part[::-1] for part in ax.get_legend_handles_labels()))
@@ -102,7 +103,7 @@ def frequencies(stability: StabilitySelection, *, most: int = 30, ax: Axes | Non
             f"This plot needs a fitted StabilitySelection, not a {type(stability).__name__}."
         )
     _checks.require_count("most", most, least=1)
-    return maps.frequencies(record_of(stability), most, ax)
+    return heatmaps.frequencies(record_of(stability), most, ax)
 
 
 def process(
@@ -152,7 +153,9 @@ def calibration(model: Any, X: Any, y: Any = None, *, ax: Axes | None = None) ->
     if not (isinstance(model, LinearQuantiles) and model.__sklearn_is_fitted__()):
         raise InputError("This plot needs a fitted model.")
     record = record_of(model)
-    return curves.calibration(record, record.observe(Frames(X, y)).sample, ax)
+    return curves.calibration(
+        record, record.observe(Frames(matched(record.encoding, X), y)).sample, ax
+    )
 
 
 def _record(model: Any) -> Record:

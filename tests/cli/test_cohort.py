@@ -10,7 +10,7 @@ import pytest
 from helpers import cohort, local_cluster, plink, start, wait_for, write_bed
 
 from hetqr_r import discover, read_genotypes
-from hetqr_r._read import dataset
+from hetqr_r._cli import dataset
 
 DATA = ("chr1.bed", "chr2.bed", "--phenotypes", "traits.csv", "--adjust", "age")
 
@@ -148,7 +148,7 @@ def test_related_takes_away_the_inflation_of_families(families, tmp_path):
     plain, related = (discover(G, y, map=places, related=flag) for flag in (False, True))
     odd = (places["chr"] % 2 == 1).to_numpy()
     assert (plain.scan["p_value"][odd] < 0.05).mean() > 0.1
-    assert "--related" in " ".join(plain.notes)
+    assert "related=True" in " ".join(plain.notes)
     assert (related.scan["p_value"][odd] < 0.05).mean() < 0.1
     z = (related.scan["beta"] / related.scan["std_error"])[odd]
     assert np.mean(z**2) == pytest.approx(1, abs=0.12)
@@ -159,7 +159,7 @@ def test_related_takes_away_the_inflation_of_families(families, tmp_path):
 
 
 def test_related_needs_chromosomes(families):
-    with pytest.raises(ValueError, match="--map"):
+    with pytest.raises(ValueError, match="map="):
         discover(*families[:2], related=True)
 
 

@@ -7,8 +7,8 @@ import pandas as pd
 
 import hetqr_r
 from hetqr_r import HetQR, StabilitySelection, discover
-from hetqr_r._analysis import findings
 from hetqr_r._fitting.job import Job
+from hetqr_r._study import findings
 
 
 def as_saved(table):

@@ -45,9 +45,9 @@ def test_a_missing_code_among_genotypes_is_named_at_fit_and_at_predict(code):
     G, y = cohort()
     coded = G.assign(rs1=G["rs1"].mask(G.index == "m7", code))
     for use in (lambda: QR().fit(coded, y), lambda: QR().fit(G, y).predict(coded)):
-        with pytest.warns(UserWarning, match=f"{code} in 'rs1'.*--na={code}"):
+        with pytest.warns(UserWarning, match=f"{code} in 'rs1'.*na_values={code}"):
             use()
-    assert "--na" not in QR().fit(G - 1, y).summary()
+    assert "na_values" not in QR().fit(G - 1, y).summary()
 
 
 def test_nn_is_no_genotype():

@@ -13,10 +13,10 @@ from hetqr_r import FAL, FAS, HetQR, QRAdaptiveLasso, QRLasso
 from hetqr_r._data.rows import Frames
 from hetqr_r._fitting import fit, folds, job
 from hetqr_r._fitting.spec import Spec
-from hetqr_r._method import grid
-from hetqr_r._method.criteria import Score
-from hetqr_r._method.inputs import Sample
-from hetqr_r._runtime import crew
+from hetqr_r._penalised import grid
+from hetqr_r._penalised.criteria import Score
+from hetqr_r._penalised.inputs import Sample
+from hetqr_r._runtime import executor
 
 GRID = [0.1, 0.03, 0.01]
 
@@ -136,14 +136,14 @@ def test_a_given_grid_is_used_whole_and_its_edge_is_noted(data):
 @pytest.mark.parametrize("cv", [4, GroupKFold(4)])
 def test_a_group_stays_in_one_fold(cv):
     groups = np.arange(60) % 12
-    splits = folds.split(cv, Sample.of(np.ones((60, 1)), np.arange(60.0)), groups, 0)
+    splits = folds.split(cv, Sample.from_arrays(np.ones((60, 1)), np.arange(60.0)), groups, 0)
     assert sorted(np.concatenate([held.rows for _, held in splits])) == list(range(60))
     assert all(set(groups[train.rows]).isdisjoint(groups[held.rows]) for train, held in splits)
 
 
 @pytest.mark.parametrize("groups", [None, np.arange(61) % 13])
 def test_folds_are_those_of_scikit_learn(groups):
-    sample = Sample.of(np.ones((61, 1)), np.arange(61.0))
+    sample = Sample.from_arrays(np.ones((61, 1)), np.arange(61.0))
     splitter = (KFold if groups is None else GroupKFold)(4, shuffle=True, random_state=7)
     expected = [test.tolist() for _, test in splitter.split(sample.all_x, groups=groups)]
     assert [held.rows.tolist() for _, held in folds.split(4, sample, groups, 7)] == expected
@@ -154,7 +154,7 @@ def test_workers_give_the_very_same_result(monkeypatch, p):
     X, y = simulate(n=72, p=p)
     serial = HetQR(random_state=0).fit(X, y)
     monkeypatch.setattr(job, "_CELLS_WORTH_WORKERS", 0)
-    remote, take = [], crew.Crew._take
+    remote, take = [], executor.Executor._take
 
     def by_turns(self, chains):
         """The helper gets two steps in three, however slow it is to start."""
@@ -163,7 +163,7 @@ def test_workers_give_the_very_same_result(monkeypatch, p):
         remote.extend([is_helper] if chain else [])
         return chain
 
-    monkeypatch.setattr(crew.Crew, "_take", by_turns)
+    monkeypatch.setattr(executor.Executor, "_take", by_turns)
     parallel = HetQR(random_state=0, n_jobs=2).fit(X, y)
     assert set(remote) == {True, False}
     pd.testing.assert_frame_equal(parallel.coef_, serial.coef_, check_exact=True)
@@ -171,7 +171,7 @@ def test_workers_give_the_very_same_result(monkeypatch, p):
 
 
 def test_a_small_job_starts_no_workers(monkeypatch, data, model):
-    monkeypatch.setattr("hetqr_r._runtime.crew.Helper", None)
+    monkeypatch.setattr("hetqr_r._runtime.executor.Worker", None)
     assert HetQR(random_state=0, n_jobs=2).fit(*data).coef_.equals(model.coef_)
 
 
@@ -191,3 +191,9 @@ def test_covariates_that_a_pilot_kept_for_their_fit_do_not_pass_for_a_plateau(mo
     model = QRAdaptiveLasso(random_state=0).fit(X, y)
     monkeypatch.setattr(grid, "SURPRISING", np.inf)
     pd.testing.assert_frame_equal(model.path_, QRAdaptiveLasso(random_state=0).fit(X, y).path_)
+
+
+def test_one_wild_y_does_not_widen_the_standard_error_that_empties_the_model():
+    X, y = simulate(n=150)
+    y.iloc[0] = 1e4
+    assert "g0" in HetQR(tuning="cv1se", random_state=0).fit(X, y).selected_

@@ -14,9 +14,9 @@ from hypothesis import strategies as st
 import hetqr_r
 from hetqr_r import FAL, FAS, QR, HetQR, QRLasso
 from hetqr_r._errors import SolverError
-from hetqr_r._lp import levels, reduced, remembering, tall, together
+from hetqr_r._lp import joint, levels, reduced, remembering, tall
 from hetqr_r._lp.problem import Regression
-from hetqr_r._method import standardising
+from hetqr_r._penalised import standardising
 from hetqr_r._r import quantreg
 
 KINDS = (
@@ -71,7 +71,7 @@ def assert_lasso_is_optimal(model, X, y, lam, weights=None):
 def test_the_reduced_lp_reaches_the_minimum(kind, seed, tau, lam, weighted, few):
     X, y = awkward(kind, seed)
     weights = np.random.RandomState(seed).lognormal(size=len(y)) if weighted else None
-    with mock.patch.multiple(together, _FEW=few, _TALL=1000):
+    with mock.patch.multiple(joint, _FEW=few, _TALL=1000):
         model = QRLasso(tau, lam=lam, standardize=False).fit(X, y, weights)
     assert_lasso_is_optimal(model, X, y, lam, weights)
 
@@ -120,7 +120,7 @@ def test_together_or_apart_the_same_optimum_wins_as_variables_are_barred_and_all
     for share in (1, 0.2, 0.1, 0.2, 1):
         allowed = rng.uniform(size=(2, X.shape[1])) <= share
         penalties = np.pad(np.where(allowed, 2.0, np.inf), ((0, 0), (1, 0)))
-        with mock.patch.object(together, "_FEW", few):
+        with mock.patch.object(joint, "_FEW", few):
             found = solver.solve(penalties)
         alone = [own.solve(line) for own, line in zip(apart, penalties, strict=True)]
         assert found.unique == all(own.unique for own in alone)
@@ -215,7 +215,7 @@ def test_a_guess_and_a_view_of_wide_data_reach_highs_minimum(kind, astray, monke
     monkeypatch.setattr(reduced, "_ASTRAY", astray)
     monkeypatch.setattr(reduced, "_WIDE", 0)
     monkeypatch.setattr(reduced, "LIKELY", 50)
-    monkeypatch.setattr(together, "_FEW", 0)
+    monkeypatch.setattr(joint, "_FEW", 0)
     monkeypatch.setattr(standardising, "_WIDE_CELLS", 0)
     monkeypatch.setattr(standardising, "_WIDE_COLUMNS", 0)
     model = hetqr_r.QRLasso(0.3, lam=0.004, standardize=False).fit(X, y)
@@ -236,7 +236,7 @@ def test_tall_data_that_are_never_copied_give_the_same_fit(monkeypatch, model, d
 def test_newtons_guess_leads_to_highs_minimum(kind, seed, tau, lam):
     X, y = awkward(kind, seed, largest=300)
     with (
-        mock.patch.multiple(together, _TALL=1, _MANY_ROWS=-1),
+        mock.patch.multiple(joint, _TALL=1, _MANY_ROWS=-1),
         mock.patch.object(tall, "newton", wraps=tall.newton) as guess,
     ):
         model = QRLasso(tau, lam=lam, standardize=False).fit(X, y)
@@ -267,9 +267,9 @@ def test_a_band_of_tall_data_gives_the_fit_of_all_the_rows(kind, seed, weighted,
     model = HetQR((0.1, 0.6), lam=2e-3, penalty_weights=np.ones((4, 2)))
     whole = model.fit(X, y, weights).coef_, model.objective_history_
     with (
-        mock.patch.multiple(together, _BANDED=0, _MANY_ROWS=0 if is_guessed else np.inf),
-        mock.patch.object(tall.Band, "of", wraps=tall.Band.of) as banded,
-        mock.patch.object(together._WorkingLP, "minimise", as_if_near(is_guessed)),
+        mock.patch.multiple(joint, _BANDED=0, _MANY_ROWS=0 if is_guessed else np.inf),
+        mock.patch.object(tall.Band, "around", wraps=tall.Band.around) as banded,
+        mock.patch.object(joint._WorkingLP, "minimise", as_if_near(is_guessed)),
     ):
         model.fit(X, y, weights)
     assert banded.called
@@ -278,7 +278,7 @@ def test_a_band_of_tall_data_gives_the_fit_of_all_the_rows(kind, seed, weighted,
 
 
 def as_if_near(is_guessed):
-    real = together._WorkingLP.minimise
+    real = joint._WorkingLP.minimise
     return lambda lp, prices, push: real(lp, prices, float(is_guessed))
 
 

@@ -183,3 +183,13 @@ def test_a_killed_run_resumes_with_the_same_result(cli, tmp_path):
 def test_a_study_that_does_not_exist_is_refused(cli, flags):
     assert cli("reproduce", *flags).code == 2
     assert not Path("reproduction").exists()
+
+
+def test_the_truth_has_no_error_in_whatever_order_its_labels_come():
+    design = paper.design(1)
+    X, y = design.sample(100, 0)
+    found = paper.metrics(
+        design, design.coef.iloc[::-1, ::-1], design.intercept[::-1], X.iloc[:, ::-1], y
+    )
+    assert found[["fm", "pee", "qpe"]].tolist() == pytest.approx([100, 0, 0])
+    assert found["pe"] == paper.metrics(design, design.coef, design.intercept, X, y)["pe"]

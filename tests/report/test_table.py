@@ -64,3 +64,11 @@ def test_the_command_writes_a_plain_regressions_report_with_the_table_and_the_fi
     assert Path("o/process.png").read_bytes().startswith(b"\x89PNG")
     cell = pd.read_csv("o/table.csv", index_col="term").loc["g0", "τ = 0.5"]
     assert all(cell in Path(f"o/table.{kind}").read_text() for kind in ("md", "tex"))
+
+
+def test_latex_has_commands_for_greek_and_warns_of_what_pdflatex_cannot_set(data):
+    X, y = data[0].iloc[:, :2].set_axis(["IL-1β ≥ Λ", "größe"], axis=1), data[1]
+    table = QR(0.5).fit(X, y).infer(X, y, method="nid").table()
+    assert r"IL-1$\beta$ $\geq$ $\Lambda$" in table.to_latex()
+    with pytest.warns(UserWarning, match="xelatex"):
+        table.rename(index={"größe": "身長"}).to_latex()

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import hetqr_r
-from hetqr_r._analysis.cis import testing
+from hetqr_r._discovery.cis import testing
 from hetqr_r._r import quantreg
 
 STORED = Path(__file__).parents[1] / "stored" / "v3"

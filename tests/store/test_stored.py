@@ -17,12 +17,12 @@ from sklearn.model_selection import KFold
 
 import hetqr_r
 from hetqr_r import FAL, FAS, QR, HetQR, QRAdaptiveLasso, QRLasso, StabilitySelection, paper
-from hetqr_r._analysis.discovery.found import DiscoverySpec
-from hetqr_r._analysis.inference.spec import InferenceSpec
-from hetqr_r._analysis.tally import StabilitySpec, Tally
 from hetqr_r._data.encoding import Encoding
+from hetqr_r._discovery.found import DiscoverySpec
 from hetqr_r._fitting.record import Record
+from hetqr_r._inference.spec import InferenceSpec
 from hetqr_r._r import quantreg
+from hetqr_r._resampling.tally import StabilitySpec, Tally
 from hetqr_r._store import schema
 
 STORED = Path(__file__).parents[1] / "stored"
@@ -182,7 +182,7 @@ def test_a_reformatted_model_still_opens(tmp_path):
     [
         (Record, [*schema.FIT, "spec", "versions", "checksum"]),
         (Tally, [*schema.STABILITY_FIT, "spec", "versions", "checksum"]),
-        (Encoding, schema.ENCODING),
+        (Encoding, [*schema.ENCODING, "identities"]),
         (StabilitySpec, schema.STABILITY_ARGUMENTS),
         (InferenceSpec, schema.PARTS["inference"]),
         (DiscoverySpec, [*schema.PARTS["discovery"], "model"]),

@@ -2,8 +2,8 @@
 
 import re
 
-from hetqr_r import _text
-from hetqr_r._data import columns
+from hetqr_r import _labels, _text
+from hetqr_r._data.table import numbered
 from hetqr_r._read import delimited
 from hetqr_r._read.file import File, Raw
 
@@ -19,11 +19,11 @@ def read(file: File) -> Raw | None:
     ):
         return None
     raw = delimited.parse(file.text, file, has_header=True)
-    symbols, entrez = (raw.body[j].fillna("").map(columns.label) for j in (0, 1))
+    symbols, entrez = (raw.body[j].fillna("").map(_labels.label) for j in (0, 1))
     unclear = symbols.isin(["", "NA"]) | symbols.duplicated(keep=False)
     if unclear.any():
         names = symbols.mask(unclear, symbols + "|" + entrez).str.strip("|")
-        raw.body[0] = columns.numbered(names.tolist())
+        raw.body[0] = numbered(names.tolist())
         file.notes.append(
             f"{_text.counted(unclear.sum(), 'gene')} of {file.name} have no symbol of their own, "
             f"and are named with their Entrez id: {_text.listed(raw.body[0][unclear], 3)}."

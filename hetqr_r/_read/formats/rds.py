@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hetqr_r._errors import InputError
-from hetqr_r._read.file import File, Raw, reading
+from hetqr_r._errors import InputError, reading
+from hetqr_r._read.file import File, Raw
 
 _MAGIC = (b"X\n\0\0\0", b"B\n\2\0\0", b"B\n\3\0\0", b"A\n2\n", b"A\n3\n")
 
@@ -19,7 +19,7 @@ def read(file: File) -> Raw | None:
     classes = dict(rdata.conversion.DEFAULT_CLASS_MAP) | {
         "data.frame": _data_frame,
         "factor": _factor,
-        "ordered": _factor,
+        "ordered": lambda codes, attributes: _factor(codes, attributes).as_ordered(),
         "haven_labelled_spss": _declared_missing,
         "integer64": _integer64,
         "Date": lambda days, _: pd.to_datetime(_floats(days), unit="D"),
@@ -36,7 +36,7 @@ def read(file: File) -> Raw | None:
             f"{file.name} holds neither a data frame nor a matrix with column names. "
             "Save one with saveRDS."
         )
-    return Raw.of(found)
+    return Raw.from_frame(found)
 
 
 def _prepare(attributes: Any) -> None:

@@ -4,9 +4,9 @@ from typing import Any
 
 import pandas as pd
 
-from hetqr_r._errors import require
+from hetqr_r._errors import reading, require
 from hetqr_r._read import limits
-from hetqr_r._read.file import File, reading
+from hetqr_r._read.file import File
 from hetqr_r._runtime.scratch import Scratch
 
 

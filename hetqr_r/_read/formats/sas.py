@@ -2,12 +2,11 @@
 
 import io
 import re
-from contextlib import suppress
 
 import pandas as pd
 
-from hetqr_r._errors import InputError
-from hetqr_r._read.file import File, Raw, reading
+from hetqr_r._errors import InputError, reading
+from hetqr_r._read.file import File, Raw
 from hetqr_r._read.formats import readstat
 
 
@@ -20,7 +19,7 @@ def read(file: File) -> Raw | None:
         return None
     with reading(file.name, "a SAS file"):
         stream, encoding = io.BytesIO(file.content), file.options.encoding or "infer"
-        return Raw.of(pd.read_sas(stream, format="sas7bdat", encoding=encoding))
+        return Raw.from_frame(pd.read_sas(stream, format="sas7bdat", encoding=encoding))
 
 
 def _transport(file: File) -> Raw:
@@ -32,11 +31,12 @@ def _transport(file: File) -> Raw:
             "you want to a file of its own."
         )
 
-    def read_as(encoding: str) -> Raw:
-        options = {"encoding": encoding, "disable_datetime_conversion": True}
-        return Raw.of(readstat.read(file, "xport", "a SAS file", **options)[0])
-
-    if not file.options.encoding:  # The format names none, and other text is seldom valid UTF-8.
-        with suppress(InputError):
-            return read_as("UTF-8")
-    return read_as(file.options.encoding or "WINDOWS-1252")
+    # The format names no encoding. Latin-1 keeps every byte, for the text to be decoded here.
+    options = {"encoding": "ISO-8859-1", "disable_datetime_conversion": True}
+    frame = readstat.read(file, "xport", "a SAS file", **options)[0]
+    texts = {cell for cell in frame.to_numpy().flat if isinstance(cell, str)}
+    encoding = file.decoded(" ".join(sorted(texts)).encode("latin-1")).encoding
+    decoded = {
+        text: text.encode("latin-1").decode(encoding) for text in texts if not text.isascii()
+    }
+    return Raw.from_frame(frame.replace(decoded))

@@ -5,7 +5,8 @@ import re
 
 import pandas as pd
 
-from hetqr_r._read.file import File, Raw, reading, with_value_labels
+from hetqr_r._errors import reading
+from hetqr_r._read.file import File, Raw, with_value_labels
 from hetqr_r._read.formats import readstat
 
 
@@ -20,4 +21,4 @@ def read(file: File) -> Raw | None:
     labels = readstat.read(file, "dta", "a Stata file", metadataonly=True)[1]
     # Codes such as .a are missing, whatever their labels.
     texts = {k: {c: t for c, t in v.items() if not isinstance(c, str)} for k, v in labels.items()}
-    return Raw.of(with_value_labels(frame, texts))
+    return Raw.from_frame(with_value_labels(frame, texts))

@@ -6,10 +6,10 @@ import zipfile
 from typing import Any
 
 from hetqr_r import _text
-from hetqr_r._data.columns import label
-from hetqr_r._errors import InputError, TooLargeError
+from hetqr_r._errors import InputError, TooLargeError, reading
+from hetqr_r._labels import label
 from hetqr_r._read import delimited, limits
-from hetqr_r._read.file import File, Raw, reading
+from hetqr_r._read.file import File, Raw
 
 _MOST_SHEET_CELLS = 50_000_000  # openpyxl would need minutes for more.
 
@@ -39,7 +39,7 @@ def _as_text(file: File) -> str:
         )
     if sheet is None and len(tables) > 1:
         notes.append(
-            f"Read the sheet {tables[0]!r} of {name}. For {_text.listed(tables[1:])}, pass --sheet."
+            f"Read the sheet {tables[0]!r} of {name}. For {_text.listed(tables[1:])}, pass sheet=."
         )
 
     with reading(name, "an xlsx workbook"):

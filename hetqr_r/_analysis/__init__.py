@@ -1,1 +1,0 @@
-"""What is built on fits: inference, stability, comparison, many traits."""

@@ -1,1 +1,0 @@
-"""Which covariates matter, at a false discovery rate. docs/discoveries.md has the method."""

@@ -1,0 +1,15 @@
+"""The report of each command."""
+
+from hetqr_r._cli import console, wording
+from hetqr_r._discovery.pages.cis_page import page as of_cis
+from hetqr_r._report.comparison import page as of_comparison
+from hetqr_r._report.page import Page, render
+from hetqr_r._report.sections import manuscript
+from hetqr_r._study.trait_page import page as of_findings
+from hetqr_r._study.traits_page import page as of_traits
+
+__all__ = ["html", "manuscript", "of_cis", "of_comparison", "of_findings", "of_traits"]
+
+
+def html(page: Page) -> str:
+    return render(page, console.command_line(), wording.with_flags)

@@ -1,0 +1,1 @@
+"""Which covariates matter, at a known false discovery rate: start at `discover.py`."""

@@ -1,0 +1,110 @@
+"""A trait and its candidates go in, and the posterior over all its causes comes out.
+
+Each *round* searches for causes with the current working responses, and then moves the fit to what
+it found. The last fit is sampled at length. docs/discoveries.md gives the model.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from hetqr_r._discovery.finemap import prior, scores, sets
+from hetqr_r._discovery.finemap.candidates import Candidates
+from hetqr_r._discovery.finemap.chains import FULL, Chains, Effort
+from hetqr_r._discovery.finemap.rounds import Round
+from hetqr_r._discovery.finemap.sampler import State
+from hetqr_r._discovery.finemap.staging import Staging
+from hetqr_r._discovery.finemap.trait import Trait
+from hetqr_r._discovery.finemap.working import LocationScale
+from hetqr_r._types import Floats, Indices
+
+MOST_SIGNALS = 100
+_MOST_ROUNDS = 6
+_AS_GOOD, _AS_FREE = 2.0, 2.0  # in log posterior, and in z²
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    signals: list[sets.Signal]
+    weighed: Indices  # the candidates that each signal's `log_bf` is of
+    log_bf: Floats  # of each candidate on its own; NaN if it cannot be tested, as is `pip`
+    pip: Floats
+    is_settled: bool
+    limit: int | None  # of causes, if it was reached
+
+
+def fine_map(
+    trait: Trait,
+    candidates: Candidates,
+    fdr: float,
+    report: Callable[[str], None] = lambda _: None,
+    fewest: int = 0,
+    effort: Effort = FULL,
+) -> Posterior:
+    """`fewest` causes, 0 or 1, are known to exist."""
+    limit = min(MOST_SIGNALS, len(trait.y) // 5)
+    chains = Chains(limit, effort)
+    fit = LocationScale.initial(
+        trait, scores.normal_scores(trait.y, trait.rows), effort.newton_steps
+    )
+    staging = Staging(candidates, fit, fewest, effort.pool, report)
+    if not staging.tested:
+        return Posterior([], np.empty(0, dtype=np.intp), staging.alone, staging.alone, True, None)
+    current = Round.first(staging.first(), fit)
+    log_bf, pool = staging.alone.copy(), current.stage.pool
+    log_bf[pool.members] = current.model.choice(State()).log_bf[pool.stand_in]
+
+    for number in range(_MOST_ROUNDS):
+        report("Searching for signals")
+        if number == 1 and current.explained >= effort.own_scale_from:
+            current = _on_the_better_scale(current, chains)
+        states = chains.searched(current.model, current.start)
+        if number == 0:  # Changes of spread hide each other until they are fitted together.
+            states = [states[0], *chains.crowds(current.model, states[0])]
+        current = staging.refreshed(current.following(states))
+        if number + 1 >= effort.rounds and staging.is_complete:
+            break
+
+    report("Sampling the causes")
+    pool = current.stage.pool
+    run = chains.run(current.model, current.start)
+    causes = np.mean([sum(draw.cause is not None for draw in sweep) for sweep in run.sweeps])
+    without, added = (prior.log_chance(round(causes) + more, staging.tested) for more in (0, 1))
+    pip = special.expit(staging.given + added - without)
+    pip[pool.members] = (sets.inclusion(run.sweeps) / pool.copies)[pool.stand_in]
+    signals, weighed = sets.signals(run.sweeps, pool, trait.rows.weights, fdr, fewest), pool.members
+    if effort.weighs_all:
+        signals = [staging.completed(signal, signals, weighed) for signal in signals]
+        weighed = np.arange(candidates.count)
+    return Posterior(
+        signals=signals,
+        weighed=weighed,
+        log_bf=log_bf,
+        pip=pip,
+        is_settled=run.is_settled,
+        limit=limit if limit < len(pool.copies) and causes > 0.95 * limit else None,
+    )
+
+
+def _on_the_better_scale(normal: Round, chains: Chains) -> Round:
+    """Causes may add to y, or to some function of it, for which its normal scores stand.
+
+    y itself is used if its best states are about as good, and its spread follows the location
+    no more than theirs does. That of a lognormal trait follows it closely.
+    """
+    trait = normal.fit.trait
+    if scores.has_heavy_ties(trait.y, trait.rows):
+        return normal
+    steps = FULL.newton_steps  # Fits that stopped short could not be compared.
+    normal = replace(normal, fit=replace(normal.fit, most_steps=steps))
+    raw = replace(normal, fit=LocationScale.initial(trait, trait.y[None], steps)).following(
+        normal.states
+    )
+    normal, raw = (one.following(chains.searched(one.model, one.start)) for one in (normal, raw))
+    states = {*normal.states, *raw.states}
+    normal_best, raw_best = (max(map(one.model.log_posterior, states)) for one in (normal, raw))
+    normal_link, raw_link = (one.fit.link(normal.fit.location) for one in (normal, raw))
+    is_raw = raw_best > normal_best - _AS_GOOD and raw_link < normal_link + _AS_FREE
+    return raw if is_raw else normal

@@ -1,0 +1,1 @@
+"""Signals and cis studies as text, pictures and pages."""

@@ -1,0 +1,1 @@
+"""Markers, alleles and people; the packed matrix; and the readers of their files."""

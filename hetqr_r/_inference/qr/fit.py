@@ -1,0 +1,151 @@
+"""Unpenalised quantile regression on a given support."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from hetqr_r._inference.qr.rows import Rows
+from hetqr_r._inference.qr.scores import ON_FIT, rank_scores
+from hetqr_r._lp.levels import LevelsSolver
+from hetqr_r._penalised.design import Coefficients, prepare
+from hetqr_r._penalised.inputs import Sample, Settings, columns_of
+from hetqr_r._types import Floats, Indices, Mask
+
+_FEWEST_CARRIERS = 6  # Five all lie on one side of their median in 1 sample of 16.
+
+
+def narrowed(sample: Sample, covariates: Indices) -> Sample:
+    return replace(
+        sample,
+        all_x=columns_of(sample.all_x, covariates, np.arange(len(sample.all_y))).T,
+        relearn=None,
+    )
+
+
+class Refit:
+    """Some covariates of a sample. Those that are constant or collinear in it are left out.
+
+    The *parameters* are the intercept and each covariate's slope, in the user's units. The
+    *coefficients* are those of `data`'s standardised columns.
+    """
+
+    def __init__(self, sample: Sample, covariates: Indices, rows: Rows | None = None) -> None:
+        self.sample, self.covariates = sample, covariates
+        self.rows = rows or Rows.from_sample(sample, None)
+        settings = Settings(np.empty(0), np.empty(0), np.ones(len(covariates), dtype=bool))
+        self.design = prepare(narrowed(sample, covariates), settings)
+        independent = np.append(True, ~np.isin(self.design.kept, self.design.collinear()))
+        self._variables = np.flatnonzero(independent)
+        data = self.design.data.keep(self._variables)
+        self._offset, self._y_scale = _close_fit(data.matrix, data.y)
+        y = (data.y - self._offset @ data.matrix) / self._y_scale
+        self.data = replace(data, columns=data.matrix, y=y)
+        self._used = self.design.kept[independent[1:]]
+        self.estimable: Mask = np.append(True, np.isin(np.arange(len(covariates)), self._used))
+        self._solved: dict[float, Floats] = {}
+
+    @property
+    def columns(self) -> Floats:
+        return self.data.matrix
+
+    @cached_property
+    def rare(self) -> Mask:
+        """The parameters whose covariate has too few carriers for any 95% interval to hold."""
+        commonest = [self.rows.commonest(x) for x in self.sample.x(self.covariates)]
+        return np.append(False, self.rows.count - np.array(commonest) < _FEWEST_CARRIERS)
+
+    @property
+    def testable(self) -> Mask:
+        return self.estimable & ~self.rare
+
+    def solve(self, taus: Iterable[float]) -> Floats:
+        """The coefficients, as levels × columns."""
+        taus = list(taus)
+        unsolved = sorted(set(taus).difference(self._solved))
+        if unsolved:
+            no_penalty = np.zeros((len(unsolved), len(self.columns)))
+            solution = LevelsSolver(self.data, np.array(unsolved)).solve(no_penalty)
+            self._solved.update(zip(unsolved, solution.coef, strict=True))
+        return np.array([self._solved[tau] for tau in taus])
+
+    def residuals(self, taus: Iterable[float]) -> Floats:
+        """Levels × rows, for y of unit spread."""
+        return self.data.y - self.solve(taus) @ self.columns
+
+    def on_fit(self, taus: Iterable[float]) -> Floats:
+        """How many observations each level's fit passes through: one a column, but for ties."""
+        return np.asarray((np.abs(self.residuals(taus)) < ON_FIT) @ self.rows.copies)
+
+    def scores(self, taus: Floats) -> Floats:
+        """The rank scores, as levels × rows."""
+        levels = zip(self.residuals(taus), taus, strict=True)
+        weights = self.data.weights
+        return np.array([rank_scores(self.columns, weights, *level) for level in levels])
+
+    def parameters(self, taus: Iterable[float]) -> Floats:
+        """Levels × parameters, NaN where not estimable."""
+        estimates = self.origin + self.solve(taus) @ self.unscaling.T
+        return np.where(self.estimable, estimates, np.nan)
+
+    def estimates(self, forms: Floats, taus: Floats) -> Floats:
+        """Of linear forms of the parameters, as forms × levels."""
+        values = forms @ np.nan_to_num(self.parameters(taus)).T
+        return np.where(forms[:, ~self.estimable].any(axis=1, keepdims=True), np.nan, values)
+
+    def coefficients(self, tau: float) -> Coefficients:
+        """For predicting other rows."""
+        coef = np.zeros((1, len(self.design.free)))
+        coef[:, self._variables] = self._offset + self._y_scale * self.solve([tau])
+        fit = self.design.coefficients(coef)
+        return replace(fit, support=self.covariates[fit.support])
+
+    @cached_property
+    def origin(self) -> Floats:
+        """The parameters where the coefficients are zero."""
+        origin = self.unscaling @ self._offset / self._y_scale
+        origin[0] += self.design.y_centre
+        return np.asarray(origin)
+
+    @cached_property
+    def unscaling(self) -> Floats:
+        """The linear map from the coefficients to the parameters, less their `origin`."""
+        design, used = self.design, self._used
+        matrix = np.zeros((len(self.estimable), len(used) + 1))
+        matrix[used + 1, np.arange(1, len(used) + 1)] = 1 / design.scale[used]
+        matrix[0] = np.append(1.0, -design.centre[used] / design.scale[used])
+        return design.y_scale * self._y_scale * matrix
+
+    @cached_property
+    def leverage(self) -> Floats:
+        """The diagonal of the hat matrix of weighted least squares."""
+        weighted = self.columns * self.data.weights
+        inverse = np.linalg.inv(weighted @ self.columns.T)
+        return np.asarray(np.einsum("ki,ki->i", weighted, inverse @ self.columns))
+
+    def directions(self, forms: Floats, densities: Floats | float = 1.0) -> Floats:
+        """For each form, the move of the coefficients that raises it by 1 and moves the fit least.
+
+        That is by least squares, in which each row is weighted by its density too.
+        """
+        of_coefficients = forms @ self.unscaling
+        gram = (self.columns * (self.data.weights * densities)) @ self.columns.T
+        moves = np.linalg.solve(gram, of_coefficients.T).T
+        rises = np.einsum("ij,ij->i", moves, of_coefficients)
+        return np.asarray(moves / np.where(rises > 0, rises, np.inf)[:, None])
+
+    def unexplained(self, forms: Floats, densities: Floats | float = 1.0) -> Floats:
+        """x̃ for each form. For a slope, it is the covariate less its fit on the others."""
+        return self.directions(forms, densities) @ self.columns
+
+
+def _close_fit(columns: Floats, y: Floats) -> tuple[Floats, float]:
+    """Coefficients to take from y, and the spread of what is left; mostly zeros and 1.
+
+    The solver's tolerances are absolute, so tiny residuals would pass for ties. If least squares
+    leaves such residuals, and they are more than rounding, they stand in for y.
+    """
+    coef = np.asarray(np.linalg.solve(columns @ columns.T, columns @ y), dtype=float)
+    spread = float(np.abs(y - coef @ columns).mean())
+    return (coef, spread) if 1e-9 < spread < 1e-3 else (np.zeros(len(columns)), 1.0)

@@ -1,0 +1,152 @@
+"""A refit at several levels, with the test that holds for each question about it.
+
+That is the Wald test where it holds, and elsewhere the rank test. With few groups, a value is
+rejected only if the bootstrap's Wald test rejects it too: the rank test takes a covariate to act
+alike in all groups, and the bootstrap does not.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from hetqr_r._inference.qr import equality
+from hetqr_r._inference.qr.covariance import Bootstrap, Sandwich
+from hetqr_r._inference.qr.fit import Refit
+from hetqr_r._inference.qr.rank import Rank
+from hetqr_r._inference.qr.reference import Inverted, Tested
+from hetqr_r._inference.qr.wald import Wald
+from hetqr_r._types import Floats, Mask
+
+
+@dataclass(frozen=True)
+class Procedure:
+    """R has the Wald test throughout, or rank inversion, whether they hold or not."""
+
+    errors: Sandwich | Bootstrap
+    tests: Literal["holding", "wald", "rank"] = "holding"
+
+    @property
+    def as_in_r(self) -> bool:
+        return self.tests != "holding"
+
+
+@dataclass(frozen=True)
+class Intervals:
+    """Each field is forms × levels, and NaN or empty where no method holds."""
+
+    estimate: Floats
+    std_error: Floats
+    low: Floats
+    high: Floats
+    statistic: Floats  # of the value zero, on one df
+    p_value: Floats
+    test: np.ndarray  # "t", "rank" or "rank+t"
+    wald_holds: Mask
+
+
+class Model:
+    """A *form* is a linear combination of the parameters, and a *level* is an index into `taus`."""
+
+    def __init__(self, fit: Refit, taus: Floats, procedure: Procedure) -> None:
+        self.fit, self.taus, self._procedure = fit, taus, procedure
+        self.wald = Wald(fit, taus, procedure.errors, procedure.as_in_r)
+        self.rank = Rank(fit, taus)
+
+    def intervals(
+        self, forms: Floats, confidence: float, wanted: Mask | bool = True, with_p: bool = True
+    ) -> Intervals:
+        """An interval holds exactly those values that its test does not reject.
+
+        `wanted` picks some of the forms × levels, and `with_p` adds the test of zero.
+        """
+        estimate = self.fit.estimates(forms, self.taus)
+        error = self.wald.standard_errors(forms, estimate)
+        wald_holds = self.wald.holds(forms) & ~np.isnan(error)
+        wanted = np.asarray(wanted & ~forms[:, ~self.fit.testable].any(axis=1, keepdims=True))
+        wanted = wanted & forms.any(axis=1, keepdims=True)
+        if self._procedure.as_in_r:
+            by_rank = np.full(error.shape, self._procedure.tests == "rank")
+        else:
+            by_rank = ~wald_holds
+        by_t = ~np.isnan(error) & (~by_rank | (self.fit.rows.groups is not None))
+
+        low, high, statistic, p_value = np.full((4, *error.shape), np.nan)
+        names = np.full(error.shape, "", dtype=object)
+        for j, form in enumerate(forms):
+            levels = np.flatnonzero((by_rank & wanted)[j]).tolist()
+            ranked = self._by_rank(form, levels, confidence, with_p)
+            for m in np.flatnonzero(((by_rank | by_t) & wanted)[j]).tolist():
+                if by_rank[j, m] and m not in ranked:
+                    continue
+                tests = {"rank": ranked[m]} if by_rank[j, m] else {}
+                if by_t[j, m]:
+                    tests |= self._by_t(form, m, estimate[j, m], error[j, m], confidence)
+                if tests:
+                    names[j, m] = "+".join(tests)
+                    low[j, m] = min(test.low for test in tests.values())
+                    high[j, m] = max(test.high for test in tests.values())
+                    statistic[j, m], _, p_value[j, m] = _weakest([t.zero for t in tests.values()])
+        return Intervals(estimate, error, low, high, statistic, p_value, names, wald_holds)
+
+    def all_zero(self, level: int, parameters: Sequence[int]) -> Tested:
+        """The test that several slopes are zero at one level."""
+        forms = self._forms(parameters)
+        if forms[:, ~self.fit.testable].any():
+            return Tested(np.nan, len(forms), np.nan)
+        reference = self.wald.reference(forms, self.rank.group_df(forms, level))
+        wald = reference.tested(self.wald.statistic(parameters, np.eye(len(self.taus))[[level]]))
+        if self._procedure.as_in_r or self.wald.holds(forms)[:, level].all():
+            return wald
+        rank = self.rank.all_zero(level, parameters)
+        return rank if self.fit.rows.groups is None else _weakest([rank, wald])
+
+    def equal_slopes(self, parameter: int) -> Tested:
+        """The test that a slope is equal at all levels."""
+        if self._procedure.as_in_r or self.wald_compares(parameter):
+            return self.equal_by_wald([parameter])
+        return self.rank.equal_slopes(parameter)
+
+    def equal_by_wald(self, parameters: Sequence[int]) -> Tested:
+        """R takes every difference between levels. The default takes only their trends."""
+        if self._procedure.as_in_r:
+            return self.wald.equal_slopes(parameters, np.diff(np.eye(len(self.taus)), axis=0))
+        return self.wald.equal_slopes(parameters, equality.trends(self.taus)[1:])
+
+    def slope_apart(self, parameter: int, level: int, others: Sequence[int]) -> Tested:
+        """The test that a slope at one level equals its mean at some others."""
+        levels = np.eye(len(self.taus))
+        one, rest = levels[level], levels[list(others)].mean(axis=0)
+        if self.wald_compares(parameter):
+            return self.wald.equal_slopes([parameter], np.array([one - rest]))
+        return self.rank.equal_slopes(parameter, np.array([one, rest]))
+
+    def wald_compares(self, parameter: int) -> bool:
+        """Whether the Wald test holds for this slope at every level."""
+        return bool(self.wald.holds(self._forms([parameter])).all())
+
+    def _forms(self, parameters: Sequence[int]) -> Floats:
+        return np.eye(len(self.fit.estimable))[list(parameters)]
+
+    def _by_rank(
+        self, form: Floats, levels: list[int], confidence: float, with_p: bool
+    ) -> dict[int, Inverted]:
+        if self._procedure.as_in_r or not levels:
+            return {m: self.rank.inverted_as_in_r(form, m, confidence) for m in levels}
+        return self.rank.inverted(form, levels, confidence, with_p)
+
+    def _by_t(
+        self, form: Floats, level: int, estimate: float, error: float, confidence: float
+    ) -> dict[str, Inverted]:
+        reference = self.wald.reference(form[None], self.rank.group_df(form[None], level))
+        if not reference.exists:
+            return {}
+        margin = error * np.sqrt(reference.cutoff(confidence))
+        zero = reference.tested((estimate / error) ** 2)
+        return {"t": Inverted(estimate - margin, estimate + margin, zero)}
+
+
+def _weakest(tests: list[Tested]) -> Tested:
+    """The one with the largest p-value. The first stands, unless another is known to be larger."""
+    return max(tests, key=lambda test: test.p_value)

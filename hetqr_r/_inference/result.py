@@ -1,0 +1,49 @@
+"""What `infer` found. It keeps the refits, so that further questions get the same tests."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hetqr_r._design import TypedTable
+from hetqr_r._fitting.linear import Linear
+from hetqr_r._inference.qr.reference import Tested
+from hetqr_r._inference.refits import Refits
+from hetqr_r._runtime import parallel
+
+
+@dataclass(frozen=True, eq=False)
+class InferenceRecord:
+    table: pd.DataFrame
+    heterogeneity: pd.DataFrame
+    joint: pd.DataFrame
+    zeros: pd.DataFrame
+    covariance: pd.DataFrame
+    method: str
+    level: float
+    notes: list[str]
+    refit: Linear
+    target: str | None
+    refits: Refits
+    of_one_slope: dict[tuple[int, int], Tested]  # the table's tests, by covariate and level
+    typical: TypedTable  # one row: the median or commonest value of each column in use
+
+    def test(self, terms: Any) -> pd.DataFrame:
+        """At each level, the test that those of these slopes that it has are all zero."""
+        asked = self.refit.encoding.mask(terms, "terms")
+        with parallel.one_blas_thread:
+            tests = [
+                self._all_zero(level, np.flatnonzero(asked & kept).tolist())
+                for level, kept in enumerate(self.refits.support)
+            ]
+        return pd.DataFrame(tests, self.refit.levels, ["statistic", "df", "p_value"])
+
+    def _all_zero(self, level: int, covariates: list[int]) -> Tested:
+        if not covariates:
+            return Tested(np.nan, 0, np.nan)
+        if len(covariates) == 1:
+            return self.of_one_slope[covariates[0], level]
+        refit = self.refits.at_level(level, covariates)
+        test = refit.model.all_zero(refit.level(level), refit.parameters(covariates).tolist())
+        return test.times(self.refits.multiplicity(covariates))

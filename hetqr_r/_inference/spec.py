@@ -1,0 +1,64 @@
+"""What `infer` is asked, and the procedure that each method stands for."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hetqr_r import _checks
+from hetqr_r._data.preparation import Observations
+from hetqr_r._errors import InputError
+from hetqr_r._inference.qr.covariance import Bootstrap, Sandwich
+from hetqr_r._inference.qr.model import Procedure
+from hetqr_r._penalised.inputs import Sample
+from hetqr_r._types import Indices, Seed
+
+AS_IN_R = ("nid", "ker", "iid", "rank", "boot")
+METHODS = ("sandwich", "bootstrap", "selective", "split", *AS_IN_R)
+_RESAMPLING = ("bootstrap", "split", "boot")
+_RESAMPLES = 200
+
+
+@dataclass(frozen=True)
+class InferenceSpec:
+    method: str | None = None
+    level: float = 0.95
+    n_resamples: int | None = None
+    random_state: Seed = None
+    weight_kind: str | None = None
+
+    def checked_method(self, seen: Observations) -> str:
+        """The method asked for, or else the default for these data."""
+        method, is_grouped = self.method, seen.groups is not None
+        if method is None and seen.sample.all_x.shape[1] > len(seen.sample.rows):
+            method = "split"
+        elif method is None:
+            method = "bootstrap" if is_grouped else "sandwich"
+        _checks.require_choice("method", method, METHODS)
+        _checks.require_share("level", self.level)
+        _checks.check_seed(self.random_state)
+
+        resamples = method in _RESAMPLING or (method == "selective" and is_grouped)
+        if is_grouped and not resamples:
+            raise InputError(
+                f"method={method!r} treats rows as independent. With groups, use "
+                "method='bootstrap'. To set a model's own groups aside, give each row its own."
+            )
+        if self.n_resamples is not None:
+            _checks.require_count("n_resamples", self.n_resamples, least=10)
+            if not resamples:
+                raise InputError(
+                    f"n_resamples would be ignored by method={method!r}. Use method='bootstrap'."
+                )
+        return method
+
+    def procedure(
+        self, method: str, sample: Sample, groups: Indices | None, rng: np.random.RandomState
+    ) -> Procedure:
+        errors: Sandwich | Bootstrap
+        if method in _RESAMPLING or groups is not None:
+            errors = Bootstrap.drawn(sample, groups, self.n_resamples or _RESAMPLES, rng)
+        else:
+            errors = Sandwich(method if method in ("ker", "iid") else "nid")
+        if method not in AS_IN_R:
+            return Procedure(errors, "holding")
+        return Procedure(errors, "rank" if method == "rank" else "wald")

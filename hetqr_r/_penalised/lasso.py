@@ -1,0 +1,62 @@
+"""QR-LASSO and QR-aLASSO: each level on its own, with its own λ."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from hetqr_r._penalised import pilots
+from hetqr_r._penalised.design import TrainingSet
+from hetqr_r._penalised.inputs import Settings
+from hetqr_r._penalised.path import Path, PathFit, WeightedLasso, reciprocal, times
+from hetqr_r._penalised.tuning import Tuned, Tuner
+from hetqr_r._types import Floats
+
+
+def tuned_lasso(tuner: Tuner, final: bool = True) -> Tuned:
+    omegas = [np.tile(d.unit, (len(tuner.settings.taus), 1)) for d in tuner.designs]
+    tune = partial(_tune_levels, tuner, "QR-LASSO", omegas, final)
+    return tuner.stages.once("QR-LASSO", tune, reuse=not final)  # A pilot keeps no curve.
+
+
+def adaptive_lasso(tuner: Tuner) -> Tuned:
+    if tuner.settings.pilot == "unit":
+        return tuned_lasso(tuner)
+    if tuner.settings.pilot == "two-stage":
+        starts = tuned_lasso(tuner, final=False).coefs
+        tuner.pilot = starts
+    else:
+        starts = pilots.untuned(tuner)
+    return _tune_levels(tuner, "QR-aLASSO", [reciprocal(start) for start in starts], final=True)
+
+
+def _tune_levels(tuner: Tuner, name: str, omegas: list[Floats], final: bool) -> Tuned:
+    levels = []
+    for m, tau in enumerate(tuner.settings.taus):
+        level = slice(m, m + 1)
+        # π_m only rescales a level's own λ, so a pilot can do without it.
+        weight = tuner.settings.tau_weights[level] if final else np.ones(1)
+        settings = replace(tuner.settings, taus=np.array([tau]), tau_weights=weight)
+        pairs = zip(tuner.designs, omegas, strict=True)
+        levels.append([LassoPath(design, settings, omega[level]) for design, omega in pairs])
+    return Tuned.stacked(tuner.tune_apart(name, levels, final=final))
+
+
+class LassoPath(Path):
+    """The penalty nλ Σ ω_mj |γ_mj|."""
+
+    def __init__(self, design: TrainingSet, settings: Settings, omega: Floats) -> None:
+        super().__init__(design, settings, np.isfinite(omega))
+        self._omega = np.where(self.free, 0.0, omega[:, self.living])
+
+    def _fit(self, strength: float, warm: Any) -> PathFit:
+        penalties = times(self._omega, strength)
+        lasso = WeightedLasso(self.data, self.settings, warm)
+        fit = lasso.solve(penalties)
+        used = fit.coef != 0
+        objective = fit.objective[0] + penalties[used] @ np.abs(fit.coef[used])
+        return replace(fit, objective=(objective,), warm=lasso.starts())
+
+    def _emptying_strength(self, gradient: Floats) -> float:
+        return float((np.abs(gradient) / np.where(self.free, np.inf, self._omega)).max())

@@ -1,0 +1,19 @@
+"""The check loss. It stands apart so that `predict` can score without importing SciPy."""
+
+import numpy as np
+
+from hetqr_r._penalised.inputs import Settings
+from hetqr_r._types import Floats
+
+
+def check_loss(residual: Floats, taus: Floats) -> Floats:
+    """ρ_τ(u) = u(τ − 1[u < 0]), for residuals laid out as levels × rows."""
+    return np.asarray(residual * (taus[:, None] - (residual < 0)))
+
+
+def total_loss(residual: Floats, weights: Floats, settings: Settings) -> float:
+    """Σ_m π_m Σ_i v_i ρ_τm(residual_mi), from the residuals' positive and negative parts."""
+    part = np.maximum(residual, 0)
+    above = part @ weights
+    below = np.minimum(residual, 0, out=part) @ weights
+    return float(settings.tau_weights @ (settings.taus * above + (settings.taus - 1) * below))

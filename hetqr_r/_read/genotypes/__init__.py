@@ -1,1 +1,0 @@
-"""Genotype files: a module for each format, whose `read` gives a Part."""

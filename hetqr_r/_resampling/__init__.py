@@ -1,0 +1,1 @@
+"""Fits repeated on parts of the rows: stability selection, and the comparison of methods."""

@@ -1,0 +1,53 @@
+"""The text of the files that describe a result, by file name."""
+
+import numpy as np
+import pandas as pd
+
+from hetqr_r._discovery import gwas_ssf
+from hetqr_r._fitting.record import INTERCEPT, Record
+from hetqr_r._resampling.comparison import ComparisonRecord
+from hetqr_r._store import model_file
+from hetqr_r._store.output import csv
+from hetqr_r._study.findings import Findings
+
+
+def of_findings(found: Findings) -> dict[str, str | bytes]:
+    files: dict[str, str | bytes] = {
+        **_of_model(found.model),
+        **found.weight_files,
+    }
+    discoveries = found.discoveries
+    if discoveries:
+        files["signals.csv"] = csv(discoveries.signals, index=True)
+        files["proxies.csv"] = csv(discoveries.proxies)
+        files["slopes.csv"] = csv(discoveries.slopes)
+        files["scan.csv"] = csv(discoveries.scan, index=True)
+        files |= gwas_ssf.files(discoveries)
+    if found.inference:
+        files["inference.csv"] = csv(found.inference.table)
+        files["heterogeneity.csv"] = csv(found.inference.heterogeneity, index=True)
+        files["zeros.csv"] = csv(found.inference.zeros)
+    if found.tally:
+        files["stability.csv"] = csv(found.tally.by_term(found.tally.frequency), index=True)
+        files["stability.json"] = model_file.dumps(found.tally)
+    return files
+
+
+def _of_model(model: Record) -> dict[str, str]:
+    coefficients = pd.DataFrame(
+        np.vstack([model.intercept, model.slopes]), [INTERCEPT, *model.encoding.terms], model.levels
+    )
+    return {
+        "coefficients.csv": csv(coefficients.rename_axis("term"), index=True),
+        "path.csv": csv(model.path),
+        "dropped.csv": csv(model.dropped().to_frame(), index=True),
+        "model.json": model_file.dumps(model),
+    }
+
+
+def of_comparison(comparison: ComparisonRecord) -> dict[str, str]:
+    return {
+        "comparison.csv": csv(comparison.table, index=True),
+        "coefficients.csv": csv(comparison.coefficients, index=True),
+        **{f"{key.lower()}.json": model_file.dumps(fit) for key, fit in comparison.models.items()},
+    }
