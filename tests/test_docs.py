@@ -27,7 +27,7 @@ def run_examples(text, cli, capsys, rscript="Rscript"):
             assert result.returncode == 0, result.stderr
             printed += result.stdout
         elif language == "text":
-            assert block in printed
+            assert block.rstrip() in printed
         for line in block.splitlines():
             if line.startswith("scripts/hetqr-r "):
                 result = cli(*shlex.split(line)[1:])
@@ -39,8 +39,9 @@ def run_examples(text, cli, capsys, rscript="Rscript"):
 @pytest.mark.parametrize(
     ("page", "products"),
     [
-        ("README.md", ["signals/report.html", "predictions.csv", "coefficients.png"]),
-        ("docs/tutorial.md", ["births/process.png", "figure.png", "table.tex", "effect.png"]),
+        ("README.md", ["results/methods.txt", "predictions.csv", "coefficients.png"]),
+        ("docs/tutorial.md", ["liver/methods.txt", "slopes.png", "table.tex"]),
+        ("docs/plain.md", ["births/process.png", "figure.png", "table.tex", "effect.png"]),
         ("docs/discoveries.md", ["signals/proxies.csv"]),
         ("docs/eqtl.md", ["study/groups.csv", "study/log_bf.tsv.gz", "gwas.csv"]),
         ("docs/genotypes.md", ["loci/report.html", "loci/weights.tsv"]),

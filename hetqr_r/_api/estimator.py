@@ -128,7 +128,7 @@ class QuantileEstimator(LinearQuantiles[Record], RegressorMixin, BaseEstimator):
             "sandwich" (the paper's Theorem 3) and "bootstrap" assume that the selection was
             right. "selective" allows for the selection and uses all the rows. "split" selects
             anew on half of the rows and infers on the others.
-            The default is "split" if p > n, else "bootstrap" with groups, else "sandwich".
+            The default is "selective" if p > n, else "bootstrap" with groups, else "sandwich".
             "nid", "ker", "iid", "rank" and "boot" are `summary.rq`'s values of `se`, and give its
             figures.
         level : float

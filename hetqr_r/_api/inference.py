@@ -6,7 +6,7 @@ import pandas as pd
 from hetqr_r import _checks
 from hetqr_r._api.arguments import to_predict
 from hetqr_r._inference import derived, result
-from hetqr_r._report import analyses, table
+from hetqr_r._report import analyses, methods, table
 
 
 class Inference:
@@ -74,14 +74,26 @@ class Inference:
         """
         return derived.glance(self._record)
 
-    def table(self, digits: int = 3) -> pd.DataFrame:
+    def table(
+        self,
+        digits: int = 3,
+        *,
+        labels: Mapping[Any, str] | None = None,
+        caption: str | None = None,
+    ) -> pd.DataFrame:
         """For a manuscript: terms down, levels across, and the p-value of equal slopes.
 
         A cell is text: an estimate and its interval, to `digits` significant digits. `to_markdown`,
         `to_latex`, `to_excel` and `to_csv` escape whatever their format would take for markup.
+        All but the last have the `caption`, and a footnote on the rows, the intervals and the
+        zeros. `labels` maps terms or columns to the manuscript's words.
         """
         _checks.require_count("digits", digits, least=1)
-        return table.manuscript_table(self._record, digits)
+        return table.manuscript_table(self._record, digits, labels, caption)
+
+    def methods(self) -> str:
+        """A paragraph for a manuscript: the model, tuning, tests and versions of this analysis."""
+        return methods.paragraph(self._record)
 
     def summary(self) -> str:
         return analyses.inference_text(self._record)

@@ -28,7 +28,7 @@ _RESULTS = (
     *("model.json", "coefficients.csv", "path.csv", "dropped.csv", "weights.tsv", "weights.pvar"),
     *("signals.csv", "proxies.csv", "slopes.csv", "scan.csv", "sumstats/tau-*"),
     *("inference.csv", "heterogeneity.csv", "zeros.csv", "stability.csv", "stability.json"),
-    *("table.csv", "table.md", "table.tex", "process.png"),
+    *("table.csv", "table.md", "table.tex", "process.png", "methods.txt"),
     *("traits.csv", "groups.csv", "log_bf.tsv.gz", "pairs/*.tsv.gz"),
 )
 _NAMED = 20  # files in a warning
@@ -155,13 +155,13 @@ def _many_traits(request: Request, data: Dataset, given: flags.Study) -> None:
         page = reports.html(reports.of_traits(found, data.notes, bool(request.fit)))
         output.write(out / "report.html", page)
     for name, brief in found.briefs.items():
+        if request.fit:
+            console.show(f"{summary.text(brief.model)}\n")
         if brief.signals is not None and len(brief.signals):
             table = summary.aligned(
                 signals_text.signals_table(brief.signals, None if request.fit else brief.model)
             )
             print(f"Signals for {_text.printable(name)}\n{table}\n")
-        if request.fit:
-            console.show(f"{summary.text(brief.model)}\n")
     console.show(text.of_traits(found))
     if out:
         made = ["coefficients.csv", "traits.csv", "report.html", "traits/"]

@@ -13,6 +13,7 @@ from hetqr_r._penalised.inputs import Matrix
 from hetqr_r._types import Floats, Mask
 
 MISSING = ("error", "drop", "impute")
+FILLED = "with the covariate's training mean."
 _CODES = (-1, -9, -99, -999, -9999)
 _REMEDY = (
     "Use missing='drop' to leave such rows out, or missing='impute' to use the covariate's mean."
@@ -38,7 +39,7 @@ def find(
     if missing == "impute" and rows.any():
         notes.append(
             f"Filled {_text.counted(int(np.isnan(dense).sum()), 'missing value')} in "
-            f"{_text.counted(int(rows.sum()), 'row')} with the covariate's training mean."
+            f"{_text.counted(int(rows.sum()), 'row')} {FILLED}"
         )
     if not isinstance(x, np.ndarray):
         absent = np.round((1 - x.packed_moments(np.ones(n))[3]) * n)

@@ -27,6 +27,8 @@ from hetqr_r._formula import learning, reading
 from hetqr_r._penalised.inputs import Matrix, Sample
 from hetqr_r._types import Floats, Indices, Mask
 
+_FEWEST_COMPLETE = 10
+
 
 @dataclass(frozen=True)
 class Observations:
@@ -251,3 +253,40 @@ def with_weight_kind(seen: Observations, kind: str | None) -> Observations:
     if kind == "frequency" and not sample.has_frequencies:
         raise InputError("Frequency weights must be whole numbers. Use weight_kind='sampling'.")
     return replace(seen, sample=replace(sample, sampling=kind == "sampling"))
+
+
+def on_complete_rows(seen: Observations, covariates: Indices | None = None) -> Observations:
+    """Without the rows in which any of these covariates, by default of all, was filled in.
+
+    A mean in place of a confounder adjusts for nothing, so a test on such rows finds false effects.
+    The gaps of identified columns are few and arise by chance, and stay filled.
+    """
+    sample, encoding = seen.sample, seen.encoding
+    dense = sample.all_x if isinstance(sample.all_x, np.ndarray) else sample.all_x.dense
+    if seen.missing != "impute":
+        return seen
+    gappy = np.flatnonzero(np.isnan(dense.sum(axis=0)))
+    gappy = gappy if covariates is None else np.intersect1d(gappy, covariates)
+    identified = set(seen.table.identified if len(gappy) else ())
+    sources = encoding.sources([encoding.terms[j] for j in gappy])
+    checked = (
+        gappy[[not identified.issuperset(columns) for columns in sources]] if sources else gappy
+    )
+    is_lacking = np.isnan(sample.x(checked)).any(axis=0)
+    notes = [note for note in seen.notes if not note.endswith(gaps.FILLED)]
+    if not is_lacking.any():
+        return replace(seen, notes=notes)
+    weights, complete = sample.all_weights.copy(), sample.rows[~is_lacking]
+    weights[sample.rows[is_lacking]] = 0.0
+    names = _text.listed([encoding.terms[j] for j in checked])
+    if len(complete) < _FEWEST_COMPLETE:
+        raise InputError(
+            f"Tests need complete rows, since filled gaps make false effects, and only "
+            f"{len(complete)} have no missing value in {names}. Leave out the covariates that lack "
+            "the most, or analyse several imputations one at a time."
+        )
+    notes.append(
+        f"The tests use the {len(complete):,} complete rows, and leave out "
+        f"{is_lacking.sum():,} that lack {names}. Means fill gaps only to fit and to predict."
+    )
+    return replace(seen, sample=replace(sample, all_weights=weights, rows=complete), notes=notes)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hetqr_r._data import levels
-from hetqr_r._data.preparation import Observations, with_weight_kind
+from hetqr_r._data.preparation import Observations, on_complete_rows, with_weight_kind
 from hetqr_r._design import Name
 from hetqr_r._discovery import description, loci, preparation, related, remarks, scan
 from hetqr_r._discovery.description import Examined
@@ -19,7 +19,8 @@ from hetqr_r._discovery.related import Prepared
 from hetqr_r._errors import InputError
 from hetqr_r._fitting import fit
 from hetqr_r._fitting.record import Record
-from hetqr_r._inference.qr.fit import narrowed
+from hetqr_r._inference import dependence
+from hetqr_r._inference.qr.fit import Refit, narrowed
 from hetqr_r._inference.qr.rows import Rows
 from hetqr_r._penalised.design import location_and_spread
 from hetqr_r._penalised.inputs import Sample
@@ -29,7 +30,7 @@ from hetqr_r._types import Floats, Indices
 
 
 def discover(spec: DiscoverySpec, seen: Observations) -> DiscoveryRecord:
-    seen = with_weight_kind(seen, spec.weight_kind)
+    seen = with_weight_kind(on_complete_rows(seen), spec.weight_kind)
     settings, terms = spec.model.settings(seen.encoding), seen.encoding.terms
     notes, taus = list(seen.notes), settings.taus
     names, unit = preparation.units_of(seen.encoding, settings.unpenalized)
@@ -39,7 +40,7 @@ def discover(spec: DiscoverySpec, seen: Observations) -> DiscoveryRecord:
     usable = preparation.usable_levels(seen.sample, taus, notes)
     index = pd.Index(names, name="term")
 
-    with parallel.one_blas_thread, progress.stages(bool(spec.model.verbose)) as report:
+    with parallel.one_blas_thread, progress.stages(bool(spec.model.verbose), "Signals") as report:
         report("Reading every covariate")
         facts = loci.facts(seen, index)
         if spec.sumstats:
@@ -60,6 +61,8 @@ def discover(spec: DiscoverySpec, seen: Observations) -> DiscoveryRecord:
         used = np.concatenate([adjusted, *of_signals]).astype(np.intp)
         model, sample = _model(spec, seen, used, len(adjusted))
 
+        if seen.groups is None and not spec.related:
+            notes += dependence.remarks(Refit(seen.sample, used))
     statistics = None
     if alone.by_level is not None:
         alone.by_level[:2] *= spread

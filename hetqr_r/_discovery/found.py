@@ -70,12 +70,3 @@ class DiscoveryRecord:
         """Of "no candidate acts on the trait", by Simes's (1986) rule on the scan."""
         p = np.sort(self.scan["p_value"].dropna())
         return float((p * len(p) / np.arange(1, len(p) + 1)).min()) if len(p) else np.nan
-
-    def standing(self, term: Name) -> str:
-        unit = self.units.get(term, term)
-        if unit in self.signals.index:
-            return "signal"
-        of = self.proxies["signal"][self.proxies["term"] == unit]
-        if len(of):
-            return f"proxy of {of.iloc[0]}"
-        return "unconfirmed" if unit in self.scan.index else "adjustment"

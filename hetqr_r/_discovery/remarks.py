@@ -10,8 +10,8 @@ from hetqr_r._discovery.finemap.posterior import Posterior
 from hetqr_r._types import Indices, Mask
 
 UNSETTLED = (
-    "The sampler has not settled. Two runs of it disagree on some covariate's chance of being a "
-    "cause, so the posteriors and the credible sets are rough."
+    "The sampler has not settled. Two runs of it disagree on some covariate's chance of having an "
+    "effect, so the posteriors and the credible sets are rough."
 )
 
 
@@ -36,7 +36,7 @@ def on_the_scan(causes: Posterior, heritability: float | None) -> list[str]:
 def on_near_misses(pip: pd.Series, proxies: pd.DataFrame) -> list[str]:
     close = pip[pip >= 0.5].drop(proxies["term"], errors="ignore").nlargest(5)
     pips = ", ".join(f"{term} (PIP {value:.2f})" for term, value in close.items())
-    return [f"Short of the list, but likelier causes than not: {pips}."] if pips else []
+    return [f"Short of the list, but likelier to matter than not: {pips}."] if pips else []
 
 
 def on_details(

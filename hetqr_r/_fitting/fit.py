@@ -36,7 +36,7 @@ def fit(
     extras = {"groups": seen.groups if spec.method.penalised else None, "validation": validation}
     given = [name for name, value in extras.items() if value is not None]
     work = replace(job(spec, seen, validation=validation, given=given), stages=stages)
-    with progress.stages(bool(spec.verbose)) as report:
+    with progress.stages(bool(spec.verbose), spec.method.name) as report:
         outcome = work.run(report)
     if not outcome.all_converged:
         where = "while tuning" if outcome.tuned.fit.converged else "for the final model"

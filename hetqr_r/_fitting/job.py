@@ -46,6 +46,7 @@ class Outcome:
     held_out: HeldOut | None
     average: Average | None
     versions: dict[str, str]
+    fold_supports: list[Indices]  # the covariates of each fold's fit, at the chosen λ
 
     @property
     def coefficients(self) -> Coefficients:
@@ -147,6 +148,9 @@ class Job:
             held_out,
             average,
             quantreg.versions(),
+            [d.coefficients(coef).support for d, coef in zip(designs, tuned.coefs, strict=False)][
+                1:
+            ],
         )
 
     def _with_folds(self, whole: TrainingSet) -> tuple[list[TrainingSet], Plan]:

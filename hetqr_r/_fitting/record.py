@@ -52,10 +52,14 @@ class Record(Linear):
     fitted_with: list[str] | None = None  # "sample_weight", "groups"; None if that was not stored
     named_columns: dict[str, str] = field(default_factory=dict)  # those that a column gave
     average: Average | None = None
+    fold_supports: list[list[int]] = field(default_factory=list)  # what each fold's fit selected
 
     @property
     def selected(self) -> list[Name]:
         return [self.encoding.terms[j] for j in self.used]
+
+    def folds_selecting(self, covariate: int | np.integer) -> int:
+        return sum(covariate in support for support in self.fold_supports)
 
     def averaged(self) -> Linear:
         if self.average is None:
@@ -95,14 +99,14 @@ class Record(Linear):
         kept = zeros | (table["estimate"] != 0) | (table.index < len(self.taus))
         return table[kept].reset_index(drop=True)
 
-    def kinship(self, twin: int) -> str:
+    def likeness(self, twin: int) -> str:
         return "opposite" if twin in self.opposite else "identical"
 
     def dropped(self) -> pd.Series:
         """Why each covariate that could not be fitted was not."""
         terms = self.encoding.terms
         reasons = dict.fromkeys(self.constant, "constant")
-        reasons |= {j: f"{self.kinship(j)} to {terms[first]}" for j, first in self.twins.items()}
+        reasons |= {j: f"{self.likeness(j)} to {terms[first]}" for j, first in self.twins.items()}
         order = sorted(reasons)
         index = pd.Index([terms[j] for j in order], name="term")
         return pd.Series([reasons[j] for j in order], index, name="reason", dtype=object)

@@ -85,6 +85,7 @@ def record(spec: Spec, seen: Observations, job: Job, outcome: Outcome) -> Record
         fitted_with=seen.given,
         named_columns=seen.data.named,
         average=outcome.average,
+        fold_supports=[support.tolist() for support in outcome.fold_supports],
     )
 
 

@@ -1,27 +1,29 @@
 """The tests of equal slopes at all levels: for each selected covariate, and for all at once."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
+from hetqr_r._inference.qr import pooled
 from hetqr_r._inference.qr.reference import Tested
 from hetqr_r._inference.refits import Refits
+
+# Of the joint test's error rate. The rest is for one covariate that differs strongly among many.
+POOLED_SHARE = 0.85
 
 
 class Heterogeneity(NamedTuple):
     each: list[Tested]
     joint: Tested
     wald_fails: list[int]  # the covariates for which the Wald test is not to be trusted
-    is_bonferroni: bool  # The joint test is then the strongest of `each`, corrected.
+    joint_test: Literal["wald", "pooled", "bonferroni"] = "wald"
 
 
 def tested(refits: Refits) -> Heterogeneity:
     selected, levels = refits.selected.tolist(), len(refits.taus)
     if not (selected and refits.can_compare_levels):
         unknown = [Tested(np.nan, levels - 1, np.nan)] * len(selected)
-        return Heterogeneity(
-            unknown, Tested(np.nan, (levels - 1) * len(selected), np.nan), [], False
-        )
+        return Heterogeneity(unknown, Tested(np.nan, (levels - 1) * len(selected), np.nan), [])
 
     each, wald_fails = [], []
     for j in selected:
@@ -36,6 +38,13 @@ def tested(refits: Refits) -> Heterogeneity:
     if is_ordinary or refits.procedure.as_in_r:
         refit = refits.across_levels(selected)
         joint = refit.model.equal_by_wald(refit.parameters(selected).tolist())
-        return Heterogeneity(each, joint, wald_fails, False)
+        return Heterogeneity(each, joint, wald_fails)
     strongest = min(known, key=lambda test: test.p_value, default=each[0])
-    return Heterogeneity(each, strongest.times(len(known)), wald_fails, len(known) > 1)
+    strongest = strongest.times(len(known))
+    if len(known) < 2 or refits.multiplicity(selected) > 1:  # No permutation allows for selecting.
+        return Heterogeneity(each, strongest, wald_fails, "bonferroni")
+    pool = pooled.equal_slopes(refits.across_levels(selected).model.fit, refits.taus)
+    if pool is None:
+        return Heterogeneity(each, strongest, wald_fails, "bonferroni")
+    both = pool.times(1 / POOLED_SHARE), strongest.times(1 / (1 - POOLED_SHARE))
+    return Heterogeneity(each, min(both, key=lambda test: test.p_value), wald_fails, "pooled")

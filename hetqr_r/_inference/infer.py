@@ -1,24 +1,26 @@
 """From a fitted model and its rows to intervals, tests of equal slopes, and verdicts on zeros."""
 
+from contextlib import suppress
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from hetqr_r import _checks
 from hetqr_r._data import coding, row_space
 from hetqr_r._data.encoding import Encoding
-from hetqr_r._data.preparation import Observations, with_weight_kind
+from hetqr_r._data.preparation import Observations, on_complete_rows, with_weight_kind
 from hetqr_r._design import TypedTable
 from hetqr_r._errors import InputError
 from hetqr_r._fitting import fit, subsets
 from hetqr_r._fitting import record as records
 from hetqr_r._fitting.linear import Linear
 from hetqr_r._fitting.record import Record
-from hetqr_r._inference import heterogeneity, remarks, selective, slopes, zeros
+from hetqr_r._inference import dependence, heterogeneity, remarks, selective, slopes, zeros
 from hetqr_r._inference.qr.reference import Tested
 from hetqr_r._inference.refits import INTERCEPT, Located, Refits
 from hetqr_r._inference.result import InferenceRecord
 from hetqr_r._inference.spec import InferenceSpec
-from hetqr_r._penalised.inputs import Sample
 from hetqr_r._runtime import parallel
 from hetqr_r._types import Floats, Indices, Mask
 
@@ -28,7 +30,8 @@ _TIDY = ["term", "tau", "estimate", "std_error", "conf_low", "conf_high", "p_val
 def infer(spec: InferenceSpec, record: Record, seen: Observations) -> InferenceRecord:
     seen = with_weight_kind(seen, spec.weight_kind)
     method, terms = spec.checked_method(seen), record.encoding.terms
-    refits, of_the_fit, notes = _refits(spec, method, record, seen)
+    refitter = _Refitter(spec, record, seen)
+    refits, seen = refitter.by(method)
 
     def refit_of(covariate: int, level: int) -> Located:
         return refits.at_level(level, [covariate])
@@ -37,15 +40,18 @@ def infer(spec: InferenceSpec, record: Record, seen: Observations) -> InferenceR
     cells += [(j, level) for j, level in np.argwhere(refits.support.T).tolist()]
     with parallel.one_blas_thread:
         table = slopes.table(refits, cells, refit_of, spec.level)
-        covariance = slopes.covariance(refits, cells, refit_of)
+        covariance = slopes.covariance(refits, cells, refit_of, table["std_error"].to_numpy())
         equal = heterogeneity.tested(refits)
-        verdicts = zeros.judged(of_the_fit, terms, spec.level)
+        for_zeros = (lambda: refits) if method == "selective" else refitter.for_zeros
+        verdicts = zeros.judged(refitter.support, record, for_zeros, spec.level)
+        notes = list(seen.notes)
+        if seen.groups is None:
+            notes += dependence.remarks(refits.as_selected(len(record.taus) // 2).model.fit)
         refit = _as_linear(record, refits)
     names = [records.INTERCEPT if j == INTERCEPT else terms[j] for j, _ in cells]
     table.insert(0, "term", np.array(names, dtype=object))
     labels = pd.MultiIndex.from_arrays([table["term"], table["tau"]])
 
-    notes += seen.notes
     notes += remarks.on_slopes(table, method, seen)
     notes += remarks.on_equal_slopes(equal, refits, terms)
     compared = [terms[j] for j in refits.selected] if len(record.taus) > 1 else []
@@ -60,46 +66,67 @@ def infer(spec: InferenceSpec, record: Record, seen: Observations) -> InferenceR
         level=spec.level,
         notes=notes,
         refit=refit,
-        target=record.target,
+        model=record,
+        joint_test=equal.joint_test,
+        compared_by_rank=len(equal.wald_fails),
         refits=refits,
         typical=_typical(record.encoding, seen, refits.selected),
         of_one_slope={cell: Tested(statistic, 1, p_value) for cell, statistic, p_value in tests},
     )
 
 
-def _refits(
-    spec: InferenceSpec, method: str, record: Record, seen: Observations
-) -> tuple[Refits, Refits, list[str]]:
-    """Those for the intervals and tests, those for the fit's own zeros, and what they assume."""
-    sample, groups, rng = seen.sample, seen.groups, _checks.generator(spec.random_state)
-    support, is_penalised = _support(record, record.slopes.T), record.spec.method.penalised
+class _Refitter:
+    """Makes the refits that a method calls for, each on the rows that are complete for it."""
 
-    def plain(method: str, sample: Sample, support: Mask) -> Refits:
-        procedure = spec.procedure(method, sample, groups, rng)
-        return Refits(sample, groups, record.taus, support, procedure)
+    def __init__(self, spec: InferenceSpec, record: Record, seen: Observations) -> None:
+        self._spec, self._record, self._seen = spec, record, seen
+        self._rng = _checks.generator(spec.random_state)
+        self.support = _support(record, record.slopes.T)
 
-    if method == "split":
-        selecting, inferring = subsets.divide(sample, groups, 0.5, rng)
-        outcome = fit.job(record.spec, seen, rng).on(selecting).run()
-        anew = _support(record, outcome.coefficients.dense(len(record.slopes)))
-        _require_rows(anew, len(inferring))
-        refits = plain(method, sample.subset(inferring), anew)
-        note = remarks.on_split(len(selecting), len(inferring))
-        return refits, plain("sandwich", sample, support), [note]
+    def by(self, method: str) -> tuple[Refits, Observations]:
+        """The observations have a first note on what the method assumes."""
+        seen, is_penalised = self._seen, self._record.spec.method.penalised
+        if method == "split":
+            selecting, inferring = subsets.divide(seen.sample, seen.groups, 0.5, self._rng)
+            outcome = fit.job(self._record.spec, seen, self._rng).on(selecting).run()
+            anew = _support(self._record, outcome.coefficients.dense(len(self._record.slopes)))
+            note = remarks.on_split(len(selecting), len(inferring))
+            seen = replace(seen, sample=seen.sample.subset(inferring), notes=[note, *seen.notes])
+            return self._made(method, seen, anew)
+        if method != "selective" or not is_penalised:
+            notes = [remarks.ASSUMES_SELECTION] * is_penalised + seen.notes
+            return self._made(method, replace(seen, notes=notes), self.support)
+        _require_rows(self.support.max(axis=0, keepdims=True), len(seen.sample.rows))
+        usable, chosen_freely = _usable(self._record), _usable(self._record)
+        chosen_freely[self._record.unpenalized] = False
+        controls = selective.controls(seen.sample, np.flatnonzero(self.support.any(axis=0)), usable)
+        multiplicity = selective.multiplicity(self.support, chosen_freely)
+        note = remarks.on_selective(self._spec.level, multiplicity.max(initial=1.0))
+        seen = replace(seen, notes=[note, *seen.notes])
+        return self._made(method, seen, self.support, controls, multiplicity)
 
-    _require_rows(support, len(sample.rows))
-    if method != "selective" or not is_penalised:
-        refits = plain(method, sample, support)
-        return refits, refits, [remarks.ASSUMES_SELECTION] if is_penalised else []
+    def for_zeros(self) -> Refits | None:
+        """A zero belongs to a covariate that was selected, so its verdict must allow for that."""
+        with suppress(InputError):  # Too few rows leave the verdicts undecided.
+            return self.by("selective")[0]
+        return None
 
-    _require_rows(support.max(axis=0, keepdims=True), len(sample.rows))
-    usable, chosen_freely = _usable(record), _usable(record)
-    chosen_freely[record.unpenalized] = False
-    controls = selective.controls(sample, np.flatnonzero(support.any(axis=0)), usable)
-    multiplicity = selective.multiplicity(support, chosen_freely)
-    procedure = spec.procedure(method, sample, groups, rng)
-    refits = Refits(sample, groups, record.taus, support, procedure, controls, multiplicity)
-    return refits, refits, [remarks.on_selective(spec.level, multiplicity.max(initial=1.0))]
+    def _made(
+        self,
+        method: str,
+        seen: Observations,
+        support: Mask,
+        controls: dict[int, Indices] | None = None,
+        multiplicity: Floats | None = None,
+    ) -> tuple[Refits, Observations]:
+        used = np.concatenate([np.flatnonzero(support.any(axis=0)), *(controls or {}).values()])
+        seen = on_complete_rows(seen, used)
+        _require_rows(support, len(seen.sample.rows))
+        procedure = self._spec.procedure(method, seen.sample, seen.groups, self._rng)
+        taus = self._record.taus
+        return Refits(
+            seen.sample, seen.groups, taus, support, procedure, controls, multiplicity
+        ), seen
 
 
 def _usable(record: Record) -> Mask:

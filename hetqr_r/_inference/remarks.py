@@ -8,6 +8,7 @@ from hetqr_r import _text
 from hetqr_r._data.preparation import Observations
 from hetqr_r._design import Name
 from hetqr_r._inference.heterogeneity import Heterogeneity
+from hetqr_r._inference.qr.pooled import PERMUTATIONS
 from hetqr_r._inference.refits import Refits
 from hetqr_r._inference.spec import AS_IN_R
 
@@ -41,7 +42,7 @@ def on_slopes(table: pd.DataFrame, method: str, seen: Observations) -> Iterator[
     """`table` is that of `slopes.table`, with the terms."""
 
     def terms(which: pd.Series) -> str:
-        return _text.listed(dict.fromkeys(table["term"][which]), 20)
+        return _some(list(dict.fromkeys(table["term"][which])), table["term"].nunique())
 
     units = "rows" if seen.groups is None else "groups"
     if method in ("iid", "rank"):
@@ -57,7 +58,7 @@ def on_slopes(table: pd.DataFrame, method: str, seen: Observations) -> Iterator[
     doubtful = ~table["wald_holds"] & (table["test"] != "")
     if doubtful.any():
         cause = (
-            f"Some standard errors of {terms(doubtful)} are rough: few {units} inform them, the "
+            f"For {terms(doubtful)}, some standard errors are rough: few {units} inform them, the "
             "trait is tied, or nearby quantiles almost cross."
         )
         if method in AS_IN_R:
@@ -68,7 +69,8 @@ def on_slopes(table: pd.DataFrame, method: str, seen: Observations) -> Iterator[
     unbounded = (table["conf_high"] - table["conf_low"]) == float("inf")
     if unbounded.any():
         yield (
-            f"Some intervals of {terms(unbounded)} have no end: too few {units} lie beyond that "
+            f"Some intervals of {terms(unbounded)} have no end, and no standard error: "
+            f"too few {units} lie beyond that "
             "quantile to bound the slope. Levels nearer the median need fewer."
         )
     if table["rare"].any():
@@ -76,7 +78,7 @@ def on_slopes(table: pd.DataFrame, method: str, seen: Observations) -> Iterator[
             f"Some values are blank for {terms(table['rare'])}: too few rows inform the estimate, "
             "as with a rare category."
         )
-    blank = (table["std_error"].isna() | (table["test"] == "")) & ~table["rare"]
+    blank = (table["std_error"].isna() & ~unbounded | (table["test"] == "")) & ~table["rare"]
     if blank.any():
         yield (
             f"Some values are missing for {terms(blank)}: in these rows the covariate is constant "
@@ -92,7 +94,7 @@ def on_equal_slopes(found: Heterogeneity, refits: Refits, terms: list[Name]) -> 
     if not refits.can_compare_levels:
         yield "The slopes cannot be compared: all levels' covariates together outnumber the rows."
         return
-    failing = _text.listed([terms[j] for j in found.wald_fails], 20)
+    failing = _some([terms[j] for j in found.wald_fails], len(found.each))
     if refits.procedure.as_in_r:
         if found.wald_fails or levels - 1 > _MOST_CONTRASTS:
             case = f"for {failing}" if found.wald_fails else f"with {levels} levels"
@@ -105,8 +107,20 @@ def on_equal_slopes(found: Heterogeneity, refits: Refits, terms: list[Name]) -> 
         yield "The tests of equal slopes look for a linear or a quadratic trend in τ."
     if found.wald_fails:
         yield f"For {failing}, the test of equal slopes is a rank test, as the F test may not hold."
-    if found.is_bonferroni:
+    if found.joint_test == "pooled":
+        yield (
+            f"The joint test of all slopes pools the covariates' evidence, by up to "
+            f"{PERMUTATIONS} permutations of the residuals."
+        )
+    elif found.joint_test == "bonferroni" and len(found.each) > 1:
         yield (
             "The joint test of all slopes is that of the covariate with the least p-value, which "
             "is multiplied by the number tested (Bonferroni)."
         )
+
+
+def _some(names: list[Name], total: int) -> str:
+    """A few are named, and many are counted."""
+    if len(names) <= 3:
+        return _text.listed(names)
+    return "all the terms" if len(names) == total else f"{len(names)} of the {total} terms"

@@ -8,6 +8,7 @@ import pandas as pd
 
 from hetqr_r._design import TypedTable
 from hetqr_r._fitting.linear import Linear
+from hetqr_r._fitting.record import Record
 from hetqr_r._inference.qr.reference import Tested
 from hetqr_r._inference.refits import Refits
 from hetqr_r._runtime import parallel
@@ -24,10 +25,16 @@ class InferenceRecord:
     level: float
     notes: list[str]
     refit: Linear
-    target: str | None
+    model: Record
+    joint_test: str
+    compared_by_rank: int  # how many covariates' tests of equal slopes are rank tests
     refits: Refits
     of_one_slope: dict[tuple[int, int], Tested]  # the table's tests, by covariate and level
     typical: TypedTable  # one row: the median or commonest value of each column in use
+
+    @property
+    def target(self) -> str | None:
+        return self.model.target
 
     def test(self, terms: Any) -> pd.DataFrame:
         """At each level, the test that those of these slopes that it has are all zero."""

@@ -43,11 +43,14 @@ def table(refits: Refits, cells: Sequence[Cell], refit_of: Finder, level: float)
     return pd.DataFrame({"tau": levels.tidied(refits.taus)[[m for _, m in cells]], **columns})
 
 
-def covariance(refits: Refits, cells: Sequence[Cell], refit_of: Finder) -> Floats:
+def covariance(refits: Refits, cells: Sequence[Cell], refit_of: Finder, errors: Floats) -> Floats:
+    """Of the cells' estimates, scaled to the standard `errors` that are reported."""
     deviations = []
     for covariate, level in cells:
         refit = refit_of(covariate, level)
         parameter = refit.parameters([covariate])[0]
         deviations.append(refit.model.wald.deviations[refit.level(level), parameter])
     taus = refits.taus[[level for _, level in cells]]
-    return refits.procedure.errors.covariance(np.array(deviations), taus)
+    matrix = refits.procedure.errors.covariance(np.array(deviations), taus)
+    scale = errors / np.sqrt(np.where(matrix.diagonal() > 0, matrix.diagonal(), np.nan))
+    return np.asarray(matrix * np.outer(scale, scale))

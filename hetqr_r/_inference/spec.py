@@ -30,14 +30,16 @@ class InferenceSpec:
         """The method asked for, or else the default for these data."""
         method, is_grouped = self.method, seen.groups is not None
         if method is None and seen.sample.all_x.shape[1] > len(seen.sample.rows):
-            method = "split"
+            method = "selective"
         elif method is None:
             method = "bootstrap" if is_grouped else "sandwich"
         _checks.require_choice("method", method, METHODS)
         _checks.require_share("level", self.level)
         _checks.check_seed(self.random_state)
 
-        resamples = method in _RESAMPLING or (method == "selective" and is_grouped)
+        resamples = method in _RESAMPLING or (
+            method == "selective" and self._asks_to_resample(is_grouped)
+        )
         if is_grouped and not resamples:
             raise InputError(
                 f"method={method!r} treats rows as independent. With groups, use "
@@ -51,11 +53,14 @@ class InferenceSpec:
                 )
         return method
 
+    def _asks_to_resample(self, is_grouped: bool) -> bool:
+        return is_grouped or self.n_resamples is not None
+
     def procedure(
         self, method: str, sample: Sample, groups: Indices | None, rng: np.random.RandomState
     ) -> Procedure:
         errors: Sandwich | Bootstrap
-        if method in _RESAMPLING or groups is not None:
+        if method in _RESAMPLING or self._asks_to_resample(groups is not None):
             errors = Bootstrap.drawn(sample, groups, self.n_resamples or _RESAMPLES, rng)
         else:
             errors = Sandwich(method if method in ("ker", "iid") else "nid")

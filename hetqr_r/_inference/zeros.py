@@ -4,26 +4,32 @@ A penalty also makes zeros by chance, out of a slope that is the same at every l
 covariate is refitted at all levels, and its slope at the zero is tested against the kept ones.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
 from hetqr_r._data import levels
-from hetqr_r._design import Name
+from hetqr_r._fitting.record import Record
 from hetqr_r._inference import slopes
 from hetqr_r._inference.refits import Refits
+from hetqr_r._types import Mask
 
 COLUMNS = ["term", "tau", "estimate", "conf_low", "conf_high", "p_differs", "verdict"]
 
 
-def judged(refits: Refits, terms: list[Name], level: float) -> pd.DataFrame:
-    """A row for each zero."""
-    is_zero = ~refits.support & refits.support.any(axis=0)
+def judged(
+    support: Mask, model: Record, refitted_by: Callable[[], Refits | None], level: float
+) -> pd.DataFrame:
+    """A row for each zero. The refits allow for the selection, and are made only if needed."""
+    is_zero, terms = ~support & support.any(axis=0), model.encoding.terms
     cells = [(j, level) for j, level in np.argwhere(is_zero.T).tolist()]
     table = pd.DataFrame(np.nan, range(len(cells)), COLUMNS)
     table["term"] = np.array([terms[j] for j, _ in cells], dtype=object)
-    table["tau"] = levels.tidied(refits.taus)[[m for _, m in cells]]
+    table["tau"] = levels.tidied(model.taus)[[m for _, m in cells]]
     table["verdict"] = np.full(len(cells), "undecided", dtype=object)
-    if not (cells and refits.can_compare_levels):
+    refits = refitted_by() if cells else None
+    if not (refits and refits.can_compare_levels):
         return table
 
     refitted = slopes.table(refits, cells, lambda j, _: refits.across_levels([j]), level)

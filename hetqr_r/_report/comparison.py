@@ -41,7 +41,7 @@ def page(comparison: ComparisonRecord, notes: Sequence[str]) -> Page:
             [analyses.comparison_overview(comparison)],
             [
                 Picture(
-                    partial(heatmaps.coefficients, records, list(comparison.models), 30),
+                    partial(heatmaps.of_fits, records, list(comparison.models), 30),
                     heatmaps.CAPTION,
                 )
             ],

@@ -3,11 +3,11 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import QuadMesh
 from matplotlib.patches import Rectangle
 
-from hetqr_r._errors import InputError
 from hetqr_r._fitting.record import Record
 from hetqr_r._report import style, summary
 from hetqr_r._resampling.tally import Tally
@@ -20,27 +20,37 @@ CAPTION = (
 )
 
 
-def coefficients(
+def of_fits(
     records: Sequence[Record], names: Sequence[str] = (), most: int = 60, ax: Axes | None = None
 ) -> Axes:
-    if not records or any(record.encoding.terms != records[0].encoding.terms for record in records):
-        raise InputError("models must be one or more fits with the same covariates.")
-    slopes = np.hstack([record.slopes for record in records])
-    effects = np.hstack([record.slopes * record.scales[:, None] for record in records])
+    tables = [record.by_term(record.slopes) for record in records]
+    return coefficients(tables, records[0].scales, names, most, ax)
+
+
+def coefficients(
+    tables: Sequence[pd.DataFrame],
+    scales: Floats | None,
+    names: Sequence[str],
+    most: int,
+    ax: Axes | None,
+) -> Axes:
+    """The tables have the same terms, and `scales` has those terms' standard deviations."""
+    slopes = np.hstack(tables)
+    effects = slopes if scales is None else slopes * scales[:, None]
     limit = np.abs(effects).max(initial=0.0)
-    votes = np.sum([record.slopes.any(axis=1) for record in records], axis=0)
+    votes = np.sum([table.any(axis=1) for table in tables], axis=0)
     shown = style.strongest(votes * limit + np.abs(effects).max(axis=1), most)
-    taus = np.concatenate([record.taus for record in records])
-    terms = [records[0].encoding.terms[j] for j in shown]
+    taus = np.concatenate([table.columns for table in tables])
+    terms = tables[0].index[shown].tolist()
     ax = _axes_for(ax, terms, len(taus))
     if not terms:
         return style.message(ax, "No covariate was selected")
 
     mesh = _draw(ax, effects[shown], terms, taus, "RdBu_r", -limit, limit)
     _write(ax, slopes[shown], np.abs(effects[shown]) > 0.6 * limit, summary.number)
-    _colour_bar(ax, mesh, "Effect of one SD", len(terms))
-    if len(records) > 1:
-        edges = np.cumsum([0, *(len(record.taus) for record in records)])
+    _colour_bar(ax, mesh, "Slope" if scales is None else "Effect of one SD", len(terms))
+    if len(tables) > 1:
+        edges = np.cumsum([0, *(table.shape[1] for table in tables)])
         ax.vlines(edges[1:-1], 0, len(terms), color="black", linewidth=0.8)
         top = ax.secondary_xaxis("top")
         top.set_xticks(

@@ -9,9 +9,16 @@ from hetqr_r._fitting.calibration import Accuracy
 from hetqr_r._fitting.record import Record
 from hetqr_r._inference import derived
 from hetqr_r._inference.result import InferenceRecord
-from hetqr_r._report import analyses, curves, heatmaps, process, summary, table, words
+from hetqr_r._report import analyses, curves, heatmaps, methods, process, summary, table, words
 from hetqr_r._report.page import Picture, Section
 from hetqr_r._resampling.tally import Tally
+
+
+def selected(fit: Record) -> Section:
+    text = "Each slope is the change in that quantile of the trait for one unit of the covariate."
+    picture = Picture(partial(heatmaps.of_fits, [fit]), heatmaps.CAPTION)
+    paragraph = " ".join([text, *summary.legend(fit)])
+    return Section("Selected covariates", [paragraph], [summary.selected_table(fit)], [picture])
 
 
 def held_out(model: Record, accuracy: Accuracy | None) -> list[Section]:
@@ -43,7 +50,7 @@ def tuning(fit: Record) -> Section:
 
 
 def estimates_and_tests(inference: InferenceRecord) -> list[Section]:
-    title, intervals = analyses.intervals_table(inference)
+    _, intervals = analyses.intervals_table(inference)
     estimates = table.manuscript_table(inference, digits=3).rename_axis(None)
     caption = (
         "Each term's slope across levels, beside its least-squares slope. The bands are pointwise, "
@@ -52,7 +59,7 @@ def estimates_and_tests(inference: InferenceRecord) -> list[Section]:
     picture = Picture(lambda: process.draw(inference)[0], caption)
     fits = summary.formatted(derived.glance(inference), digits=4).set_index("tau")
     sections = [
-        Section("Estimates", [f"{title}."], [estimates], [picture]),
+        Section("Estimates", [estimates.footnote], [estimates], [picture]),
         Section(
             "Intervals",
             inference.notes,
@@ -67,6 +74,7 @@ def estimates_and_tests(inference: InferenceRecord) -> list[Section]:
     if len(inference.zeros):
         question, answers = analyses.zeros_table(inference)
         sections.append(Section(question, words.verdicts(inference), [answers]))
+    sections.append(Section("For a methods section", [methods.paragraph(inference)]))
     return sections
 
 
@@ -90,7 +98,11 @@ def facts(model: Record) -> dict[str, str]:
 
 def manuscript(inference: InferenceRecord) -> dict[str, str | bytes]:
     """The table and the figure, by file name."""
-    return {**table.files(inference), "process.png": process.png(inference)}
+    return {
+        **table.files(inference),
+        "methods.txt": methods.paragraph(inference) + "\n",
+        "process.png": process.png(inference),
+    }
 
 
 def accuracy_table(accuracy: Accuracy, fit: Record) -> pd.DataFrame:

@@ -17,7 +17,7 @@ _RULES = {
     "aic": "AIC",
     "bic": "BIC",
 }
-WORDY = ("effect", "standing", "place", "test", "verdict")  # columns of words, set flush left
+WORDY = ("effect", "place", "test", "verdict")  # columns of words, set flush left
 _MOST_NAMED = 60
 
 
@@ -25,7 +25,11 @@ def number(value: float, digits: int = 3) -> str:
     """A few significant digits, and blank for an exact zero."""
     if value == 0 or np.isnan(value):
         return ""
-    return f"{value:.0f}" if 10 ** (digits - 1) <= abs(value) < 1e7 else f"{value:#.{digits}g}"
+    return (
+        f"{value:.0f}"
+        if 10 ** (digits - 1) <= abs(value) < 10 ** max(7, digits)
+        else f"{value:#.{digits}g}"
+    )
 
 
 def p_value(p: float) -> str:
@@ -61,7 +65,31 @@ def selected_table(record: Record) -> pd.DataFrame:
     cells = [[number(value) or "0" for value in record.intercept]]
     cells += [[number(value) for value in record.slopes[j]] for j in used]
     names = [INTERCEPT, *(str(record.encoding.terms[j]) for j in used)]
-    return pd.DataFrame(cells, index=names, columns=[level_label(tau) for tau in record.taus])
+    table = pd.DataFrame(cells, index=names, columns=[level_label(tau) for tau in record.taus])
+    if folds := len(record.fold_supports):
+        counts = (
+            "" if j in record.unpenalized else f"{record.folds_selecting(j)}/{folds}" for j in used
+        )
+        table["folds"] = ["", *counts]
+    return table
+
+
+def legend(record: Record) -> list[str]:
+    """How to read `selected_table`."""
+    chosen = np.setdiff1d(record.used, record.unpenalized)
+    lines = ["A blank is a slope of exactly zero."] * (not record.slopes[record.used].all())
+    if (folds := len(record.fold_supports)) and len(chosen):
+        firm = sum(record.folds_selecting(j) == folds for j in chosen)
+        lines.append(
+            f"folds: how many of the {folds} cross-validation fits selected the covariate too. All "
+            f"did for {firm} of the {len(chosen)} covariates"
+            + (
+                "."
+                if firm == len(chosen)
+                else "; the others may come and go with the rows or the seed."
+            )
+        )
+    return lines
 
 
 def heading(record: Record) -> list[str]:
@@ -88,7 +116,7 @@ def notes(record: Record) -> list[str]:
         lines.append(f"Constant, so given zero: {_names([terms[j] for j in record.constant])}.")
     copies: dict[tuple[int, str], list[Name]] = {}
     for twin, first in sorted(record.twins.items()):
-        copies.setdefault((first, record.kinship(twin)), []).append(terms[twin])
+        copies.setdefault((first, record.likeness(twin)), []).append(terms[twin])
     unselected: dict[str, list[str]] = {"identical": [], "opposite": []}
     for (first, kind), twins in sorted(copies.items()):
         if record.slopes[first].any():
@@ -109,12 +137,11 @@ def notes(record: Record) -> list[str]:
     return lines
 
 
-def text(record: Record, table: pd.DataFrame | None = None) -> str:
-    table = selected_table(record) if table is None else table
+def text(record: Record) -> str:
     blocks = (
         _text.lines(heading(record)),
-        aligned(table),
-        _text.lines(notes(record)),
+        aligned(selected_table(record)),
+        _text.lines([*legend(record), *notes(record)]),
     )
     return "\n\n".join(block for block in blocks if block)
 
@@ -125,7 +152,8 @@ def html(record: Record) -> str:
 
     with pd.option_context("display.max_colwidth", None):
         table = selected_table(record).to_html(border=0)
-    return f"<div>{paragraph(heading(record))}{table}{paragraph(notes(record))}</div>"
+    below = paragraph([*legend(record), *notes(record)])
+    return f"<div>{paragraph(heading(record))}{table}{below}</div>"
 
 
 def aligned(table: pd.DataFrame) -> str:

@@ -1,21 +1,32 @@
 """The table of a manuscript: terms down, levels across."""
 
+import html
+import math
 import re
 import unicodedata
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from hetqr_r import _text
+from hetqr_r._data.encoding import whole_name
+from hetqr_r._errors import InputError
+from hetqr_r._fitting.record import INTERCEPT
 from hetqr_r._inference.result import InferenceRecord
+from hetqr_r._report import methods
 from hetqr_r._report.summary import number, p_value
 from hetqr_r._store import output
 
 EQUAL_SLOPES = "p, equal slopes"
+_DROPPED = "not selected"
+_VERDICTS = {
+    "smaller": (" (a)", "The slope is significantly nearer zero than where it was selected."),
+    "contradicted": (" (b)", "A refit shows an effect at this level too."),
+}
 
 # What could start markup. An underscore inside a word cannot.
 _MARKDOWN = re.compile(r"[\\`*<>|$~&^@]|(?<![^\W_])_|_(?![^\W_])|\](?=[(\[{])")
@@ -38,40 +49,54 @@ _LATEX = {
 class Table(pd.DataFrame):
     """A DataFrame of text, whose writers escape what their format would take for markup."""
 
+    _metadata: ClassVar[list[str]] = ["caption", "footnote"]  # which pandas keeps in a selection
+    caption = ""
+    footnote = ""
+
     @property
     def _constructor(self) -> type["Table"]:
         return Table
 
     def to_markdown(self, buf: Any = None, **options: Any) -> str | None:  # type: ignore[override]
-        table = self._escaped(lambda text: _MARKDOWN.sub(r"\\\g<0>", _text.printable(text)))
-        if options:  # pandas needs the tabulate package.
-            return table.to_markdown(buf, **options)  # type: ignore[no-any-return]
+        table = self._escaped(_in_markdown)
         rows: list[list[Any]] = [
             [table.index.name or "", *table.columns],
             [":--", *["--:"] * table.shape[1]],
         ]
         rows += [[*row] for row in table.itertuples(name=None)]
         text = "".join(f"| {' | '.join(map(str, row))} |\n" for row in rows)
-        if buf is None:
-            return text
-        if hasattr(buf, "write"):
-            buf.write(text)
-        else:
-            output.write(Path(buf), text)
-        return None
+        if options:  # pandas needs the tabulate package.
+            text = table.to_markdown(**options) + "\n"
+        above, below = (_in_markdown(part) for part in (self.caption, self.footnote))
+        return _written(f"{above and f'Table: {above}'}\n\n{text}\n{below}".strip() + "\n", buf)
 
     def to_latex(self, buf: Any = None, **options: Any) -> str | None:  # type: ignore[override]
         table = self._escaped(_in_latex)
         chosen: dict[str, Any] = {"column_format": "l" + "r" * table.shape[1], "index_names": False}
+        chosen["caption"] = _in_latex(self.caption) or None
         chosen.update(options, escape=False)
-        return table.to_latex(buf, **chosen)  # type: ignore[no-any-return]
+        body, end, rest = table.to_latex(**chosen).partition("\\end{table}")
+        note = f"\\par{{\\footnotesize {_in_latex(self.footnote)}\\par}}\n" if self.footnote else ""
+        return _written(body + note + end + rest, buf)
+
+    def to_html(self, buf: Any = None, **options: Any) -> str | None:  # type: ignore[override]
+        above, below = (
+            f"<p>{html.escape(part)}</p>" * bool(part) for part in (self.caption, self.footnote)
+        )
+        return _written(above + pd.DataFrame(self).to_html(**options) + below, buf)
+
+    def _repr_html_(self) -> str | None:
+        return self.to_html()
 
     def to_csv(self, *arguments: Any, **options: Any) -> Any:
         return self._escaped(_text.for_spreadsheet).to_csv(*arguments, **options)
 
     def to_excel(self, *arguments: Any, **options: Any) -> None:  # type: ignore[misc]
         """A workbook takes only a leading = for a formula."""
-        table = self._escaped(lambda text: re.sub(r"^(?=\{?=)", "'", _text.printable(text)))
+        notes = [part for part in (self.caption, self.footnote) if part]
+        below = pd.DataFrame("", pd.Index(notes, name=self.index.name), self.columns)
+        whole = Table(pd.concat([pd.DataFrame(self), below]))
+        table = whole._escaped(lambda text: re.sub(r"^(?=\{?=)", "'", _text.printable(text)))
         table.to_excel(*arguments, **options)
 
     def _escaped(self, escape: Callable[[str], str]) -> pd.DataFrame:
@@ -82,6 +107,20 @@ class Table(pd.DataFrame):
         return table.rename_axis(index=[*map(cell, table.index.names)])
 
 
+def _written(text: str, buf: Any) -> str | None:
+    if buf is None:
+        return text
+    if hasattr(buf, "write"):
+        buf.write(text)
+    else:
+        output.write(Path(buf), text)
+    return None
+
+
+def _in_markdown(text: str) -> str:
+    return _MARKDOWN.sub(r"\\\g<0>", _text.printable(text))
+
+
 def _in_latex(text: str) -> str:
     escaped = _text.printable(text).translate(str.maketrans(_LATEX))
     for sign in _BEYOND_PDFLATEX.findall(escaped)[:1]:
@@ -89,30 +128,84 @@ def _in_latex(text: str) -> str:
     return re.sub(r"^(?=[\[*])", "{}", escaped)  # The end of the row above would take these.
 
 
-def manuscript_table(inference: InferenceRecord, digits: int) -> Table:
-    def shown(value: float) -> str:
-        return number(value, digits) or "0" if np.isfinite(value) else "-∞" if value < 0 else "∞"
-
-    def cell(estimate: float, low: float, high: float) -> str:
-        if np.isnan(estimate):
-            return "not estimable"
-        interval = "no interval" if np.isnan(low) else f"{shown(low)}, {shown(high)}"
-        return f"{shown(estimate)} ({interval})"
-
-    slopes, labels = inference.table, {tau: f"τ = {tau:.10g}" for tau in inference.refit.levels}
+def manuscript_table(
+    inference: InferenceRecord,
+    digits: int,
+    labels: Mapping[Any, str] | None = None,
+    caption: str | None = None,
+) -> Table:
+    slopes, levels = inference.table, {tau: f"τ = {tau:.10g}" for tau in inference.refit.levels}
     terms = pd.Index(dict.fromkeys(slopes["term"]), dtype=object, name="term")
-    table = Table("not selected", terms, list(labels.values()), dtype=object)
+    table = Table(_DROPPED, terms, list(levels.values()), dtype=object)
     for term, tau, *numbers in slopes[
         ["term", "tau", "estimate", "conf_low", "conf_high"]
     ].to_numpy():
-        table.loc[term, labels[tau]] = cell(*numbers)
+        table.loc[term, levels[tau]] = _cell(numbers, digits)
+    meanings = {}
     for term, tau, verdict in inference.zeros[["term", "tau", "verdict"]].to_numpy():
-        if term in terms and table.loc[term, labels[tau]] == "not selected":
-            table.loc[term, labels[tau]] = f"not selected ({verdict})"
-    if len(labels) > 1:
+        if verdict in _VERDICTS and term in terms and table.loc[term, levels[tau]] == _DROPPED:
+            mark, meaning = _VERDICTS[verdict]
+            meanings[mark] = meaning
+            table.loc[term, levels[tau]] = f"{_DROPPED}{mark}"
+    notes = [methods.of_intervals(inference)]
+    if table.map(lambda cell: cell.startswith(_DROPPED)).any(axis=None):
+        notes.append(
+            f"Not selected: the {inference.model.spec.method.name} fit has a zero there, which "
+            "does not show that there is no effect."
+        )
+    notes += [f"{mark.strip()} {meaning}" for mark, meaning in sorted(meanings.items())]
+    if len(levels) > 1:
         tests = inference.heterogeneity["p_value"].reindex(terms)
         table[EQUAL_SLOPES] = ["" if np.isnan(p) else p_value(p) for p in tests]
+        notes.append("The last column tests that a term's slope is the same at all the levels.")
+    if labels:
+        table.index = pd.Index(_labelled(inference, terms, labels), name="term")
+    table.caption, table.footnote = caption or "", " ".join(notes)
     return table
+
+
+def _cell(numbers: list[float], digits: int) -> str:
+    """With more digits where those asked for would show little of the interval's width."""
+    estimate, low, high = numbers
+    if np.isnan(estimate):
+        return "not estimable"
+    if 1e-9 * abs(estimate) < high - low < np.inf and estimate:
+        digits = max(digits, math.floor(math.log10(abs(estimate) / (high - low))) + 2)
+
+    def shown(value: float) -> str:
+        return number(value, digits) or "0" if np.isfinite(value) else "-∞" if value < 0 else "∞"
+
+    return (
+        f"{shown(estimate)} ({'no interval' if np.isnan(low) else f'{shown(low)}, {shown(high)}'})"
+    )
+
+
+def _labelled(inference: InferenceRecord, terms: pd.Index, labels: Mapping[Any, str]) -> list[Any]:
+    """A term's own label; or else its name, with its columns' labels in place of theirs."""
+    encoding, given = (
+        inference.refit.encoding,
+        {str(key): str(text) for key, text in labels.items()},
+    )
+    names = [*map(str, [INTERCEPT, *encoding.columns, *encoding.terms])]
+    for key in given.keys() - {*names, *map(whole_name, names)}:
+        raise InputError(
+            f"labels names {key!r}, which is no term or column. {_text.suggestion(key, names)}"
+        )
+    either = "|".join(map(re.escape, sorted(given, key=len, reverse=True)))
+    pattern = re.compile(
+        rf"(?:(?:as\.)?factor|C)\((?P<factor>{either})\)|(?<![\w.])(?P<name>{either})(?![\w.])"
+        r"|\[(?:T\.)?(?P<level>.*?)\](?=:|$)|(?P<times>:)"
+    )
+
+    def respelled(part: re.Match[str]) -> str:
+        if part["level"] is not None:
+            return f": {part['level']}"
+        return " × " if part["times"] else given[part["factor"] or part["name"]]
+
+    def is_touched(term: str) -> bool:
+        return any(part["factor"] or part["name"] for part in pattern.finditer(term))
+
+    return [pattern.sub(respelled, str(term)) if is_touched(str(term)) else term for term in terms]
 
 
 def files(inference: InferenceRecord) -> dict[str, str]:

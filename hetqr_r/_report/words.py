@@ -62,6 +62,19 @@ def selection(record: Record) -> list[str]:
             f"Selected at some levels only: {enumeration(somewhere)}. That alone does not show "
             "that an effect differs between levels: a weak effect can be missed at some of them."
         )
+    if folds := len(record.fold_supports):
+        firm = [terms[j] for j in chosen if record.folds_selecting(j) == folds]
+        fragile = [terms[j] for j in chosen if record.folds_selecting(j) < folds]
+        if not fragile:
+            sentences.append(
+                f"The selection is firm: all {folds} cross-validation fits made it too."
+            )
+        else:
+            sentences.append(
+                f"Firm, that is selected by all {folds} cross-validation fits too: "
+                f"{enumeration(firm) or 'none'}. Less firm, and apt to change with the seed: "
+                f"{enumeration(fragile)}."
+            )
     return sentences
 
 

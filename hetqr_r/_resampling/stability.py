@@ -25,7 +25,7 @@ def stability(spec: StabilitySpec, seen: Observations, tuned: Record | None = No
     job = replace(fit.job(spec.base, seen, rng), row_share=spec.fraction)
     converged = True
     if not (tuned and tuned.stage_lams is not None and _pilot_suits(job, tuned)):
-        with progress.stages(bool(spec.verbose)) as report:
+        with progress.stages(bool(spec.verbose), job.method.name) as report:
             whole = job.run(report)
         tuned, converged = recording.record(spec.base, seen, job, whole), whole.all_converged
 

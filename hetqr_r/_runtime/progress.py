@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from rich import progress
 from rich.console import Console
 
+_running: list[Callable[[str], None]] = []
 _SECONDS_A_LINE = 5.0  # at first; the lines then grow rarer
 
 
@@ -43,13 +44,13 @@ def counter(label: str, total: int, enabled: bool, done: int = 0) -> Iterator[Ca
 
 
 @contextmanager
-def stages(enabled: bool) -> Iterator[Callable[[str], None]]:
-    """One bar for a fit, whose length is known only when its score turns."""
-    if not enabled:
-        yield lambda stage: None
+def stages(enabled: bool, title: str) -> Iterator[Callable[[str], None]]:
+    """One bar for a fit, whose length is known only when its score turns. Inner stages share it."""
+    if not enabled or _running:
+        yield _running[0] if enabled else lambda stage: None
         return
     with _display() as display:
-        task, started = display.add_task("Starting", total=None), time.monotonic()
+        task, started = display.add_task(title, total=None), time.monotonic()
         lines = itertools.count(1)
         due = _SECONDS_A_LINE
 
@@ -61,5 +62,9 @@ def stages(enabled: bool) -> Iterator[Callable[[str], None]]:
                 display.console.print(f"{stage}: {elapsed:.0f} s so far", markup=False)
                 due = elapsed + _SECONDS_A_LINE * next(lines)
 
-        yield report
-        display.update(task, total=1, completed=1)
+        _running.append(report)
+        try:
+            yield report
+        finally:
+            _running.clear()
+        display.update(task, total=1, completed=1, description=title)

@@ -18,6 +18,7 @@ FIT = (
     *("opposite", "stage_lams", "accuracy"),  # 2 and 3
     "fitted_with",  # 4
     *("named_columns", "average"),  # 5
+    "fold_supports",  # 6
 )
 STABILITY_FIT = (*_LINEAR, "frequency", "id_column")
 ENCODING = (

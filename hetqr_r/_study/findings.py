@@ -20,6 +20,7 @@ from hetqr_r._inference.result import InferenceRecord
 from hetqr_r._inference.spec import InferenceSpec
 from hetqr_r._resampling.stability import stability
 from hetqr_r._resampling.tally import StabilitySpec, Tally
+from hetqr_r._runtime import progress
 
 _FOLDS = 5
 
@@ -73,16 +74,19 @@ def study(request: Request, data: Frames, model: Record | None = None) -> Findin
         alone = discover(request.discovery, seen)
         return Findings(alone.model, alone, weight_files=weights.files(alone.model, data.X))
 
-    model, found, remarks = model or fit.fit(request.spec, seen), None, []
-    try:
-        found = discover(request.discovery, seen) if request.discovery else None
-    except Exception as error:  # Whatever it is, it must not lose the fit.
-        remarks.append(f"Signals could not be sought. {error or type(error).__name__}")
+    found, remarks = None, []
+    with progress.stages(bool(request.spec.verbose), request.spec.method.name):
+        model = model or fit.fit(request.spec, seen)
+        inference = infer(request.inference, model, seen) if request.inference else None
+        try:
+            found = discover(request.discovery, seen) if request.discovery else None
+        except Exception as error:  # Whatever it is, it must not lose the fit.
+            remarks.append(f"Signals could not be sought. {error or type(error).__name__}")
     stable = request.stability and replace(request.stability, estimator=request.spec)
     return Findings(
         model,
         found,
-        infer(request.inference, model, seen) if request.inference else None,
+        inference,
         stability(stable, seen, model) if stable else None,
         model.accuracy or (_accuracy(model, seen) if request.accuracy else None),
         remarks,

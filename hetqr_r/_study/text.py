@@ -14,15 +14,17 @@ def of_findings(found: Findings) -> str:
     model, signals = found.model, found.discoveries
     if signals and model is signals.model:
         return signals_text.discoveries_text(signals)
-    blocks = [_text.lines(found.remarks)]
-    if signals:
-        blocks.append(signals_text.discoveries_text(signals, model))
-    blocks.append(summary.text(model, signals_text.marked_table(model, signals)))
+    blocks = [summary.text(model)]
     if found.inference:
         blocks.append(analyses.inference_text(found.inference))
     if found.tally:
         blocks.append(analyses.stability_text(found.tally))
-    return "\n\n".join(block for block in blocks if block)
+    if signals:
+        answer, *remarks = signals_text.second_opinion(signals, model)
+        blocks.append(_text.lines(["A second opinion", answer]))
+        blocks += [aligned(signals_text.brief_table(signals))] * bool(len(signals.signals))
+        blocks.append(_text.lines(remarks))
+    return "\n\n".join(block for block in [*blocks, _text.lines(found.remarks)] if block)
 
 
 def traits_overview(traits: TraitsRecord) -> pd.DataFrame:

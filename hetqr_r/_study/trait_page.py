@@ -5,41 +5,42 @@ from functools import partial
 
 from hetqr_r._discovery.found import DiscoveryRecord
 from hetqr_r._discovery.pages import signals_page, signals_text
-from hetqr_r._fitting.record import Record
-from hetqr_r._report import curves, heatmaps, sections, summary, words
+from hetqr_r._report import curves, sections, summary, words
 from hetqr_r._report.page import Page, Picture, Section
 from hetqr_r._study.findings import Findings
 
 
 def page(found: Findings, notes: Sequence[str]) -> Page:
     model, signals = found.model, found.discoveries
+    if signals and model is signals.model:
+        return _signals_page(signals, notes)
     if not model.spec.method.penalised:
         return _plain_page(found, notes)
-    fit = None if signals and model is signals.model else model
-    lead = [
-        *found.remarks,
-        *(signals_page.answer(signals, fit) if signals else words.selection(model)),
-    ]
-    parts = (
-        [*signals_page.signal_sections(signals), *signals_page.scan_sections(signals)]
-        if signals
-        else []
-    )
-    if fit:
-        parts += [_selected(fit, signals), *sections.held_out(model, found.accuracy)]
+    lead, parts = words.selection(model), [sections.selected(model)]
     if found.inference:
-        lead += [] if signals else words.heterogeneity(found.inference)
+        lead += words.heterogeneity(found.inference)
         parts += sections.estimates_and_tests(found.inference)
     if found.tally:
-        lead += [] if signals else words.stability(found.tally)
+        lead += words.stability(found.tally)
         parts.append(sections.stability(found.tally))
-    if fit:
-        parts.append(sections.tuning(fit))
-    remarks = [*notes, *(signals_text.notes(signals, model) if signals else ())]
-    remarks = [remark for remark in dict.fromkeys(remarks) if remark not in lead]
-    parts = [Section("What was found", lead), *parts, sections.left_out(model, remarks)]
-    title = f"{model.spec.method.name} of" if fit and not signals else "What matters for"
-    return Page(f"{title} {model.target}", parts, sections.facts(model))
+    parts += [*sections.held_out(model, found.accuracy), sections.tuning(model)]
+    if signals:
+        parts += signals_page.second_opinion(signals, model)
+    remarks = sections.left_out(model, [*dict.fromkeys(notes), *found.remarks])
+    title = f"{model.spec.method.name} of {model.target}"
+    return Page(title, [Section("What was found", lead), *parts, remarks], sections.facts(model))
+
+
+def _signals_page(signals: DiscoveryRecord, notes: Sequence[str]) -> Page:
+    model, lead = signals.model, signals_page.answer(signals)
+    remarks = dict.fromkeys([*notes, *signals_text.notes(signals, model)])
+    parts = [
+        Section("What was found", lead),
+        *signals_page.signal_sections(signals),
+        *signals_page.scan_sections(signals),
+        sections.left_out(model, [remark for remark in remarks if remark not in lead]),
+    ]
+    return Page(f"What matters for {model.target}", parts, sections.facts(model))
 
 
 def _plain_page(found: Findings, notes: Sequence[str]) -> Page:
@@ -67,16 +68,3 @@ def _plain_page(found: Findings, notes: Sequence[str]) -> Page:
         )
     title = f"Quantile regression of {model.target}"
     return Page(title, [*parts, sections.left_out(model, remarks)], sections.facts(model))
-
-
-def _selected(fit: Record, found: DiscoveryRecord | None) -> Section:
-    text = [
-        "Each slope is the change in that quantile of the trait for one unit of the covariate. "
-        "Blank is exactly zero."
-    ]
-    if found:
-        if fit.tuned_by in ("cv", "cv1se"):
-            text.insert(0, "This fit is tuned to predict, and its list can change with the seed.")
-        text = [" ".join(text), *signals_text.missed(found, fit)]
-    picture = Picture(partial(heatmaps.coefficients, [fit]), heatmaps.CAPTION)
-    return Section("Selected covariates", text, [signals_text.marked_table(fit, found)], [picture])

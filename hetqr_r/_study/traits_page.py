@@ -38,6 +38,15 @@ def page(traits: TraitsRecord, notes: Sequence[str], with_fits: bool) -> Page:
     sections = [Section("What was found", lead, [traits_overview(traits)])]
     for name, brief in list(found.items())[:_TRAITS_SHOWN]:
         record = brief.model
+        if with_fits:
+            drawn = [Picture(partial(heatmaps.of_fits, [record]), heatmaps.CAPTION)] * (
+                len(found) <= _TRAITS_DRAWN
+            )
+            text = [*words.selection(record), " ".join(summary.notes(record))]
+            title = name if brief.signals is None else f"{name}: the {record.spec.method.name} fit"
+            sections.append(
+                Section(title, text, [summary.selected_table(record)], drawn, "The slopes")
+            )
         if brief.signals is not None:
             sections.append(
                 Section(
@@ -45,15 +54,6 @@ def page(traits: TraitsRecord, notes: Sequence[str], with_fits: bool) -> Page:
                     [],
                     [signals_text.signals_table(brief.signals, None if with_fits else record)],
                 )
-            )
-        if with_fits:
-            drawn = [Picture(partial(heatmaps.coefficients, [record]), heatmaps.CAPTION)] * (
-                len(found) <= _TRAITS_DRAWN
-            )
-            text = [*words.selection(record), " ".join(summary.notes(record))]
-            title = name if brief.signals is None else f"{name}: the {record.spec.method.name} fit"
-            sections.append(
-                Section(title, text, [summary.selected_table(record)], drawn, "The slopes")
             )
     pointer = "Each trait's own files, under traits/, have the rest."
     sections.append(Section("What was left out", [*notes, pointer]))

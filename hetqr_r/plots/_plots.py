@@ -1,7 +1,9 @@
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 
 from hetqr_r import _checks
@@ -25,16 +27,36 @@ _POINTS = 4000
 def coefficients(models: Any, *, most: int = 60, ax: Axes | None = None) -> Axes:
     """The paper's Figure 1: the slopes of the `most` strongest covariates, blank for zero.
 
-    `models` is a fitted estimator, or several in a list or by name in a dict. The colour is the
-    slope times the covariate's standard deviation, so that units do not matter. Covariates
+    `models` is a fitted estimator or a table shaped like `coef_`, or several in a list or by name
+    in a dict. Given an estimator, the colour is the slope times the covariate's standard
+    deviation, so that units do not matter. Covariates
     that more of the models select come first.
     """
     _checks.require_count("most", most, least=1)
     if not isinstance(models, Mapping):
         models = dict(enumerate(models if isinstance(models, list | tuple) else [models]))
-    records = {key: _record(model) for key, model in models.items()}
-    names = [key if isinstance(key, str) else r.spec.method.name for key, r in records.items()]
-    return heatmaps.coefficients(list(records.values()), names, most, ax)
+    tables, names, scales = [], [], None
+    for key, model in models.items():
+        record = None if isinstance(model, pd.DataFrame) else _record(model)
+        tables.append(record.by_term(record.slopes) if record else _slopes(model))
+        names.append(
+            key if isinstance(key, str) else record.spec.method.name if record else "table"
+        )
+        if record and scales is None:
+            scales = pd.Series(record.scales, tables[-1].index)
+    if not tables or any(set(table.index) != set(tables[0].index) for table in tables):
+        raise InputError("models must be one or more fits with the same covariates.")
+    terms = tables[0].index
+    in_order = None if scales is None else np.asarray(scales[terms], dtype=float)
+    return heatmaps.coefficients([t.loc[terms] for t in tables], in_order, names, most, ax)
+
+
+def _slopes(table: pd.DataFrame) -> pd.DataFrame:
+    with suppress(ValueError, TypeError):
+        slopes = table.astype(float).set_axis(table.columns.astype(float), axis=1)
+        if np.isfinite(slopes).all(axis=None) and slopes.index.is_unique:
+            return slopes.drop("(Intercept)", errors="ignore")
+    raise InputError("A table must be like coef_: a row for each term, and a slope for each τ.")
 
 
 def effect(

@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 from pathlib import Path
 
 import numpy as np
@@ -268,7 +269,11 @@ def test_the_demo_fits_barros_data_and_saves_it(cli):
     assert "Het-QR of y.net: 161 rows, 13 covariates" in result.out
     # Poorer countries grow faster, other things equal: Barro's conditional convergence.
     assert (hetqr_r.load("demo/model.json").coef_.loc["lgdp2"] < 0).all()
-    assert cli("fit", "demo/barro.csv", "--target", "y.net").out == result.out
+    assert cli("fit", "demo/barro.csv", "--target", "y.net").out in result.out
+    assert re.search(
+        r"\nZ8 {8,}0\.\d+ +0\.\d+ {10,}0.70 +0.70\n", result.out
+    )  # A zero at τ = 0.25.
+    assert result.out.splitlines()[-1].startswith("Now your own data:  hetqr-r fit ")
 
 
 def test_a_bug_is_not_shown_as_the_users_fault(cli, table, monkeypatch):

@@ -1,5 +1,6 @@
 """`discover`, and the signals that `fit` leads with."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -30,18 +31,6 @@ def test_discover_writes_the_librarys_tables(cli, table):
         )
     pd.testing.assert_frame_equal(pd.read_csv("o/proxies.csv"), found.proxies)
     assert hetqr_r.load("o/model.json").predict(data[0]).equals(found.model.predict(data[0]))
-
-
-def test_fit_leads_with_signals_and_marks_its_covariates(cli, data):
-    X, y = data
-    X.assign(a=X["g0"], y=y).to_csv("d.csv")
-    out = cli("fit", "d.csv", "--target", "y", "--method", "qr", "--adjust", "g5").out
-    assert out.index("signals for y") < out.index("QR of y")
-    lines = {line.split()[0]: line for line in out[out.index("(Intercept)") :].splitlines() if line}
-    assert "fit missed a (but has a proxy of it)" in out
-    for term, standing in {"g1": "signal", "g4": "unconfirmed", "g5": "adjustment"}.items():
-        assert lines[term].endswith(standing)
-    assert "proxy of a" in out
 
 
 def test_a_failure_to_find_signals_never_loses_the_fit(cli, table, monkeypatch):
@@ -79,3 +68,25 @@ def test_infer_and_stability_serve_several_traits_without_tuning_again(cli, data
     assert cli(*command, "--infer", "--subsamples", 3).code == 0
     np.testing.assert_allclose(hetqr_r.load("o/traits/b/stability.json").coef_, expected.coef_)
     assert "g0" in pd.read_csv("o/traits/a/inference.csv")["term"].tolist()
+
+
+def test_fit_leads_with_the_fit_and_ends_with_the_signals_opinion_of_it(cli, data):
+    X, y = data
+    X.assign(a=X["g0"], y=y).to_csv("d.csv")
+    result = cli("fit", "d.csv", "--target", "y", "--method", "qr", "--adjust", "g5", "--out", "o")
+    assert result.out.startswith("QR of y")
+    opinion = result.out.partition("A second opinion")[2]
+    assert "It backs 2 of the fit's" in opinion  # g0 counts, since its copy is the signal.
+    assert re.search(r"too little evidence for .*g4", opinion)
+    assert "also points to" not in opinion
+    assert result.err.count("━━ ") == 1
+
+
+def test_a_report_begins_with_the_fit_and_how_firm_it_is(cli, table):
+    assert cli("fit", table, "--target", "trait", "--infer", "--out", "o").code == 0
+    page = Path("o/report.html").read_text()
+    headings = re.findall("<h[12]>(.*?)<", page)
+    assert headings[:3] == ["Het-QR of trait", "What was found", "Selected covariates"]
+    assert headings.index("A second opinion") > headings.index("For a methods section")
+    assert "cross-validation fits" in page.partition("Selected covariates")[0]
+    assert Path("o/methods.txt").read_text().startswith("We fitted")

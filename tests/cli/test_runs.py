@@ -59,6 +59,6 @@ def test_a_worker_that_dies_ends_the_run_with_its_likely_cause():
 
 def test_a_log_gets_a_line_of_a_long_fit_while_it_runs(monkeypatch, capsys):
     monkeypatch.setattr(progress, "_SECONDS_A_LINE", 0)
-    with progress.stages(True) as report:
+    with progress.stages(True, "Fit") as report:
         report("Pilot")
         assert "Pilot: 0 s so far" in capsys.readouterr().err

@@ -105,7 +105,8 @@ def test_a_contrast_in_what_was_not_selected_has_no_interval_and_a_warning():
     assert [line.get_xydata().tolist() for line in ax.lines if line.get_label() == "smaller"] == [
         [[0.25, 0]]
     ]
-    assert inference.table().loc["g1"].iloc[0] == "not selected (smaller)"
+    assert inference.table().loc["g1"].iloc[0] == "not selected (a)"
+    assert "(a) The slope is significantly nearer zero" in inference.table().footnote
 
 
 @pytest.mark.parametrize(

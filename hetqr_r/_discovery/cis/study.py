@@ -13,6 +13,7 @@ import pandas as pd
 
 from hetqr_r import _text
 from hetqr_r._data.coding import numbers
+from hetqr_r._data.preparation import on_complete_rows
 from hetqr_r._data.rows import Batch, Frames
 from hetqr_r._discovery import tails
 from hetqr_r._discovery.cis import pairs, signals, testing, windows
@@ -200,6 +201,7 @@ def _cohort(spec: DiscoverySpec, data: Frames) -> tuple[Cohort, pd.DataFrame, li
                 "the rows to be alike. Leave that out, or name one trait."
             )
     seen = fit.observe(spec.model, replace(data, y=np.zeros(len(data.X))), fill_identified=True)
+    seen = on_complete_rows(seen)
     settings, sample = spec.model.settings(seen.encoding), seen.sample
     terms = pd.Index(seen.encoding.terms)
     markers = markers_of(data.X)

@@ -67,7 +67,7 @@ def fine_map(
         if number + 1 >= effort.rounds and staging.is_complete:
             break
 
-    report("Sampling the causes")
+    report("Sampling the signals")
     pool = current.stage.pool
     run = chains.run(current.model, current.start)
     causes = np.mean([sum(draw.cause is not None for draw in sweep) for sweep in run.sweeps])

@@ -2,7 +2,6 @@
 
 from functools import partial
 
-from hetqr_r import _text
 from hetqr_r._discovery.found import DiscoveryRecord
 from hetqr_r._discovery.pages import credible_sets, genome, scatter, signals_text
 from hetqr_r._fitting.record import Record
@@ -10,7 +9,7 @@ from hetqr_r._report import words
 from hetqr_r._report.page import Picture, Section
 
 
-def answer(found: DiscoveryRecord, fit: Record | None) -> list[str]:
+def answer(found: DiscoveryRecord) -> list[str]:
     sentences = [signals_text.headline(found)]
     by_effect = found.signals.groupby("effect", sort=False).groups
     sentences += [
@@ -22,11 +21,6 @@ def answer(found: DiscoveryRecord, fit: Record | None) -> list[str]:
     if not len(found.signals):
         sentences.append("That is not proof of no effect: a weak one needs more rows to show.")
     sentences += [note.text for note in found.remarks if note.kind == "scan"]
-    if fit and (doubtful := sum(found.standing(term) == "unconfirmed" for term in fit.selected)):
-        sentences.append(
-            f"The {fit.spec.method.name} fit below also has "
-            f"{_text.counted(doubtful, 'unconfirmed covariate')}. Do not report them as findings."
-        )
     return sentences
 
 
@@ -36,8 +30,9 @@ def signal_sections(found: DiscoveryRecord) -> list[Section]:
     text = (
         "Each p-value is given the other signals, and is not itself corrected: the list is what "
         "has the stated error rate. The posterior is the chance that the signal's credible set "
-        "holds a cause. The slopes are for one unit of the covariate, and were chosen for being "
-        "large. A blank is exactly zero, but only the words claim a difference between quantiles."
+        "holds a covariate with a real effect. The slopes are for one unit of the covariate, and "
+        "were chosen for being large. A blank is exactly zero, but only the words claim a "
+        "difference between quantiles."
     )
     caption = (
         "The trait against the strongest signals, with the other covariates moved to their means, "
@@ -71,3 +66,14 @@ def scan_sections(found: DiscoveryRecord) -> list[Section]:
         caption = "With no effects and no relatives, the points would follow the line."
         pictures.append(Picture(partial(genome.qq, found), caption))
     return [Section("The scan", pictures=pictures)] if pictures else []
+
+
+def second_opinion(found: DiscoveryRecord, fit: Record) -> list[Section]:
+    tables = [signals_text.brief_table(found)] * bool(len(found.signals))
+    meaning = [
+        "Each p-value is given the other signals. The posterior is the chance that the signal, or "
+        "one that could stand in for it, has a real effect."
+    ]
+    answer, *remarks = signals_text.second_opinion(found, fit)
+    opinion = Section("A second opinion", [answer, *meaning * len(tables), *remarks], tables)
+    return [opinion, *scan_sections(found)]

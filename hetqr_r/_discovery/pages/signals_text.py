@@ -10,10 +10,13 @@ from hetqr_r._fitting.record import Record
 from hetqr_r._report import summary, words
 
 
-def discoveries_text(found: DiscoveryRecord, fit: Record | None = None) -> str:
+def discoveries_text(found: DiscoveryRecord) -> str:
     table = summary.aligned(signals_table(found.signals, found.model)) if len(found.signals) else ""
-    remarks = [*notes(found, fit), *(missed(found, fit) if fit else ())]
-    blocks = _text.printable(headline(found)), table, _text.lines([*stand_ins(found, 3), *remarks])
+    blocks = (
+        _text.printable(headline(found)),
+        table,
+        _text.lines([*stand_ins(found, 3), *found.notes]),
+    )
     return "\n\n".join(block for block in blocks if block)
 
 
@@ -76,14 +79,28 @@ def stand_ins(found: DiscoveryRecord, most: int) -> list[str]:
     return lines
 
 
-def missed(found: DiscoveryRecord, fit: Record) -> list[str]:
-    selected = {found.units.get(term, term) for term in fit.selected}
-    covered = set(found.proxies["signal"][found.proxies["term"].isin(selected)])
-    absent = [signal for signal in found.signals.index if signal not in selected]
-    names = [f"{signal}{' (but has a proxy of it)' * (signal in covered)}" for signal in absent]
-    return [f"The {fit.spec.method.name} fit missed {words.enumeration(names)}."] if names else []
+def second_opinion(found: DiscoveryRecord, fit: Record) -> list[str]:
+    """How the signals bear on the fit's covariates."""
+    chosen = [fit.encoding.terms[j] for j in fit.used if j not in fit.unpenalized]
+    units = list(dict.fromkeys(found.units.get(term, term) for term in chosen))
+    signal_of = dict(zip(found.proxies["term"], found.proxies["signal"], strict=True))
+    backed = [unit for unit in units if unit in signal_of]
+    further = [name for name in found.signals.index if name not in map(signal_of.get, units)]
+    sentences = [
+        f"A separate search, at a false discovery rate of {100 * found.fdr:g}%, finds "
+        f"{_text.counted(len(found.signals), 'signal') if len(found.signals) else 'no signal'}."
+    ]
+    if backed:
+        which = "all of" if backed == units and len(units) > 1 else f"{len(backed)} of"
+        sentences.append(f"It backs {which} the fit's {_text.counted(len(units), 'covariate')}.")
+    if backed and backed != units:
+        rest = words.enumeration(unit for unit in units if unit not in signal_of)
+        sentences.append(f"It has too little evidence for {rest}.")
+    if further:
+        sentences.append(f"It also points to {words.enumeration(further)}.")
+    return [" ".join(sentences), *stand_ins(found, 3), *notes(found, fit)]
 
 
-def marked_table(fit: Record, found: DiscoveryRecord | None) -> pd.DataFrame:
-    table = summary.selected_table(fit)
-    return table.assign(standing=["", *map(found.standing, fit.selected)]) if found else table
+def brief_table(found: DiscoveryRecord) -> pd.DataFrame:
+    """Without the slopes, which beside a fit's would be a second set."""
+    return signals_table(found.signals).filter(regex="^(?!τ=)")

@@ -78,10 +78,18 @@ def are_tied(fit: Refit, taus: Floats) -> Mask:
     rows = fit.rows
     if rows.commonest(fit.data.y) > max(_MOST_TIED * rows.count, rows.copies.max()):
         return np.ones(len(taus), dtype=bool)
-    near = [*neighbours(fit, taus).ravel(), *taus]
-    excess = fit.on_fit(near).reshape(3, -1).max(axis=0) - len(fit.columns)
     # They matter once they are not few beside the deviation of the count below the quantile.
-    return np.asarray(excess > np.sqrt(rows.count * taus * (1 - taus)) / 4)
+    return np.asarray(_excess_on_fit(fit, taus) > np.sqrt(rows.count * taus * (1 - taus)) / 4)
+
+
+def has_atoms(fit: Refit, taus: Floats) -> bool:
+    """Whether, near any of the levels, one value of the noise holds many of the rows."""
+    return bool(_excess_on_fit(fit, np.append(taus, 0.5)).max() > _MOST_TIED * fit.rows.count)
+
+
+def _excess_on_fit(fit: Refit, taus: Floats) -> Floats:
+    near = [*neighbours(fit, taus).ravel(), *taus]
+    return np.asarray(fit.on_fit(near).reshape(3, -1).max(axis=0) - len(fit.columns))
 
 
 def are_erratic(fit: Refit, taus: Floats) -> Mask:

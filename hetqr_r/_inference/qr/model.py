@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from scipy import special
 
 from hetqr_r._inference.qr import equality
 from hetqr_r._inference.qr.covariance import Bootstrap, Sandwich
@@ -18,6 +19,8 @@ from hetqr_r._inference.qr.rank import Rank
 from hetqr_r._inference.qr.reference import Inverted, Tested
 from hetqr_r._inference.qr.wald import Wald
 from hetqr_r._types import Floats, Mask
+
+_TOO_SMALL = 1.5  # times, beyond which a standard error is taken from its interval
 
 
 @dataclass(frozen=True)
@@ -88,6 +91,11 @@ class Model:
                     low[j, m] = min(test.low for test in tests.values())
                     high[j, m] = max(test.high for test in tests.values())
                     statistic[j, m], _, p_value[j, m] = _weakest([t.zero for t in tests.values()])
+        if not self._procedure.as_in_r:
+            # Where the Wald test fails, its error can be a fraction of what the rank test shows.
+            implied = (high - low) / (2 * special.ndtri((1 + confidence) / 2))
+            error = np.where(by_rank & (implied > _TOO_SMALL * error), implied, error)
+            error[np.isinf(error)] = np.nan
         return Intervals(estimate, error, low, high, statistic, p_value, names, wald_holds)
 
     def all_zero(self, level: int, parameters: Sequence[int]) -> Tested:
