@@ -104,10 +104,7 @@ def rows(
     spreads = np.array([one.signal.posterior_spread for one in found])
     shifts = (spreads <= 0.5) | (np.array([one.log_p_shift for one in found]) <= enough)
     # One that its shift alone would not have shown was picked for differing, out of all tested.
-    # That can mislead only as far as it may do no such thing.
-    doubt = 1 - spreads * np.array([one.signal.existence for one in found])
-    picked = np.minimum(equal * tested, effects.holm(equal) + doubt).clip(max=1)
-    corrected = np.where(shifts, effects.holm(equal), picked)
+    corrected = np.where(shifts, effects.holm(equal), np.minimum(equal * tested, 1))
     lines = []
     for one, slopes, p, is_shift in zip(found, shown, corrected, shifts, strict=True):
         differs = bool(p <= effects.ALPHA)

@@ -19,6 +19,7 @@ from hetqr_r._discovery.related import Prepared
 from hetqr_r._errors import InputError
 from hetqr_r._fitting import fit
 from hetqr_r._fitting.record import Record
+from hetqr_r._genotypes.genotypes import looks_human
 from hetqr_r._inference import dependence
 from hetqr_r._inference.qr.fit import Refit, narrowed
 from hetqr_r._inference.qr.rows import Rows
@@ -27,6 +28,8 @@ from hetqr_r._penalised.inputs import Sample
 from hetqr_r._penalised.standardising import standardise
 from hetqr_r._runtime import parallel, progress
 from hetqr_r._types import Floats, Indices
+
+_WILD = 50  # times the median size of the residuals
 
 
 def discover(spec: DiscoverySpec, seen: Observations) -> DiscoveryRecord:
@@ -59,14 +62,16 @@ def discover(spec: DiscoverySpec, seen: Observations) -> DiscoveryRecord:
         adjusted = sorted(np.flatnonzero(settings.unpenalized), key=lambda j: str(terms[j]))
         of_signals = [np.flatnonzero(unit == one.signal.lead) for one in found]
         used = np.concatenate([adjusted, *of_signals]).astype(np.intp)
-        model, sample = _model(spec, seen, used, len(adjusted))
+        unpenalised = Refit(seen.sample, used)
+        model, sample = _model(spec, _with_y_tamed(seen, unpenalised), used, len(adjusted))
 
         if seen.groups is None and not spec.related:
-            notes += dependence.remarks(Refit(seen.sample, used))
+            notes += dependence.remarks(unpenalised)
     statistics = None
     if alone.by_level is not None:
         alone.by_level[:2] *= spread
-        statistics = loci.summary_statistics(facts, taus[usable], alone.by_level, notes)
+        is_human = looks_human(seen.data.X)
+        statistics = loci.summary_statistics(facts, taus[usable], alone.by_level, is_human, notes)
     tested = ~np.isnan(alone.log_p)
     notes += remarks.on_details(index, tested, [terms[j] for j in curved], tamed, found)
 
@@ -165,6 +170,17 @@ def _slopes(found: list[Examined], terms: list[Name], taus: Floats) -> pd.DataFr
     ]
     table = pd.DataFrame(rows, columns=["term", "tau", "estimate", "std_error"])
     return table.astype(dict.fromkeys(table.columns[1:], float))
+
+
+def _with_y_tamed(seen: Observations, fit: Refit) -> Observations:
+    """BIC takes the log of the total loss, which one wild y would make the same for every model.
+
+    A y that moves towards the fit, and stays far from it, moves no quantile.
+    """
+    residual = seen.sample.y - fit.coefficients(0.5).predict(seen.sample)[0]
+    limit, y = _WILD * location_and_spread(residual)[1], seen.sample.all_y.copy()
+    y[seen.sample.rows] -= residual - residual.clip(-limit, limit)
+    return replace(seen, sample=replace(seen.sample, all_y=y))
 
 
 def _model(

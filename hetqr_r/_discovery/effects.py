@@ -35,8 +35,12 @@ def in_words(
 ) -> str:
     """From the slopes that are printed beside the words, which may have exact zeros."""
     way, (low, high) = "up" if slopes.sum() > 0 else "down", slopes[[0, -1]]
+    if not (differs or shifts):
+        return "matters, but how is unclear"
+    if not differs and not slopes.all():
+        return f"{'raises' if way == 'up' else 'lowers'} the trait, perhaps not at every level"
     if not differs:
-        return f"shifts the trait {way}" if shifts else "matters, but how is unclear"
+        return f"shifts the trait {way}"
     ends = unpenalised[[0, -1]]
     if ends.prod() < 0 and np.abs(ends).min() > _VISIBLE * np.abs(ends).max():
         slopes, (low, high) = unpenalised, ends  # A zero at one end would hide half of the effect.

@@ -103,11 +103,11 @@ def require_map(facts: pd.DataFrame) -> None:
 
 
 def summary_statistics(
-    facts: pd.DataFrame, taus: Floats, values: Floats, notes: list[str]
+    facts: pd.DataFrame, taus: Floats, values: Floats, is_human: bool, notes: list[str]
 ) -> pd.DataFrame:
     """In GWAS-SSF's columns and order. `values` has slopes, errors and log p, as units × levels."""
-    names = alleles.chromosomes(facts["chromosome"])
-    if alleles.are_human(facts["chromosome"]):
+    names = alleles.chromosomes(facts["chromosome"], is_human=is_human)
+    if is_human:
         names = names.replace({"X": "23", "Y": "24", "MT": "25"})
     pair = [facts[name].str.upper() for name in ("allele", "other_allele")]
     number, ids = pd.to_numeric(names, errors="coerce"), facts.index.astype(str)

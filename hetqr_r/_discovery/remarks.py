@@ -10,7 +10,7 @@ from hetqr_r._discovery.finemap.posterior import Posterior
 from hetqr_r._types import Indices, Mask
 
 UNSETTLED = (
-    "The sampler has not settled. Two runs of it disagree on some covariate's chance of having an "
+    "The sampler has not settled. Its runs disagree on some covariate's chance of having an "
     "effect, so the posteriors and the credible sets are rough."
 )
 

@@ -21,7 +21,8 @@ def files(model: Record, X: Any) -> dict[str, str]:
     if not known or model.encoding.formula is not None:
         return {}
     markers = genotypes.markers_of(X)
-    is_haploid = alleles.chromosomes(markers["chromosome"]).isin(["Y", "MT"])
+    names = alleles.chromosomes(markers["chromosome"], is_human=genotypes.looks_human(X))
+    is_haploid = names.isin(["Y", "MT"])
     lines, renamed = [], []
     for j in model.used:
         name = str(terms[j])

@@ -38,18 +38,24 @@ def chromosome(name: str) -> str:
 
 
 def are_human(*files: pd.Series) -> bool:
-    """23 to 26 are PLINK's codes, unless a file has a higher one, or a code and its name."""
+    """23 to 26 are PLINK's codes, unless a file has a higher one, or a code beside any name."""
     for names in files:
         plain = set(map(chromosome, names.dropna().unique()))
-        has_both = any(code in plain and name in plain for code, name in _CODES.items())
+        has_both = not (plain.isdisjoint(_CODES) or plain.isdisjoint(_CODES.values()))
         if has_both or any(name.isdecimal() and int(name) > 26 for name in plain):
             return False
     return True
 
 
-def chromosomes(names: pd.Series, *others: pd.Series) -> pd.Series:
-    """One name for each, by what these and `others` of their species show. X has its tips too."""
-    codes = _CODES if are_human(names, *others) else {}
+def chromosomes(names: pd.Series, *others: pd.Series, is_human: bool = False) -> pd.Series:
+    """One name for each. X has its tips too.
+
+    In a sheep, 23 to 26 are autosomes. So they are taken for PLINK's codes only if the species
+    `is_human`, or to match `others`, files that have X and Y where this one has those numbers.
+    """
+    every = [set(map(chromosome, file.dropna().unique())) for file in (names, *others)]
+    has_letters = any(not file.isdisjoint(_CODES.values()) for file in every[1:])
+    codes = _CODES if is_human or (has_letters and are_human(names, *others)) else {}
     spelled = {name: chromosome(name) for name in names.dropna().unique()}
     plain = {name: codes.get(code, code) for name, code in spelled.items()}
     return names.map({name: "X" if code in _TIPS else code for name, code in plain.items()})

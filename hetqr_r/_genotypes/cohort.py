@@ -15,7 +15,7 @@ from hetqr_r._errors import InputError
 from hetqr_r._genotypes import alleles
 from hetqr_r._genotypes.formats import bed, pgen, traw, vcf
 from hetqr_r._genotypes.formats.part import Part
-from hetqr_r._genotypes.genotypes import Genotypes
+from hetqr_r._genotypes.genotypes import Genotypes, looks_human
 from hetqr_r._genotypes.packed.matrix import PackedMatrix
 from hetqr_r._types import Mask
 
@@ -60,10 +60,14 @@ def read(paths: Sequence[Path], notes: list[str]) -> tuple[pd.DataFrame, Genotyp
         notes.append(
             f"Split {_text.counted(split, 'multiallelic site')} into a marker for each ALT allele."
         )
-    if alleles.chromosomes(markers["chromosome"].drop_duplicates()).isin(alleles.UNPAIRED).any():
-        notes.append("On X, Y and MT, a single copy counts as 0 or 2, as in PLINK. Adjust for sex.")
     rows = pd.DataFrame(index=range(calls.shape[0]))
-    return parts[0].samples, Genotypes(calls, markers, rows, [part.owner for part in parts])
+    found = Genotypes(calls, markers, rows, [part.owner for part in parts])
+    names = alleles.chromosomes(
+        markers["chromosome"].drop_duplicates(), is_human=looks_human(found)
+    )
+    if names.isin(alleles.UNPAIRED).any():
+        notes.append("On X, Y and MT, a single copy counts as 0 or 2, as in PLINK. Adjust for sex.")
+    return parts[0].samples, found
 
 
 def _require_same_samples(first: Path, ours: Part, path: Path, theirs: Part) -> None:

@@ -43,7 +43,8 @@ class Filters:
             counts = pd.DataFrame({name: numbers(X[name]) for name in markers.index})
             mean, called = counts.mean().fillna(0).to_numpy(), counts.notna().mean().to_numpy()
         missing = 1 - called
-        on_y = np.flatnonzero(alleles.chromosomes(markers["chromosome"]) == "Y")
+        names = alleles.chromosomes(markers["chromosome"], is_human=genotypes.looks_human(X))
+        on_y = np.flatnonzero(names == "Y")
         if len(on_y):
             calls_on_y = genotypes.of_markers(X, on_y).to_frame() if isinstance(X, Genotypes) else X
             missing[on_y] = _missing_in_men(calls_on_y[markers.index[on_y]].isna(), sex)
@@ -70,7 +71,7 @@ class Filters:
             if limit is not None:
                 failing = passing & (excess > _ROUNDING * max(limit, 1))
                 notes.append(
-                    f"--{flag} removed {_text.counted(failing.sum(), 'marker')} "
+                    f"{flag}= removed {_text.counted(failing.sum(), 'marker')} "
                     f"with {what} {limit:g}."
                 )
                 passing &= ~failing

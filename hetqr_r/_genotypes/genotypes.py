@@ -161,3 +161,18 @@ class Alleles(Mapping[str, list[str]]):
 def same_alleles(markers: pd.DataFrame, known: Mapping[str, list[str]]) -> bool:
     theirs = dict(known.items())
     return all(theirs.get(name, pair) == pair for name, pair in Alleles(markers).items())
+
+
+def looks_human(X: Any) -> bool:
+    """Whether chromosomes 23 to 26 can be PLINK's codes. Y and MT have next to no heterozygotes."""
+    places = markers_of(X)["chromosome"]
+    if not alleles.are_human(places):
+        return False
+    is_coded = places.isin(
+        [name for name in places.unique() if alleles.chromosome(name) in ("24", "26")]
+    )
+    some = places.index[is_coded][:: 1 + is_coded.sum() // 200]
+    if some.empty:
+        return True
+    counts = as_table(X).unpacked(some).frame.rename(columns=str)[some].to_numpy(float).round()
+    return bool((counts == 1).mean() < 0.02)

@@ -170,7 +170,8 @@ def _cell(numbers: list[float], digits: int) -> str:
     if np.isnan(estimate):
         return "not estimable"
     if 1e-9 * abs(estimate) < high - low < np.inf and estimate:
-        digits = max(digits, math.floor(math.log10(abs(estimate) / (high - low))) + 2)
+        needed = math.floor(math.log10(abs(estimate) / (high - low))) + 2
+        digits = needed + 1 if needed > digits else digits
 
     def shown(value: float) -> str:
         return number(value, digits) or "0" if np.isfinite(value) else "-∞" if value < 0 else "∞"

@@ -29,7 +29,7 @@ def test_tests_and_signals_leave_out_the_rows_that_the_fit_filled():
 def test_they_refuse_only_if_too_few_rows_are_complete():
     X, y = confounded()
     X["c"] = X["c"].where(X.index < 8)
-    with pytest.raises(ValueError, match="only . have no missing value in 'c'"):
+    with pytest.raises(ValueError, match=r"only \d have no missing value in 'c'"):
         QR(missing="impute").fit(X, y).infer(X, y)
     ignoring = HetQR(lam=0.05, missing="impute", penalty_weights=[np.inf, 1]).fit(X, y)
     assert set(ignoring.infer(X, y).glance()["rows"]) == {300}
@@ -98,7 +98,7 @@ def test_a_standard_error_is_never_a_fraction_of_its_interval():
     found, sandwich = model.infer(X, y), model.infer(X, y, method="nid").tidy()["std_error"]
     table = found.tidy()
     assert ((table["conf_high"] - table["conf_low"]) / 3.92 / sandwich).max() > 2
-    assert not (table["conf_high"] - table["conf_low"] > 1.5 * 3.92 * table["std_error"]).any()
+    assert not (table["conf_high"] - table["conf_low"] > 2 * 3.92 * table["std_error"]).any()
     np.testing.assert_allclose(np.sqrt(np.diag(found.covariance)), table["std_error"])
 
 

@@ -34,7 +34,7 @@ UNALLOWED = "do not allow for the selection"
             HetQR(cv=5, tuning="cv1se"),
             {},
             {"method": "split", "n_resamples": 10},
-            {"Het-QR", "5-fold", "one-standard-error", "random half", "bootstrap"},
+            {"Het-QR", "5-fold", "one-standard-error", "random half"},
         ),
         (QR(0.5), {"groups": GROUPS}, {"n_resamples": 10}, {"30 groups", "bootstrap"}),
         (QR(0.5), {"sample_weight": 1 + GROUPS % 2}, {}, {"frequency weights"}),

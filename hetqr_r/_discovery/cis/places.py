@@ -106,7 +106,7 @@ def _places(table: pd.DataFrame) -> pd.DataFrame:
     repeated = table.index[table.index.duplicated()]
     if len(repeated):
         raise InputError(f"{_text.listed(repeated)} is placed twice. Keep one row.")
-    minus = table[role["strand"]].astype(str).isin(["-", "-1"]) if "strand" in role else False
+    minus = _is_minus(table[role["strand"]]) if "strand" in role else False
     if "position" in role:
         position = first = last = numbers(table[role["position"]])
     else:
@@ -118,6 +118,15 @@ def _places(table: pd.DataFrame) -> pd.DataFrame:
     if "group" in role:
         found["group"] = table[role["group"]]
     return found.dropna(subset=["chromosome", "position"]).rename(index=str)
+
+
+def _is_minus(strands: pd.Series) -> pd.Series:
+    """An unknown strand counts as plus."""
+    spelled = strands.map(_labels.label, na_action="ignore").fillna("").astype(str).str.strip()
+    spelled = spelled.str.replace("−", "-").str.removesuffix(".0")
+    for wrong in spelled[~spelled.isin(["+", "-", "1", "+1", "-1", "0", ".", "*", "?", ""])][:1]:
+        raise InputError(f"A strand must be + or -, or 1 or -1, and one is {wrong!r}.")
+    return spelled.isin(["-", "-1"])
 
 
 def _groups(given: Any, places: pd.DataFrame) -> pd.Series | None:

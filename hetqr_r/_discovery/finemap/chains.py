@@ -1,20 +1,20 @@
-"""How the sampler is run: a short search for good states, and the long run that is the answer."""
+"""How the sampler is run: a short search for good states, and then the long chains."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from hetqr_r._discovery.finemap import sets
 from hetqr_r._discovery.finemap.sampler import CauseModel, Draw, State, state_of, sweeps
 
 _SPARE = 4  # slots beyond the causes
 _CROWDED = 2  # sweeps that open a search
 _SEARCH_DRAWS, _FEWEST_SEARCH_SWEEPS = 150, 3
 _CHAIN_SWEEPS = 12, 500
-_DRAWN_CELLS = 20_000_000  # draws × candidates, which are all kept
+_DRAWN_CELLS = 10_000_000  # draws × candidates, which are all kept
 _FAR_BEHIND = 7.0  # in log posterior
-_APART = 0.35  # the difference in a PIP at which two chains disagree
+
+Sweeps = list[list[Draw]]
 
 
 class Effort(NamedTuple):
@@ -23,22 +23,17 @@ class Effort(NamedTuple):
     rounds: int  # at the least
     search_sweeps: int  # at the most, in each round
     newton_steps: int  # at the most, for each move of the fit
-    draws: int  # of the last run
+    draws: int  # of each run
+    runs: int  # at the most
     pool: int  # candidates at a time, at the most
     # Normal scores bend a strong effect, so y itself is tried if the causes explain this share.
     own_scale_from: float
     weighs_all: bool  # whether those outside the pool get a log BF for each signal too
 
 
-FULL = Effort(3, 12, 6, draws=2000, pool=20_000, own_scale_from=0.0, weighs_all=False)
+FULL = Effort(3, 12, 6, draws=1200, runs=10, pool=20_000, own_scale_from=0.0, weighs_all=False)
 # For each of thousands of traits, with a window of some thousand candidates.
-BRIEF = Effort(2, 5, 2, draws=300, pool=500, own_scale_from=0.3, weighs_all=True)
-
-
-@dataclass(frozen=True)
-class Run:
-    sweeps: list[list[Draw]]
-    is_settled: bool
+BRIEF = Effort(2, 5, 2, draws=300, runs=3, pool=500, own_scale_from=0.3, weighs_all=True)
 
 
 @dataclass(frozen=True)
@@ -70,21 +65,15 @@ class Chains:
         slots = min(len(start) + 2, self.limit)
         return [*map(state_of, sweeps(model, start, slots, 3, self.stream, crowded=True))]
 
-    def run(self, model: CauseModel, start: State) -> Run:
-        """Two chains: from `start`, and from a fresh search. If they disagree, they run on."""
+    def sampled(self, model: CauseModel, start: State) -> list[Sweeps]:
+        """Two chains: from `start`, and from a fresh search."""
         draws = min(self.effort.draws, _DRAWN_CELLS // len(model.copies))
         ends = [start, self.searched(model, State())[0]]
-        for times in (1, 3):
-            best = max(ends, key=model.log_posterior)
-            ends = [best if _is_far_behind(model, end, best) else end for end in ends]
-            slots = min(max(map(len, ends)) * 5 // 4 + _SPARE, self.limit)
-            count = times * int(np.clip(draws // (2 * slots), *_CHAIN_SWEEPS))
-            first, second = (sweeps(model, end, slots, count, self.stream) for end in ends)
-            gap = np.abs(sets.inclusion(first) - sets.inclusion(second)).max()
-            if gap <= _APART:
-                break
-            ends = [state_of(first[-1]), state_of(second[-1])]
-        return Run(first + second, bool(gap <= _APART))
+        best = max(ends, key=model.log_posterior)
+        ends = [best if _is_far_behind(model, end, best) else end for end in ends]
+        slots = min(max(map(len, ends)) * 5 // 4 + _SPARE, self.limit)
+        count = int(np.clip(draws // (2 * slots), *_CHAIN_SWEEPS))
+        return [sweeps(model, end, slots, count, self.stream) for end in ends]
 
 
 def _is_far_behind(model: CauseModel, state: State, other: State) -> bool:

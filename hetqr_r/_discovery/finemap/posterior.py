@@ -1,9 +1,11 @@
 """A trait and its candidates go in, and the posterior over all its causes comes out.
 
 Each *round* searches for causes with the current working responses, and then moves the fit to what
-it found. The last fit is sampled at length. docs/discoveries.md gives the model.
+it found. The last fit is sampled at length, and that is one *run*. Runs differ in their fits too,
+so more are made until their mean is steady. docs/discoveries.md gives the model.
 """
 
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -12,7 +14,7 @@ from scipy import special
 
 from hetqr_r._discovery.finemap import prior, scores, sets
 from hetqr_r._discovery.finemap.candidates import Candidates
-from hetqr_r._discovery.finemap.chains import FULL, Chains, Effort
+from hetqr_r._discovery.finemap.chains import FULL, Chains, Effort, Sweeps
 from hetqr_r._discovery.finemap.rounds import Round
 from hetqr_r._discovery.finemap.sampler import State
 from hetqr_r._discovery.finemap.staging import Staging
@@ -22,6 +24,7 @@ from hetqr_r._types import Floats, Indices
 
 MOST_SIGNALS = 100
 _MOST_ROUNDS = 6
+_CHAINS_AGREE, _RUNS_AGREE, _ROUGH = 0.175, 0.03, 0.05  # Monte Carlo errors of a PIP
 _AS_GOOD, _AS_FREE = 2.0, 2.0  # in log posterior, and in z²
 
 
@@ -56,25 +59,22 @@ def fine_map(
     log_bf, pool = staging.alone.copy(), current.stage.pool
     log_bf[pool.members] = current.model.choice(State()).log_bf[pool.stand_in]
 
-    for number in range(_MOST_ROUNDS):
-        report("Searching for signals")
-        if number == 1 and current.explained >= effort.own_scale_from:
-            current = _on_the_better_scale(current, chains)
-        states = chains.searched(current.model, current.start)
-        if number == 0:  # Changes of spread hide each other until they are fitted together.
-            states = [states[0], *chains.crowds(current.model, states[0])]
-        current = staging.refreshed(current.following(states))
-        if number + 1 >= effort.rounds and staging.is_complete:
-            break
-
-    report("Sampling the signals")
-    pool = current.stage.pool
-    run = chains.run(current.model, current.start)
-    causes = np.mean([sum(draw.cause is not None for draw in sweep) for sweep in run.sweeps])
+    current = _after_rounds(current, chains, staging, report)
+    pool, first_chains = current.stage.pool, chains.sampled(current.model, current.start)
+    runs = [[*itertools.chain(*first_chains)]]
+    # A second run of a genome or of a study's trait is made only if the first one's chains differ.
+    is_costly = effort is not FULL or len(pool.members) < staging.tested
+    is_settled = is_costly and _monte_carlo_error(first_chains) <= _CHAINS_AGREE
+    while not is_settled and len(runs) < effort.runs:
+        again = _after_rounds(Round.first(current.stage, fit), chains, None, report)
+        runs.append([*itertools.chain(*chains.sampled(again.model, again.start))])
+        is_settled = _monte_carlo_error(runs) <= _RUNS_AGREE
+    sweeps = [*itertools.chain(*runs)]
+    causes = np.mean([sum(draw.cause is not None for draw in sweep) for sweep in sweeps])
     without, added = (prior.log_chance(round(causes) + more, staging.tested) for more in (0, 1))
     pip = special.expit(staging.given + added - without)
-    pip[pool.members] = (sets.inclusion(run.sweeps) / pool.copies)[pool.stand_in]
-    signals, weighed = sets.signals(run.sweeps, pool, trait.rows.weights, fdr, fewest), pool.members
+    pip[pool.members] = (sets.inclusion(sweeps) / pool.copies)[pool.stand_in]
+    signals, weighed = sets.signals(sweeps, pool, trait.rows.weights, fdr, fewest), pool.members
     if effort.weighs_all:
         signals = [staging.completed(signal, signals, weighed) for signal in signals]
         weighed = np.arange(candidates.count)
@@ -83,9 +83,34 @@ def fine_map(
         weighed=weighed,
         log_bf=log_bf,
         pip=pip,
-        is_settled=run.is_settled,
+        is_settled=is_settled
+        or _monte_carlo_error(runs) <= (_CHAINS_AGREE if is_costly else _ROUGH),
         limit=limit if limit < len(pool.copies) and causes > 0.95 * limit else None,
     )
+
+
+def _after_rounds(
+    current: Round, chains: Chains, staging: Staging | None, report: Callable[[str], None]
+) -> Round:
+    """With `staging`, the pool changes as causes are found."""
+    for number in range(_MOST_ROUNDS):
+        report("Searching for signals")
+        if number == 1 and current.explained >= chains.effort.own_scale_from:
+            current = _on_the_better_scale(current, chains)
+        states = chains.searched(current.model, current.start)
+        if number == 0:  # Changes of spread hide each other until they are fitted together.
+            states = [states[0], *chains.crowds(current.model, states[0])]
+        current = current.following(states)
+        current = staging.refreshed(current) if staging else current
+        if number + 1 >= chains.effort.rounds and (staging is None or staging.is_complete):
+            break
+    return current
+
+
+def _monte_carlo_error(runs: list[Sweeps]) -> float:
+    """The largest standard error of any candidate's mean PIP over these runs."""
+    pips = np.array([*map(sets.inclusion, runs)])
+    return float(pips.std(axis=0, ddof=1).max() / np.sqrt(len(runs)))
 
 
 def _on_the_better_scale(normal: Round, chains: Chains) -> Round:

@@ -41,15 +41,18 @@ def sizes(count: float) -> Floats:
 
 @functools.lru_cache(maxsize=4096)
 def log_chance(causes: int, tested: int) -> float:
-    """Of one particular set of k `causes` among m candidates, P(k) / C(m, k), with P(0) for 1.
+    """Of one particular set of k `causes` among m candidates, with that of none for 1.
 
     For a scan, P(0) = 0.6 and P(k + 1) / P(k) = max(0.4, k / (k + 10)): geometric, with a long tail
     for a polygenic trait. A few covariates were chosen because they might matter, so with the
-    weight exp(−m / 20) all k are equally likely (Scott and Berger 2010).
+    weight exp(−m / 20) all k are equally likely (Scott and Berger 2010). A set has P(k) / C(m, k).
+
+    The odds for one more cause are capped at 1, so that each needs evidence of its own. Without
+    that, the last of 13 covariates would start at 13 to 1.
     """
     taken, log_chosen = np.arange(causes), -tested / _CHOSEN
     log_ratios = np.log(np.maximum(_RATIO, taken / (taken + _MANY)))
-    of_scan = np.log(1 - _RATIO) + np.array([0, log_ratios.sum()]) + np.log(-np.expm1(log_chosen))
-    of_none, of_count = np.logaddexp(of_scan, log_chosen - np.log(tested + 1))
-    log_sets = np.log(np.maximum(tested - taken, 1) / (taken + 1)).sum()
-    return float(of_count - of_none - log_sets)
+    of_scan = np.log(1 - _RATIO) + np.append(0, log_ratios.cumsum()) + np.log(-np.expm1(log_chosen))
+    of_count = np.logaddexp(of_scan, log_chosen - np.log(tested + 1))
+    log_odds = np.diff(of_count) - np.log(np.maximum(tested - taken, 1) / (taken + 1))
+    return float(np.minimum(log_odds, 0).sum())

@@ -34,11 +34,6 @@ class Signal:
     def lead(self) -> int:
         return int(self.members[0])
 
-    @property
-    def existence(self) -> float:
-        """The chance that it has a cause, in its set or not."""
-        return min(self.posterior / float(self.weights.sum()), 1.0)
-
 
 def inclusion(sweeps: list[list[Draw]]) -> Floats:
     """Each candidate's posterior chance of being a cause: the sum of its chances in the slots."""

@@ -20,7 +20,7 @@ from hetqr_r._inference.qr.reference import Inverted, Tested
 from hetqr_r._inference.qr.wald import Wald
 from hetqr_r._types import Floats, Mask
 
-_TOO_SMALL = 1.5  # times, beyond which a standard error is taken from its interval
+_TOO_SMALL = 2  # times, beyond which a standard error is taken from its interval
 
 
 @dataclass(frozen=True)

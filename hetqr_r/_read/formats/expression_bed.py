@@ -27,7 +27,9 @@ def placed(raw: Raw, file: File) -> Raw:
         raise InputError(f"{file.name} has places but no samples. They follow the fourth column.")
     places = raw.body.iloc[:, :3].set_axis(["chr", "start", "end"], axis=1)
     # QTLtools has a group and a strand before the samples.
-    stranded = len(raw.names) > 6 and set(cells.spelled(raw.body[5])) <= _STRANDS
+    stranded = len(raw.names) > 6 and (
+        raw.names[5].lower() == "strand" or set(cells.spelled(raw.body[5])) <= _STRANDS
+    )
     if stranded:
         places["strand"] = cells.spelled(raw.body[5])
     grouped = stranded or bool(_GROUP.fullmatch(raw.names[4]))
