@@ -17,6 +17,8 @@ from hetqr_r._inference.qr.covariance import Sandwich
 from hetqr_r._inference.qr.model import Model, Procedure
 from hetqr_r._types import Floats, Indices, Mask
 
+_SURE = 0.9  # the posterior chance that a signal exists and does more than shift
+
 
 @dataclass(frozen=True)
 class Examined:
@@ -105,9 +107,13 @@ def rows(
     shifts = (spreads <= 0.5) | (np.array([one.log_p_shift for one in found]) <= enough)
     # One that its shift alone would not have shown was picked for differing, out of all tested.
     corrected = np.where(shifts, effects.holm(equal), np.minimum(equal * tested, 1))
+    # The posterior has paid for that search already, so a sure one needs only Holm's correction.
+    is_sure = spreads * [one.signal.posterior for one in found] >= _SURE
+    differing = np.where(is_sure, effects.holm(equal), corrected) <= effects.ALPHA
     lines = []
-    for one, slopes, p, is_shift in zip(found, shown, corrected, shifts, strict=True):
-        differs = bool(p <= effects.ALPHA)
+    for one, slopes, p, is_shift, differs in zip(
+        found, shown, corrected, shifts, differing.tolist(), strict=True
+    ):
         scale_free, signal = differs and one.scale_free, one.signal
         if len(slopes) == 1:
             printed = (slopes if slopes[0, usable].any() else one.slopes)[0, usable]

@@ -52,8 +52,8 @@ def with_relatives(plain: Prepared, facts: pd.DataFrame, report: Callable[[str],
     candidates = replace(plain.candidates, chromosome=chromosome)
     kinship = Kinship.from_markers(candidates, by_position, trait.adjustments, trait.y, report)
 
-    normal = kinship.unexplained(scores.normal_scores(trait.y, trait.rows).mean(axis=0))
-    spread = scores.rank_scores(normal[None], trait.rows, trait.taus[:0]).values[1]
+    normal = kinship.unexplained(scores.rank_normal(trait.y, trait.rows.weights))
+    spread = scores.rank_scores(normal, trait.rows, trait.taus[:0]).values[1]
     heritabilities = kinship.heritabilities(np.array([trait.y, normal, spread]))
     each = {h: Relatives(kinship, h) for h in heritabilities}
     of_y, of_shift, of_spread = (each[h] for h in heritabilities)

@@ -60,7 +60,7 @@ def _mixed_model(prepared: Prepared, likeliest: Indices) -> Floats | None:
     is_plain = rows.groups is None and (rows.weights == 1).all()
     if trait.relatives is None or not is_plain or scores.has_heavy_ties(trait.y, rows):
         return None
-    normal = scores.normal_scores(trait.y, rows)[0]
+    normal = scores.rank_normal(trait.y)
     beta, error = shifts.marginal_shifts(
         trait, normal, trait.relatives[0], prepared.candidates, likeliest
     )

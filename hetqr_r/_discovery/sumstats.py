@@ -73,8 +73,8 @@ def _changes_the_spread(evidence: Evidence, relative: Floats) -> Mask:
     """Whether each candidate clearly does, and by enough to matter. `relative` is each row's f."""
     null, candidates = evidence.test, evidence.candidates
     middle = np.abs(null.taus - 0.5).argmin()
-    normal = scores.normal_scores(null.residual[middle] * relative, null.rows)
-    score = null.unexplained(scores.bounded_square(normal).mean(axis=0)) * null.rows.weights
+    normal = scores.rank_normal(null.residual[middle] * relative, null.rows.weights)
+    score = null.unexplained(scores.bounded_square(normal)) * null.rows.weights
     products = np.abs(candidates @ score[:, None])[:, 0]
     information = np.maximum(evidence.statistics.left, SPANNED) * len(score)
     is_clear = products > _LEAST_Z * np.sqrt(information * score.var())

@@ -265,7 +265,7 @@ def test_an_unwritable_folder_is_reported_before_the_data_are_read(cli):
 
 def test_the_demo_fits_barros_data_and_saves_it(cli):
     result = cli("demo", "--out", "demo")
-    assert "signals for y.net" in result.out.splitlines()[0]
+    assert "Het-QR on the design of the paper's Table 2" in result.out.splitlines()[0]
     assert "Het-QR of y.net: 161 rows, 13 covariates" in result.out
     # Poorer countries grow faster, other things equal: Barro's conditional convergence.
     assert (hetqr_r.load("demo/model.json").coef_.loc["lgdp2"] < 0).all()

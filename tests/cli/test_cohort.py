@@ -131,10 +131,9 @@ def test_a_map_places_the_columns_of_a_table(cli):
     assert scan.loc["rs17", ["chromosome", "position"]].tolist() == [7, 4_250_000]
 
 
-@pytest.fixture
-def families():
+def of_families(seed):
     """Forty families of twelve. Half of the trait comes from 300 markers on even chromosomes."""
-    rng = np.random.RandomState(0)
+    rng = np.random.RandomState(seed)
     parents = rng.binomial(2, 0.4, (2, 40, 1, 1200))
     G = pd.DataFrame(rng.binomial(1, parents / 2, (2, 40, 12, 1200)).sum(axis=0).reshape(480, -1))
     G, chromosome = G.add_prefix("rs").rename("m{}".format), np.repeat(np.arange(1, 13), 100)
@@ -143,13 +142,26 @@ def families():
     return G, y, pd.DataFrame({"id": G.columns, "chr": chromosome, "pos": range(1, 1201)})
 
 
+@pytest.fixture
+def families():
+    return of_families(0)
+
+
+@pytest.mark.slow
+def test_among_relatives_null_markers_keep_their_error_rate():
+    rates = []
+    for G, y, places in map(of_families, range(10)):
+        p_values = discover(G, y, map=places, related=True).scan["p_value"].to_numpy()
+        rates.append(np.mean(p_values[places["chr"] % 2 == 1] < 0.05))
+    assert np.mean(rates) < 0.07
+
+
 def test_related_takes_away_the_inflation_of_families(families, tmp_path):
     G, y, places = families
     plain, related = (discover(G, y, map=places, related=flag) for flag in (False, True))
     odd = (places["chr"] % 2 == 1).to_numpy()
     assert (plain.scan["p_value"][odd] < 0.05).mean() > 0.1
     assert "related=True" in " ".join(plain.notes)
-    assert (related.scan["p_value"][odd] < 0.05).mean() < 0.1
     z = (related.scan["beta"] / related.scan["std_error"])[odd]
     assert np.mean(z**2) == pytest.approx(1, abs=0.12)
     assert related.heritability == pytest.approx(0.5, abs=0.2)

@@ -7,7 +7,7 @@ from helpers import cohort, rscript
 from scipy import optimize, stats
 
 from hetqr_r import discover
-from hetqr_r._discovery.finemap import chains, kinship, posterior
+from hetqr_r._discovery.finemap import kinship, posterior
 from hetqr_r._discovery.finemap.candidates import Candidates
 from hetqr_r._discovery.finemap.chains import BRIEF
 from hetqr_r._discovery.finemap.trait import Trait
@@ -107,10 +107,11 @@ def test_rare_dosages_and_skewed_covariates_have_no_wild_cells():
     assert "far beyond" not in " ".join(discover(G, y).notes)
 
 
-def test_chains_that_disagree_are_reported(monkeypatch):
+def test_runs_that_disagree_are_reported(monkeypatch):
     G, y = cohort()
     assert "not settled" not in discover(G, y).summary()
-    monkeypatch.setattr(chains, "_APART", 0.0)
+    monkeypatch.setattr(posterior, "_RUNS_AGREE", -1.0)
+    monkeypatch.setattr(posterior, "_ROUGH", -1.0)
     assert "The sampler has not settled" in discover(G, y).summary()
 
 

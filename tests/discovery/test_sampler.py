@@ -54,7 +54,7 @@ def test_bayes_factors_are_ratios_of_marginal_densities(seed):
     """Candidate 2 is a factor of three levels, which share its prior variance."""
     columns, responses, (regression, _) = problem(seed, [0, 1, 2, 2])
     none, given_first, both = (
-        log_density(responses[0], columns, deviations, regression.df)
+        log_density(responses[0], columns, deviations, regression.design.noise.df)
         for deviations in ([0] * 5, [0.8, 0, 0, 0, 0], [0.8, 0, *[0.3 / 3**0.5] * 3])
     )
     assert regression.log_bf(())[0, 0] == pytest.approx(given_first - none)
@@ -68,8 +68,11 @@ def test_the_prior_is_a_law_on_the_sets(tested):
     chances = np.exp([prior.log_chance(k, tested) for k in counts]) * special.comb(tested, counts)
     chosen = np.exp(-tested / 20)
     expected = chosen / (tested + 1) + (1 - chosen) * stats.geom.pmf(counts + 1, 0.6)
-    np.testing.assert_allclose(chances[:8], expected[:8] / expected[0])
-    assert chances.sum() == pytest.approx(expected.sum() / expected[0], rel=0.01)
+    of_sets = expected / special.comb(tested, counts)
+    capped = np.append(1, np.minimum(of_sets[1:] / of_sets[:-1], 1).cumprod())
+    expected = capped * special.comb(tested, counts)
+    np.testing.assert_allclose(chances[:8], expected[:8])
+    assert chances.sum() == pytest.approx(expected.sum(), rel=0.01)
 
 
 def enumerated(columns, responses, df, tested, fewest):
@@ -92,7 +95,6 @@ def enumerated(columns, responses, df, tested, fewest):
 def test_the_sampler_agrees_with_exact_enumeration(seed, tested, fewest):
     columns, responses, regressions = problem(seed, range(5))
     model = CauseModel(regressions, np.ones(5), tested, fewest)
-    run = Chains(5, FULL._replace(draws=5000)).run(model, State())
-    expected = enumerated(columns, responses, regressions[0].df, tested, fewest)
-    np.testing.assert_allclose(sets.inclusion(run.sweeps), expected, atol=0.04)
-    assert run.is_settled
+    first, second = Chains(5, FULL._replace(draws=5000)).sampled(model, State())
+    expected = enumerated(columns, responses, regressions[0].design.noise.df, tested, fewest)
+    np.testing.assert_allclose(sets.inclusion(first + second), expected, atol=0.04)

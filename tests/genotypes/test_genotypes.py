@@ -97,7 +97,7 @@ def test_filters_keep_what_plink_keeps(G, tmp_path, flag, limit):
     )
     kept = (tmp_path / "k.snplist").read_text().split()
     assert 0 < len(kept) < 40
-    with pytest.warns(UserWarning, match=f"--{flag} removed {40 - len(kept)} markers"):
+    with pytest.warns(UserWarning, match=f"{flag}= removed {40 - len(kept)} markers"):
         assert list(read_genotypes(tmp_path / "all.bed", **{flag: limit}).columns) == kept
 
 

@@ -56,7 +56,7 @@ def test_nineteen_levels_keep_their_error_rate_and_rs_tests_say_that_they_do_not
         rejected += inference.joint["p_value"].item() < 0.05
     assert rejected <= 1
     assert inference.heterogeneity["df"].tolist() == [2] * 4
-    assert "Bonferroni" in inference.summary()
+    assert "pools" in inference.summary()
     assert "far too often" in QR(taus).fit(X, y).infer(X, y, method="nid").summary()
 
 

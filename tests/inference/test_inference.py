@@ -99,12 +99,11 @@ def test_the_bootstrap_finds_the_asymptotic_error_and_sees_through_copied_rows()
     assert error(X[copies], y[copies]) < 0.7 * truth
 
 
-def test_the_split_is_the_default_when_p_exceeds_n_and_refits_on_the_other_half():
+def test_the_split_refits_on_the_other_half():
     X, y = simulate(n=102, p=120)
     model = HetQR(random_state=0).fit(X, y)
-    inference = model.infer(X, y, n_resamples=20)
-    assert inference.method == "split"
-    assert inference.tidy().equals(model.infer(X, y, n_resamples=20).tidy())
+    inference = model.infer(X, y, method="split", n_resamples=20)
+    assert inference.tidy().equals(model.infer(X, y, method="split", n_resamples=20).tidy())
 
     other_half = np.setdiff1d(
         np.arange(102), np.random.RandomState(0).choice(102, 51, replace=False)

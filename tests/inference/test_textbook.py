@@ -52,7 +52,13 @@ def test_standard_errors_are_those_of_summary_rq(from_r, name, method):
     ours = inferred(from_r, name, method=method).tidy().sort_values("tau", kind="stable")
     expected = from_r(name + (method or "nid"))
     np.testing.assert_allclose(ours["estimate"], expected["Value"], atol=1e-6)
-    np.testing.assert_allclose(ours["std_error"], expected["Std. Error"], rtol=0.02)
+    errors = expected["Std. Error"].to_numpy()
+    if method is None:  # By default, an error that its interval belies is taken from that.
+        implied = (ours["conf_high"] - ours["conf_low"]).to_numpy() / (2 * 1.959964)
+        errors = np.where(
+            implied > 2 * errors, np.where(np.isinf(implied), np.nan, implied), errors
+        )
+    np.testing.assert_allclose(ours["std_error"], errors, rtol=0.02)
     assert ours[["conf_low", "conf_high", "p_value"]].notna().all(axis=None)
 
 

@@ -95,7 +95,8 @@ def test_the_metrics_of_a_case_worked_by_hand():
 
 
 @pytest.mark.parametrize(
-    ("table", "panel", "replicates"), [(1, "p6", 6), (2, "ar", 4), (5, "cs", 2)]
+    ("table", "panel", "replicates"),
+    [(1, "p6", 6), (2, "ar", 4), pytest.param(5, "cs", 20, marks=pytest.mark.slow)],
 )
 def test_a_few_replicates_land_near_the_published_figures(table, panel, replicates):
     results = paper.reproduce([table], [panel], replicates=replicates)
@@ -103,6 +104,15 @@ def test_a_few_replicates_land_near_the_published_figures(table, panel, replicat
     error = np.maximum(results["ours_se"], results["paper_se"] * np.sqrt(100 / replicates + 1))
     z = (results["ours"] - results["paper"]) / error
     assert z.abs().max() < 4, results.assign(z=z)
+
+
+def test_het_qr_selects_as_well_as_in_table_5_and_far_better_than_the_lasso():
+    """Each bound is the published mean, give or take three errors of a mean of four."""
+    results = paper.reproduce([5], ["cs"], ["het-qr", "qr-lasso"], replicates=4)
+    results = results.set_index(["method", "metric"])
+    bound = 3 * results["paper_se"] * np.sqrt(100 / 4 + 1)
+    assert ((results["ours"] - results["paper"]).abs() < bound)["het-qr"].all(), results
+    assert results["ours"]["het-qr", "fm"] > results["ours"]["qr-lasso", "fm"] + 40
 
 
 def test_the_committed_study_is_whole_and_is_what_the_docs_report():

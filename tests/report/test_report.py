@@ -149,23 +149,23 @@ def test_the_report_is_whole_and_names_stay_text(cli, report):
     assert set(NAMES) <= set(page.text)
     headings = [
         "What was found",
-        "Signals",
         "Selected covariates",
-        "On held-out rows",
         "Intervals",
         "Stability",
+        "On held-out rows",
+        "A second opinion",
         "What was left out, and other notes",
         "To reproduce this",
     ]
     assert [text for text in page.text if text in headings] == headings
     assert "quantreg" in page.text
     assert any(text.startswith("hetqr-r fit d.csv") for text in page.text)
-    assert len(page.links) == 8
+    assert len(page.links) == 6
     pictures = [
         ElementTree.fromstring(base64.b64decode(link.removeprefix("data:image/svg+xml;base64,")))
         for link in page.links
     ]
-    assert set(NAMES[1:]) <= set(pictures[1].itertext())
+    assert set(NAMES[1:]) <= set(pictures[0].itertext())
 
     assert cli("predict", "out/model.json", "d.csv", "--out", "out/p.csv").code == 0
     files = sorted(Path("out").glob("*.csv"))

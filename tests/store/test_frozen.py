@@ -20,7 +20,10 @@ def test_the_methods_named_after_rs_and_the_scan_keep_their_numbers():
     ours = frozen.numbers()
     for name, expected in json.loads((STORED / "numbers.json").read_text()).items():
         own, kept = np.array(ours[name]), np.array(expected)
-        if name == "scan":  # Its Bayes factors and PIPs, which follow these, may get better.
+        if name == "scan":  # Format 3's posterior was another, so its own figures are frozen apart.
+            posterior = json.loads((STORED.with_name("v6") / "posterior.json").read_text())
+            np.testing.assert_allclose(own[:, 4], posterior["log10_bf"], rtol=1e-3)
+            np.testing.assert_allclose(own[:, 5], posterior["pip"], atol=0.03)
             own, kept = own[:, :4], kept[:, :4]
         assert np.isclose(own, kept, rtol=1e-5, atol=1e-7).all(), name
 

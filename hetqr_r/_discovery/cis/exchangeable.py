@@ -4,11 +4,9 @@ Without an effect, two things would still tell the rows apart. Tied rows have re
 function of the adjustments, and a batch or an ancestry can have a spread of its own.
 """
 
-import zlib
-
 import numpy as np
 
-from hetqr_r._discovery.finemap import scores, working
+from hetqr_r._discovery.finemap import scores
 from hetqr_r._discovery.finemap.noise import Noise
 from hetqr_r._lp.problem import uniform
 from hetqr_r._types import Floats, Indices
@@ -18,17 +16,9 @@ _STEPS = 3
 
 def ranks(y: Floats, noise: Noise) -> Indices:
     """Of the residuals of its normal scores, over their deviations. The rows have a fixed order."""
-    residuals = noise.whitened(untied(y)[None])[0] / noise.room
+    residuals = noise.whitened(scores.untied(y)[None])[0] / noise.room
     standard = residuals / spread(residuals, noise)
-    return _ranked(standard.round(9), uniform(len(y), 8))
-
-
-def untied(y: Floats) -> Floats:
-    """Normal scores, with ties broken by lot."""
-    tied = np.unique(y, return_inverse=True)[1].astype("<i8")
-    # Each trait breaks its ties in its own way, or one variant's luck would serve them all.
-    lots = np.random.RandomState(zlib.crc32(tied.tobytes())).uniform(size=len(y))
-    return scores.rank_normal(_ranked(tied, lots))
+    return np.argsort(np.lexsort([uniform(len(y), 8), standard.round(9)]))
 
 
 def spread(residuals: Floats, noise: Noise) -> Floats:
@@ -39,9 +29,4 @@ def spread(residuals: Floats, noise: Noise) -> Floats:
         log_spread = noise.clear_fit(log_spread + (squares - squares.mean()) / 2)
         if np.ptp(log_spread) < 1e-9:
             break
-    return working.spread_of(log_spread)
-
-
-def _ranked(values: Floats | Indices, lots: Floats) -> Indices:
-    """From 0, with ties broken by the lots."""
-    return np.argsort(np.lexsort([lots, values]))
+    return np.asarray(np.exp(log_spread))

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from hetqr_r._discovery import description, effects, loci, tsv
-from hetqr_r._discovery.cis import exchangeable
 from hetqr_r._discovery.cis.block import Block, Cohort, Piece, Task, blocks
 from hetqr_r._discovery.description import Examined
 from hetqr_r._discovery.evidence import LeftOut
@@ -23,7 +22,6 @@ from hetqr_r._types import Floats
 
 LOG_BF_COLUMNS = {"trait": "str", "signal": "str", "term": "str", "log_bf": "float"}
 _POINTS = 400  # of a trait's picture, at the most
-_FEWEST_ALIKE, _NEARLY_ALL = 20, 0.9  # rows of a genotype, and the share that has one value
 
 
 @dataclass(frozen=True)
@@ -67,10 +65,6 @@ def _mapped(block: Block, window: slice, everything: Candidates, y: Floats, fdr:
     trait = replace(block.noise.trait, y=(y - centre) / spread)
     candidates = everything.between(window.start, window.stop)
     causes = posterior.fine_map(trait, candidates, fdr, fewest=1, effort=BRIEF)
-    leads = [window.start + signal.lead for signal in causes.signals]
-    if len(leads) > 1 and any(_fixes_the_trait(block.counts(lead), y) for lead in leads):
-        untied = replace(trait, y=exchangeable.untied(y))
-        causes = posterior.fine_map(untied, candidates, fdr, fewest=1, effort=BRIEF)
 
     signals = [replace(one, members=one.members + window.start) for one in causes.signals]
     found, adjusted = _examined(block, trait, signals)
@@ -81,19 +75,6 @@ def _mapped(block: Block, window: slice, everything: Candidates, y: Floats, fdr:
     lead, step = found[0].signal.lead, -(-len(y) // _POINTS)
     points = np.array([block.counts(lead), adjusted])[:, ::step].round(3)
     return _Mapped([one.signal for one in found], rows, points, causes.is_settled)
-
-
-def _fixes_the_trait(counts: Floats, y: Floats) -> bool:
-    """Whether nearly all who have some genotype share one value, as when a gene is deleted.
-
-    Those rows have no noise, so any error of the fit would rank them and look like more causes.
-    Breaking the ties prevents that. It also costs power, and so is not done for all tied traits.
-    """
-    for genotype in (0, 1, 2):
-        _, ties = np.unique(y[counts.round() == genotype], return_counts=True)
-        if ties.sum() >= _FEWEST_ALIKE and ties.max() >= _NEARLY_ALL * ties.sum():
-            return True
-    return False
 
 
 def _examined(block: Block, trait: Trait, signals: list[Signal]) -> tuple[list[Examined], Floats]:

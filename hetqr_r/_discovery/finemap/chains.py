@@ -12,7 +12,6 @@ _CROWDED = 2  # sweeps that open a search
 _SEARCH_DRAWS, _FEWEST_SEARCH_SWEEPS = 150, 3
 _CHAIN_SWEEPS = 12, 500
 _DRAWN_CELLS = 10_000_000  # draws × candidates, which are all kept
-_FAR_BEHIND = 7.0  # in log posterior
 
 Sweeps = list[list[Draw]]
 
@@ -53,8 +52,6 @@ class Chains:
             )
             states = [*map(state_of, sweeps(model, crowd, slots, int(count), self.stream))]
             states.sort(key=model.log_posterior, reverse=True)
-            if len(best) >= model.fewest and _is_far_behind(model, states[0], best):
-                states = [best]
             best = states[0]
             if min(map(len, states)) < slots - 1 or slots == self.limit:
                 return states
@@ -69,12 +66,6 @@ class Chains:
         """Two chains: from `start`, and from a fresh search."""
         draws = min(self.effort.draws, _DRAWN_CELLS // len(model.copies))
         ends = [start, self.searched(model, State())[0]]
-        best = max(ends, key=model.log_posterior)
-        ends = [best if _is_far_behind(model, end, best) else end for end in ends]
         slots = min(max(map(len, ends)) * 5 // 4 + _SPARE, self.limit)
         count = int(np.clip(draws // (2 * slots), *_CHAIN_SWEEPS))
         return [sweeps(model, end, slots, count, self.stream) for end in ends]
-
-
-def _is_far_behind(model: CauseModel, state: State, other: State) -> bool:
-    return model.log_posterior(state) < model.log_posterior(other) - _FAR_BEHIND

@@ -25,6 +25,7 @@ from hetqr_r._types import Floats, Indices
 MOST_SIGNALS = 100
 _MOST_ROUNDS = 6
 _CHAINS_AGREE, _RUNS_AGREE, _ROUGH = 0.175, 0.03, 0.05  # Monte Carlo errors of a PIP
+_FEWEST_ALIKE, _NEARLY_ALL = 20, 0.9  # rows with one value of a cause, and the share with one y
 _AS_GOOD, _AS_FREE = 2.0, 2.0  # in log posterior, and in z²
 
 
@@ -50,7 +51,7 @@ def fine_map(
     limit = min(MOST_SIGNALS, len(trait.y) // 5)
     chains = Chains(limit, effort)
     fit = LocationScale.initial(
-        trait, scores.normal_scores(trait.y, trait.rows), effort.newton_steps
+        trait, scores.rank_normal(trait.y, trait.rows.weights), effort.newton_steps
     )
     staging = Staging(candidates, fit, fewest, effort.pool, report)
     if not staging.tested:
@@ -75,6 +76,9 @@ def fine_map(
     pip = special.expit(staging.given + added - without)
     pip[pool.members] = (sets.inclusion(sweeps) / pool.copies)[pool.stand_in]
     signals, weighed = sets.signals(sweeps, pool, trait.rows.weights, fdr, fewest), pool.members
+    if len(signals) > 1 and any(_fixes(trait, candidates, signal.lead) for signal in signals):
+        untied = replace(trait, y=scores.untied(trait.y))
+        return fine_map(untied, candidates, fdr, report, fewest, effort)
     if effort.weighs_all:
         signals = [staging.completed(signal, signals, weighed) for signal in signals]
         weighed = np.arange(candidates.count)
@@ -107,6 +111,21 @@ def _after_rounds(
     return current
 
 
+def _fixes(trait: Trait, candidates: Candidates, cause: int) -> bool:
+    """Whether nearly all rows with some value of a cause share one y: those who buy nothing, say.
+
+    They have no noise, so any error of the fit would rank them and look like more causes.
+    Breaking the ties prevents that. It also costs power, and so is not done for all tied traits.
+    """
+    columns = candidates[candidates.columns_of(np.array([cause]))]
+    value = np.unique(columns.round(6), axis=1, return_inverse=True)[1].ravel()
+    for common in np.flatnonzero(np.bincount(value) >= _FEWEST_ALIKE):
+        ties = np.unique(trait.y[value == common], return_counts=True)[1]
+        if ties.max() >= _NEARLY_ALL * ties.sum():
+            return True
+    return False
+
+
 def _monte_carlo_error(runs: list[Sweeps]) -> float:
     """The largest standard error of any candidate's mean PIP over these runs."""
     pips = np.array([*map(sets.inclusion, runs)])
@@ -124,9 +143,11 @@ def _on_the_better_scale(normal: Round, chains: Chains) -> Round:
         return normal
     steps = FULL.newton_steps  # Fits that stopped short could not be compared.
     normal = replace(normal, fit=replace(normal.fit, most_steps=steps))
-    raw = replace(normal, fit=LocationScale.initial(trait, trait.y[None], steps)).following(
-        normal.states
-    )
+    # Steps by ranks are short, and would not reach a strong shift. Least squares starts there.
+    columns, root = np.vstack([trait.adjustments, normal.causes_columns]), trait.rows.weights**0.5
+    location = np.linalg.lstsq((columns * root).T, trait.y * root)[0] @ columns
+    start = replace(LocationScale.initial(trait, trait.y, steps), location=location)
+    raw = replace(normal, fit=start).following(normal.states)
     normal, raw = (one.following(chains.searched(one.model, one.start)) for one in (normal, raw))
     states = {*normal.states, *raw.states}
     normal_best, raw_best = (max(map(one.model.log_posterior, states)) for one in (normal, raw))

@@ -19,8 +19,6 @@ from hetqr_r._discovery.finemap.candidates import Candidates
 from hetqr_r._discovery.finemap.noise import Noise
 from hetqr_r._types import Floats, Indices
 
-_SPENT = 8  # degrees of freedom, for choosing the scores, the scale and σ from the same rows
-
 Effects = tuple[tuple[int, int], ...]  # for each: its candidate, and the number of its size
 
 
@@ -106,10 +104,6 @@ class WorkingRegression:
             design, sizes, products, np.maximum(solved @ whitened + added, 1e-12), correction
         )
 
-    @cached_property
-    def df(self) -> float:
-        return max(self.design.noise.df - _SPENT, self.design.noise.df / 2)
-
     def log_bf(self, given: Effects) -> Floats:
         """Sizes × candidates: of one more effect."""
         design, candidates = self.design, self.design.candidates
@@ -131,14 +125,14 @@ class WorkingRegression:
             widened = 1 + each * np.maximum(eigenvalues, 0)
             log_determinant[:, which] = np.log(widened).sum(axis=2)
             gain[:, which] = (each * np.square(turned) / widened).sum(axis=2)
-        return log_factor(log_determinant, gain / c, self.df) - self.correction
+        return log_factor(log_determinant, gain / c, self.design.noise.df) - self.correction
 
     def log_evidence(self, effects: Effects) -> float:
         """The log BF of these effects together, against none."""
         columns, _, whitening = self._conditioned(effects)
         left = self._left(columns, whitening @ self.products[columns])
         log_determinant = np.log(self._variances(effects) / np.diag(whitening) ** 2).sum()
-        log_bf = -log_determinant / 2 - self.df / 2 * np.log(left / self.squares).sum()
+        log_bf = -log_determinant / 2 - self.design.noise.df / 2 * np.log(left / self.squares).sum()
         return float(log_bf - sum(self.correction[candidate] for candidate, _ in effects))
 
     def slopes(self, effects: Effects) -> Floats:

@@ -89,7 +89,7 @@ class Round:
     def explained(self) -> float:
         """The causes' share of the variance that the adjustments leave."""
         effects = self.slopes[0] @ self.causes_columns
-        both = np.array([effects, self.fit.y.mean(axis=0)])
+        both = np.array([effects, self.fit.y])
         of_causes, of_trait = np.square(self.fit.even[0].whitened(both)).sum(axis=1)
         return float(of_causes / max(of_trait, 1e-300))
 

@@ -10,6 +10,7 @@ residuals choose:
     skewed       q² too
 """
 
+import zlib
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,11 +23,8 @@ _FOR_A_SHIFT, _FOR_A_SPREAD = np.eye(4)[:3], np.eye(4)[2:]  # as weights on the 
 _LARGEST_SQUARE = 6.25
 _STEP = 0.25  # of the difference quotients: in deviations, and in the log of the spread
 _BLUR = 0.2  # deviations
-_CHANCE_GAIN = 8.0  # n times the gain in efficiency that weights fitted to noise seldom pass
 _MOST_GAIN = 2.0
-_SLOPES = 0.2, 1.5  # Normal noise has 1 and 1.4. A steeper one would overstate the evidence.
 _HEAVY_TIES = 0.02  # the share of the rows that have the commonest value
-_POINTS = 8  # that stand for a tied row
 
 
 @dataclass(frozen=True)
@@ -37,25 +35,20 @@ class Scores:
     slopes: Floats  # the rise in their means for a unit shift, and for a unit of log spread
 
 
-def normal_scores(y: Floats, rows: Rows) -> Floats:
-    """Φ⁻¹ of the ranks, as points × rows.
-
-    Heavy ties are not ranked by what is later subtracted from them. Instead each row stands for
-    some points that are spread evenly over its tie's ranks, and its score is their mean.
-    """
-    return _spread_over_ties(y, rows.weights, _POINTS if has_heavy_ties(y, rows) else 1)
-
-
-def rank_normal(y: Floats | Indices) -> Floats:
+def rank_normal(y: Floats | Indices, weights: Floats | None = None) -> Floats:
     """The rank-based inverse normal transform, Φ⁻¹((rank − ½) / n). Ties share their mean rank."""
-    return np.asarray(_spread_over_ties(y, np.ones(len(y)), 1)[0])
+    value = np.unique(y, return_inverse=True)[1]
+    masses = np.bincount(value, weights)
+    shares = masses / masses.sum()
+    return np.asarray(special.ndtri(shares.cumsum() - shares / 2)[value])
 
 
-def _spread_over_ties(y: Floats | Indices, weights: Floats, points: int) -> Floats:
-    _, value = np.unique(y, return_inverse=True)
-    shares = np.bincount(value, weights) / weights.sum()
-    within = (np.arange(points)[:, None] + 0.5) / points
-    return np.asarray(special.ndtri(shares.cumsum() - within * shares)[:, value])
+def untied(y: Floats) -> Floats:
+    """Normal scores, with ties broken by lot."""
+    tied = np.unique(y, return_inverse=True)[1].astype("<i8")
+    # Each trait breaks its ties in its own way, or one variant's luck would serve them all.
+    lots = np.random.RandomState(zlib.crc32(tied.tobytes())).uniform(size=len(y))
+    return rank_normal(np.argsort(np.lexsort([lots, tied])))
 
 
 def has_heavy_ties(y: Floats, rows: Rows) -> bool:
@@ -63,14 +56,14 @@ def has_heavy_ties(y: Floats, rows: Rows) -> bool:
 
 
 def rank_scores(residuals: Floats, rows: Rows, tails: Floats) -> Scores:
-    """For standardised residuals as points × rows, and a tail beyond each of some levels.
+    """For standardised residuals, and a tail beyond each of some levels.
 
     The shift's score and the spread's are both sums of the four of `_basic`, and so are worked
     out as weights on those. A slope is a difference quotient: the rise in a score's mean when all
     the residuals are shifted, or stretched about their median.
     """
-    shares = np.tile(rows.weights, len(residuals)) / residuals.size
-    values, place = np.unique(residuals.ravel().round(9), return_inverse=True)
+    shares = rows.weights / len(residuals)
+    values, place = np.unique(residuals.round(9), return_inverse=True)
     masses = np.asarray(np.bincount(place, shares), dtype=float)
     low, middle, high = np.interp([0.16, 0.5, 0.84], masses.cumsum() - masses / 2, values)
     deviation = max((high - low) / 2, 1e-6)
@@ -85,18 +78,15 @@ def rank_scores(residuals: Floats, rows: Rows, tails: Floats) -> Scores:
     centred = basic[:, 0] - mean[:, None]
     covariance = (centred * masses) @ centred.T
 
-    count = rows.count / np.mean(np.square(rows.sampling_weights))
-    shift = _best_sum(_FOR_A_SHIFT, covariance, by_shift, count)
+    shift = _best_sum(_FOR_A_SHIFT, covariance, by_shift)
     # What a spread's score shares with the shift's would be counted twice.
     for_a_spread = _FOR_A_SPREAD - np.outer(_FOR_A_SPREAD @ covariance @ shift, shift)
-    spread = _best_sum(for_a_spread, covariance, by_stretch, count)
+    spread = _best_sum(for_a_spread, covariance, by_stretch)
 
     by_value = np.vstack([shift @ centred, spread @ centred, ranks[0] > tails[:, None]])
-    by_row = by_value[:, place].reshape(len(by_value), *residuals.shape).mean(axis=1)
-    standard, deviations = _uncorrelated(by_row, rows.weights / rows.weights.sum())
+    standard, deviations = _uncorrelated(by_value[:, place], rows.weights / rows.weights.sum())
     slopes = np.array([shift @ by_shift, spread @ by_stretch])
-    units = np.array([deviation, 1.0])
-    return Scores(standard, np.clip(slopes * units / deviations[:2], *_SLOPES) / units)
+    return Scores(standard, np.maximum(slopes / deviations[:2], 1e-6))
 
 
 def bounded_square(normal: Floats) -> Floats:
@@ -123,12 +113,12 @@ def _basic(u: Floats) -> Floats:
     return np.array([q, centred * np.sqrt(u * (1 - u)), bounded_square(q), np.square(centred)])
 
 
-def _best_sum(choices: Floats, covariance: Floats, rises: Floats, count: float) -> Floats:
+def _best_sum(choices: Floats, covariance: Floats, rises: Floats) -> Floats:
     """A sum of unit variance: the first of the `choices`, moved towards the most efficient.
 
     For scores with covariance V whose means rise by d, those weights are V⁻¹d, and the efficiency
-    is dᵀV⁻¹d. If n times its relative gain is g, they are followed by the share 1 − 8/g. A very
-    large gain comes from a spike or an edge, where the score is far from linear, and is let go.
+    is dᵀV⁻¹d. A very large gain in it comes from a spike or an edge, where the score is far from
+    linear, and is let go.
     """
     covariance = choices @ covariance @ choices.T + 1e-9 * np.eye(len(choices))
     rises = choices @ rises
@@ -136,8 +126,7 @@ def _best_sum(choices: Floats, covariance: Floats, rises: Floats, count: float) 
     plain[0] = rises[0] / covariance[0, 0]
     best = np.linalg.solve(covariance, rises)
     gain = best @ rises / max(plain @ rises, 1e-12) - 1
-    share = 1 - _CHANCE_GAIN / max(count * gain, _CHANCE_GAIN)
-    weights = plain + share * min(max(_MOST_GAIN - gain, 0), 1) * (best - plain)
+    weights = plain + min(max(_MOST_GAIN - gain, 0), 1) * (best - plain)
     return np.asarray(weights @ choices / np.sqrt(weights @ covariance @ weights + 1e-300))
 
 

@@ -25,13 +25,13 @@ from hetqr_r._discovery.finemap.trait import Trait
 from hetqr_r._types import Floats
 
 _SMALL_STEP = 0.1  # in deviations of the noise
-_EVEN, _MOST_UNEVEN = 0.05, 2.5  # for log σ: a deviation that is ignored, and the largest size
+_EVEN = 0.05  # A smaller deviation of log σ is not worth whitening every column for.
 
 
 @dataclass(frozen=True, eq=False)
 class LocationScale:
     trait: Trait
-    y: Floats  # points × rows, on one scale
+    y: Floats  # on one scale
     room: Floats  # as `Noise` has it
     location: Floats
     spread: Floats | None  # None if it is even
@@ -43,8 +43,8 @@ class LocationScale:
         """With no causes."""
         plain = Noise(trait)
         start = cls(trait, y, plain.room, np.zeros(len(trait.y)), None, (plain, plain), most_steps)
-        nothing = Candidates.of_columns(y[:0], np.empty(0, dtype=object))
-        fit = start.moved(nothing, y[:0], [State()])[0]
+        x = np.empty((0, len(y)))
+        fit = start.moved(Candidates.of_columns(x, np.empty(0, dtype=object)), x, [State()])[0]
         return fit.with_correlations()
 
     @cached_property
@@ -101,7 +101,7 @@ class LocationScale:
 
             shifted = (location - fit.location) / fit._sigma * fit.scores.slopes[SHIFT]
             step = max(_deviation(shifted, fit), _deviation(log_spread - np.log(fit._sigma), fit))
-            spread = spread_of(log_spread)
+            spread = np.exp(log_spread)
             is_even = _deviation(log_spread, fit) < _EVEN
             fit = replace(fit, location=location, spread=None if is_even else spread)
             if step < _SMALL_STEP:
@@ -111,11 +111,6 @@ class LocationScale:
     @property
     def _sigma(self) -> Floats:
         return np.ones(len(self.room)) if self.spread is None else self.spread
-
-
-def spread_of(log_spread: Floats) -> Floats:
-    """σ, kept within bounds so that no row can outweigh all the others."""
-    return np.asarray(np.exp(log_spread.clip(-_MOST_UNEVEN, _MOST_UNEVEN)))
 
 
 def _mean_slopes(
