@@ -10,6 +10,25 @@ from hetqr_r import _text
 from hetqr_r._errors import InputError
 
 
+def whole(value: Any) -> Any:
+    """R sends 5 as 5.0."""
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def make_whole(frozen: object, *names: str) -> None:
+    vars(frozen).update({name: whole(getattr(frozen, name)) for name in names})
+
+
+def count(name: str, value: Any, least: int) -> int:
+    require_count(name, whole(value), least)
+    return int(value)
+
+
+def jobs(n_jobs: Any) -> int | None:
+    check_jobs(whole(n_jobs))
+    return None if n_jobs is None else int(n_jobs)
+
+
 def check_jobs(n_jobs: Any) -> None:
     if n_jobs is not None and (not is_whole(n_jobs) or n_jobs == 0):
         raise InputError(

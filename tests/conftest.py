@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import hypothesis
 import pytest
-from helpers import simulate
+from helpers import run, simulate
 
 from hetqr_r import HetQR
 from hetqr_r._cli.main import main
@@ -56,3 +56,11 @@ def cli(monkeypatch, capsys, tmp_path, request):
         return SimpleNamespace(code=stop.value.code or 0, out=out, err=err)
 
     return invoke
+
+
+@pytest.fixture
+def reticulate(monkeypatch):
+    if run("Rscript", "-e", "loadNamespace('reticulate')").returncode:
+        pytest.skip("reticulate is not installed")
+    monkeypatch.setenv("RETICULATE_PYTHON", sys.executable)
+    monkeypatch.delenv("R_SESSION_INITIALIZED", raising=False)

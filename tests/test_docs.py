@@ -46,12 +46,22 @@ def run_examples(text, cli, capsys, rscript="Rscript"):
         ("docs/eqtl.md", ["study/groups.csv", "study/log_bf.tsv.gz", "gwas.csv"]),
         ("docs/genotypes.md", ["loci/report.html", "loci/weights.tsv"]),
         ("docs/quantreg.md", ["engel.png", "engel/inference.csv"]),
+        ("docs/censored.md", ["survival.png"]),
+        ("docs/simulations.md", ["study/tables.tex", "study/study.png"]),
         ("docs/paper.md", []),
     ],
 )
 def test_the_examples_run_and_print_what_is_shown(cli, capsys, page, products):
     run_examples((ROOT / page).read_text().partition(COLOC_EXAMPLE)[0], cli, capsys)
     assert all(Path(product).stat().st_size for product in products)
+
+
+@pytest.mark.pictures
+@pytest.mark.usefixtures("reticulate")
+def test_the_page_for_r_runs(cli, capsys):
+    run_examples((ROOT / "docs/r.md").read_text(), cli, capsys)
+    assert Path("ozone.png").stat().st_size
+    assert "Temp" in Path("table.csv").read_text()
 
 
 @pytest.mark.skipif(not WITH_COLOC, reason="scripts/check-coloc runs this")

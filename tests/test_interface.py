@@ -11,6 +11,12 @@ from hetqr_r import paper, plots
 from hetqr_r._cli.main import app
 
 PROMISED = Path(__file__).parent / "stored" / "interface.txt"
+# Users are handed these, and never make them.
+HANDED = (
+    *("Inference", "Discoveries", "Genotypes", "Comparison", "Traits", "CisStudy", "Table"),
+    *("InputError", "SetupError", "SolverError", "ClusterError"),
+    *("Simulation", "StudyResults", "RMethod"),
+)
 
 
 def interface():
@@ -19,6 +25,9 @@ def interface():
         for name in module.__all__:
             item = getattr(module, name)
             members = {"": item} if callable(item) else {}
+            if name in HANDED:
+                yield f"{module.__name__}.{name}", []
+                continue
             if item in (hetqr_r.HetQR, hetqr_r.StabilitySelection, paper.Design):
                 members |= {
                     f".{key}": value

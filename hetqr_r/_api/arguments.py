@@ -35,7 +35,8 @@ def second_sample(first: Observations, pair: Any, name: str) -> Sample:
     """A second data set, given as (X, y) or, with a formula, as one table."""
     if first.encoding.formula is not None and table.has_names(pair):
         pair = (pair, None)
-    if not (isinstance(pair, tuple | list) and len(pair) == 2):
-        raise InputError(f"{name} must be a pair, (X, y).")
-    data = Frames(matched(first.encoding, pair[0]), pair[1])
-    return preparation.observe_like(first.encoding, first.missing, data, f"{name} ").sample
+    if not (isinstance(pair, tuple | list) and len(pair) in (2, 3)):
+        raise InputError(f"{name} must be a pair, (X, y), or with censoring (X, y, event).")
+    data = Frames(matched(first.encoding, pair[0]), pair[1], event=[*pair, None][2])
+    seen = preparation.observe_like(first.encoding, first.missing, data, f"{name} ")
+    return preparation.require_events(seen, f"Pass {name} as (X, y, event).").sample

@@ -45,6 +45,7 @@ class QuantileEstimator(LinearQuantiles[Record], RegressorMixin, BaseEstimator):
         n_jobs: int | None = None,
         random_state: Any = None,
         verbose: bool = False,
+        censoring: str = "right",
     ) -> None:
         self.taus = taus
         self.lam = lam
@@ -64,6 +65,7 @@ class QuantileEstimator(LinearQuantiles[Record], RegressorMixin, BaseEstimator):
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
+        self.censoring = censoring
 
     def fit(
         self,
@@ -73,6 +75,7 @@ class QuantileEstimator(LinearQuantiles[Record], RegressorMixin, BaseEstimator):
         *,
         groups: Any = None,
         validation: Any = None,
+        event: Any = None,
     ) -> Self:
         """Fit the model, tuning λ unless `lam` fixes it.
 
@@ -90,7 +93,7 @@ class QuantileEstimator(LinearQuantiles[Record], RegressorMixin, BaseEstimator):
             Tune on these rows instead of by `tuning`.
         """
         spec = spec_of(self)
-        seen = fit.observe(spec, rows.Frames(X, y, sample_weight, groups))
+        seen = fit.observe(spec, rows.Frames(X, y, sample_weight, groups, event))
         held = None if validation is None else second_sample(seen, validation, "validation")
         self._adopt(fit.fit(spec, seen, held))
         self._sampling = sampling.Sampling.kept_from(seen)
@@ -116,6 +119,7 @@ class QuantileEstimator(LinearQuantiles[Record], RegressorMixin, BaseEstimator):
         n_resamples: int | None = None,
         random_state: Any = None,
         weight_kind: str | None = None,
+        event: Any = None,
     ) -> Inference:
         """Standard errors, intervals and a test of equal slopes. See docs/inference.md.
 
@@ -144,7 +148,7 @@ class QuantileEstimator(LinearQuantiles[Record], RegressorMixin, BaseEstimator):
         record = record_of(self)
         seen = sampling.observed_again(
             record,
-            rows.Frames(matched(record.encoding, X), y, sample_weight, groups),
+            rows.Frames(matched(record.encoding, X), y, sample_weight, groups, event),
             self._sampling,
         )
         seed = self.random_state if random_state is None else random_state

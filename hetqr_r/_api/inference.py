@@ -88,7 +88,7 @@ class Inference:
         All but the last have the `caption`, and a footnote on the rows, the intervals and the
         zeros. `labels` maps terms or columns to the manuscript's words.
         """
-        _checks.require_count("digits", digits, least=1)
+        digits = _checks.count("digits", digits, least=1)
         return table.manuscript_table(self._record, digits, labels, caption)
 
     def methods(self) -> str:

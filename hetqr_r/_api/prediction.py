@@ -10,6 +10,7 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from hetqr_r._api.arguments import matched, to_predict
+from hetqr_r._data.preparation import require_events
 from hetqr_r._data.rows import Frames
 from hetqr_r._fitting.record import Record
 from hetqr_r._resampling.tally import Tally
@@ -47,12 +48,13 @@ class LinearQuantiles(Generic[R]):
             to_predict(model.encoding, X, model.used), rearrange, missing, calibrated
         )
 
-    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+    def score(
+        self, X: Any, y: Any = None, sample_weight: Any = None, *, event: Any = None
+    ) -> float:
         """Minus the check loss, summed over τ with `tau_weights` and averaged over rows."""
         record = record_of(self)
-        return -record.loss(
-            record.observe(Frames(matched(record.encoding, X), y, sample_weight)).sample
-        )
+        data = Frames(matched(record.encoding, X), y, sample_weight, event=event)
+        return -record.loss(require_events(record.observe(data)).sample)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model as JSON, atomically. `hetqr_r.load` reads it back."""

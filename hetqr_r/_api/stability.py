@@ -59,12 +59,21 @@ class StabilitySelection(LinearQuantiles[Tally], RegressorMixin, BaseEstimator):
         self.random_state = random_state
         self.verbose = verbose
 
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None, *, groups: Any = None) -> Self:
+    def fit(
+        self,
+        X: Any,
+        y: Any = None,
+        sample_weight: Any = None,
+        *,
+        groups: Any = None,
+        event: Any = None,
+    ) -> Self:
         """Arguments are as for `HetQR.fit`. A group is in or out of a subsample as a whole."""
         inner = None if self.estimator is None else spec_of(self.estimator)
         spec = StabilitySpec(**self.get_params(deep=False) | {"estimator": inner})
         spec.check()
-        return self._adopt(stability(spec, observe(spec.base, Frames(X, y, sample_weight, groups))))
+        seen = observe(spec.base, Frames(X, y, sample_weight, groups, event))
+        return self._adopt(stability(spec, seen))
 
     def summary(self) -> str:
         """The stable covariates and the runners-up, with their frequencies."""

@@ -121,7 +121,7 @@ def fit_traits(
 
 def batch_of(spec: Spec, given: rows.Frames, n_jobs: int | None, verbose: bool) -> rows.Batch:
     """`given.y` has a column for each trait."""
-    _checks.check_jobs(n_jobs)
+    n_jobs = _checks.jobs(n_jobs)
     table, traits, has_formula = as_table(given.X), as_table(given.y, "traits"), bool(spec.formula)
     responses = {
         str(name): aligned(y if traits.has_row_labels else y.to_numpy(), table, "traits").rename(

@@ -41,6 +41,7 @@ class Roles:
     groups: str | None = None
     weights: str | None = None
     categorical: Sequence[str] = ()
+    event: str | None = None
 
 
 @dataclass(frozen=True)
@@ -90,6 +91,7 @@ def assemble(main: FileTable, phenotypes: Sequence[FileTable], roles: Roles) -> 
     excluded = _resolve(roles.exclude, names, "--exclude")
     groups = _one(roles.groups, names, "--groups")
     weights = _one(roles.weights, names, "--weights")
+    event = _one(roles.event, names, "--event")
     categorical = _resolve(roles.categorical, names, "--categorical")
     for flag, others in (
         ("--adjust", adjust),
@@ -97,6 +99,7 @@ def assemble(main: FileTable, phenotypes: Sequence[FileTable], roles: Roles) -> 
         ("--categorical", categorical),
         ("--groups", [groups]),
         ("--weights", [weights]),
+        ("--event", [event]),
     ):
         both = [name for name in targets if name in others]
         if both:
@@ -105,7 +108,13 @@ def assemble(main: FileTable, phenotypes: Sequence[FileTable], roles: Roles) -> 
     if both:
         raise InputError(f"{both[0]!r} is named by both --adjust and --exclude. Choose one.")
 
-    taken = {*excluded, groups, weights, *(n for t in (main, *phenotypes) for n in t.pedigree)}
+    taken = {
+        *excluded,
+        groups,
+        weights,
+        event,
+        *(n for t in (main, *phenotypes) for n in t.pedigree),
+    }
     if roles.all_targets:
         if targets or not (phenotypes or listed):
             raise InputError(
@@ -134,7 +143,7 @@ def assemble(main: FileTable, phenotypes: Sequence[FileTable], roles: Roles) -> 
 
     taken |= set(targets)
     if listed:
-        chosen = [name for name in listed if name not in {*targets, *excluded}]
+        chosen = [name for name in listed if name not in {*targets, *excluded, event}]
     else:
         rest = [name for name in main.frame.columns.tolist() if name not in taken]
         chosen = _without_identifiers(frame, rest, adjust + categorical, notes)
@@ -160,7 +169,9 @@ def assemble(main: FileTable, phenotypes: Sequence[FileTable], roles: Roles) -> 
         raise InputError(f"Name the trait with --target. {_text.suggestion('', names)}")
     else:
         chosen = list(dict.fromkeys([*adjust, *chosen]))
-    weight, group = (frame[name] if name else None for name in (weights, groups))
+    if event and len(traits.columns) > 1:
+        raise InputError("--event belongs to one trait. Fit each censored trait on its own.")
+    weight, group, status = (frame[name] if name else None for name in (weights, groups, event))
     places = markers.get_indexer(pd.Index(chosen))
     chosen = [chosen[j] for j in np.flatnonzero(places < 0)]
     for name in sorted(set(categorical) - set(chosen)):
@@ -174,7 +185,7 @@ def assemble(main: FileTable, phenotypes: Sequence[FileTable], roles: Roles) -> 
         X = replace(
             of_markers(main.genotypes, places[places >= 0]).select(frame.index), covariates=X
         )
-    return Dataset(Frames(X, None, weight, group), traits, roles.formula, adjust, notes)
+    return Dataset(Frames(X, None, weight, group, status), traits, roles.formula, adjust, notes)
 
 
 def _with_named_markers(main: FileTable, roles: Roles) -> FileTable:

@@ -61,6 +61,7 @@ def load(
         groups=given.groups,
         weights=given.weights,
         categorical=given.categorical or (),
+        event=given.event if isinstance(given, flags.Fit) else None,
     )
     filters = Filters(given.maf, given.mac, given.geno)
     text = [given.groups] if given.groups else []

@@ -55,4 +55,5 @@ def _spec(given: flags.Fit) -> Spec:
         n_jobs=-1 if given.jobs is None else given.jobs,
         random_state=given.seed,
         verbose=not given.quiet,
+        censoring=given.censoring,
     )

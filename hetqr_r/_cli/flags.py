@@ -93,8 +93,10 @@ class Discover(Study):
 
 @_flags
 class Fit(Seeded, Study):
-    """Find the signals, and fit a model that predicts quantiles."""
+    """Fit Het-QR: which covariates matter, and at which quantiles."""
 
+    event: Text = _flag(None, "COL", "1 where the trait was seen, and 0 where it was censored.")
+    censoring: str = _flag("right", "SIDE", "right, or left for a limit of detection.")
     discover: bool = _flag(True, None, "Find the signals too.")
     method: str = _flag("het-qr", "NAME", "het-qr, qr, qr-lasso, qr-alasso, fal or fas.")
     lam: float | None = _flag(None, "X", "Fix λ instead of tuning it.")

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hetqr_r import _text
+from hetqr_r._data.events import Event
 from hetqr_r._data.indicators import Indicators, terms_of
 from hetqr_r._design import ModelDesign, Name
 from hetqr_r._errors import InputError
@@ -31,6 +32,7 @@ class Encoding:
     labels: dict[str, Any] = field(default_factory=dict)  # those neither text nor whole numbers
     width: int | None = None  # of the table that these columns were picked from
     constraints: list[Constraint] = field(default_factory=list)  # that all the fitted rows meet
+    event: Event | None = None  # if y may be censored
 
     @property
     def design(self) -> ModelDesign:

@@ -17,13 +17,14 @@ import numpy as np
 import pandas as pd
 
 from hetqr_r import _checks, _text
-from hetqr_r._data import coding, columns, gaps, indicators, row_space, rows
+from hetqr_r._data import coding, columns, events, gaps, indicators, row_space, rows
 from hetqr_r._data.encoding import Encoding
 from hetqr_r._data.rows import Frames, TakenRows
 from hetqr_r._data.table import InputTable, aligned, as_table, per_row
 from hetqr_r._design import TypedTable
 from hetqr_r._errors import InputError
-from hetqr_r._formula import learning, reading
+from hetqr_r._formula import learning, reading, tree
+from hetqr_r._formula.recipe import Coded
 from hetqr_r._penalised.inputs import Matrix, Sample
 from hetqr_r._types import Floats, Indices, Mask
 
@@ -63,11 +64,13 @@ def observe(
     missing: str,
     require_room: Callable[[int, int, bool], None],
     fill_identified: bool = False,
+    side: str = "right",
 ) -> Observations:
     """`require_room` gets the rows, the covariates and whether they are packed, before any copy.
 
     With `fill_identified`, gaps in such columns take the mean, and `missing` is for the rest.
     """
+    data = events.unpacked(data)
     table, parsed = as_table(data.X), None
     n, has_formula = len(table.frame), formula is not None
     if not n:
@@ -75,20 +78,30 @@ def observe(
     y = None if data.y is None else aligned(data.y, table, "y")
     weights = per_row(data.weights, table, "sample_weight", has_formula)
     groups = per_row(data.groups, table, "groups", has_formula)
+    status = per_row(data.event, table, "event", has_formula)
     if formula is not None:
-        parsed = reading.read(formula, [*table.places, *table.packed_names], plain=table.numeric)
+        names = [*table.places, *table.packed_names]
+        dot = None if status is None else [name for name in names if name != status.name]
+        parsed = reading.read(formula, names, dot, table.numeric)
         if parsed.response and y is not None and y.name != parsed.response.label:
             raise InputError("formula names the response already. Leave out y, or write '~ a + b'.")
         table = table.unpacked(parsed.columns)
 
     encoding, kinds, notes = columns.learn_types(table, parsed)
+    event = _event(data, status, parsed, side)
+    if event:
+        status = events.in_table(event, table.frame) if status is None else status
+        assert status is not None
+        events.require_apart(event, [*map(str, encoding.columns)])
+        encoding = replace(encoding, event=(event := events.learnt(event, status)))
+        notes += events.on_reading(event)
     require_room(n, len(encoding.columns), table.packed is not None)
     typed = coding.typed(encoding, table, encoding.ordinary(table.packed_names))
     left = coding.left_side(table.frame, parsed.response_columns if parsed else [])
     sides = _Sides(left, coding.gaps_of(table.frame, parsed.removed_columns if parsed else []))
 
     y, weights = coding.numeric(y, "y"), coding.numeric(weights, "sample_weight")
-    taken = rows.taken(data.mask(n), y, weights, groups)
+    taken = rows.taken(data.mask(n), y, weights, groups, _seen(encoding, status))
 
     if parsed is None:
         is_complete = missing != "drop" or ~np.isnan(typed.cells).any(axis=1)
@@ -104,11 +117,51 @@ def observe(
 
     always_filled = table.identified if fill_identified and len(table.identified) else None
     seen = _arrays(encoding, data, table, typed, sides, taken, missing, "", always_filled)
+    if not event:
+        notes += events.on_unused(seen.target, table.frame)
     return replace(seen, notes=seen.notes + notes)
+
+
+def _event(
+    data: Frames, status: pd.Series | None, parsed: reading.Parsed | None, side: str
+) -> events.Event | None:
+    """Where the events come from: the formula's Surv(), a named column, or values."""
+    if parsed and parsed.status:
+        if status is not None:
+            raise InputError("The formula's Surv() names the event already. Leave out event=.")
+        if side == "left" and parsed.side == "right":
+            raise InputError("censoring='left' contradicts the type of Surv(). Leave one out.")
+        coded = Coded(parsed.status.label, parsed.status.expression)
+        return events.Event(coded.label, parsed.side or side, coded)
+    if status is None:
+        if side != "right":
+            raise InputError("censoring='left' needs event=, which says where y was seen.")
+        return None
+    name = None if status.name is None else str(status.name)
+    column = Coded(data.event, tree.Name(data.event)) if isinstance(data.event, str) else None
+    return events.Event(name, side, column)
+
+
+def _seen(encoding: Encoding, status: pd.Series | None) -> Floats | None:
+    if status is None:
+        return None
+    return events.seen(encoding.event or events.learnt(events.Event(None), status), status)
+
+
+def require_events(seen: Observations, how: str = "Pass event= too.") -> Observations:
+    """Rows for a model of a censored y must say which of them are censored."""
+    event = seen.encoding.event
+    if event and event.any_censored and seen.sample.all_seen is None:
+        columns = f" Or give the table {_text.listed(event.columns)}." * bool(event.columns)
+        raise InputError(
+            f"The model's y is censored, and these rows have no events. {how}{columns}"
+        )
+    return seen
 
 
 def observe_like(encoding: Encoding, missing: str, data: Frames, where: str = "") -> Observations:
     """With a model's types and design. `where` qualifies names, as in "validation y"."""
+    data = events.unpacked(data)
     table, formula = as_table(data.X, f"{where}X"), encoding.formula
     y = None if data.y is None else aligned(data.y, table, f"{where}y")
     weights = per_row(data.weights, table, "sample_weight", formula is not None)
@@ -120,7 +173,10 @@ def observe_like(encoding: Encoding, missing: str, data: Frames, where: str = ""
     removed = coding.gaps_of(table.frame, formula.removed_columns if formula else ())
     sides = _Sides(left_side(encoding, table, y), removed)
     y, weights = coding.numeric(y, f"{where}y"), coding.numeric(weights, "sample_weight")
-    taken = rows.taken(data.mask(len(table.frame)), y, weights, groups)
+    status = per_row(data.event, table, "event", formula is not None)
+    if status is None and encoding.event:
+        status = events.in_table(encoding.event, table.frame)
+    taken = rows.taken(data.mask(len(table.frame)), y, weights, groups, _seen(encoding, status))
     return _arrays(encoding, data, table, typed, sides, taken, missing, where, None)
 
 
@@ -194,7 +250,12 @@ def _arrays(
     ]
     if not weights.all():
         notes.append(f"Left out {_text.counted(int((weights == 0).sum()), 'row')} of weight zero.")
-    incomplete = np.any([incomplete, np.isnan(y), *lacking.values()], axis=0)
+    event = encoding.event or events.Event(None)
+    if taken.seen is not None and not drops:
+        events.require_known(event, taken.seen, typed.index)
+    unknown = np.isnan(y if taken.seen is None else y + taken.seen)
+    incomplete = np.any([incomplete, unknown, *lacking.values()], axis=0)
+    is_seen = None if taken.seen is None else taken.seen != 0
     if drops and incomplete.any():
         weights[incomplete] = 0.0  # Unlike deleting them, this keeps a splitter's positions valid.
         notes.append(f"Left out {_text.counted(int(incomplete.sum()), 'row')} with missing values.")
@@ -205,7 +266,9 @@ def _arrays(
     return Observations(
         encoding=encoding,
         missing=missing if always_filled is None else "impute",
-        sample=Sample(x, y, weights, np.flatnonzero(weights), relearn),
+        sample=Sample(
+            x, y, weights, np.flatnonzero(weights), relearn, all_seen=is_seen, sign=event.sign
+        ),
         groups=taken.groups,
         target=target,
         notes=notes + remarks,

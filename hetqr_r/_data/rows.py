@@ -19,9 +19,8 @@ class Frames:
     y: Any = None
     weights: Any = None
     groups: Any = None
-    only: Mask | None = (
-        None  # the rows that have the trait; the others only lend their types and knots
-    )
+    event: Any = None
+    only: Mask | None = None  # the rows with the trait; the others lend only types and knots
 
     @property
     def named(self) -> dict[str, str]:
@@ -57,11 +56,16 @@ class TakenRows:
     y: pd.Series | None
     weights: Floats
     groups: Indices | None
+    seen: Floats | None  # as `events.seen` has it
     in_use: Mask  # of the table's rows: those that are taken, have a weight, and do not lack y
 
 
 def taken(
-    mask: Mask, y: pd.Series | None, weights: pd.Series | None, groups: pd.Series | None
+    mask: Mask,
+    y: pd.Series | None,
+    weights: pd.Series | None,
+    groups: pd.Series | None,
+    seen: Floats | None,
 ) -> TakenRows:
     y, weights, groups = (None if part is None else part[mask] for part in (y, weights, groups))
     values, codes = np.ones(mask.sum()), None
@@ -80,4 +84,6 @@ def taken(
             raise InputError(f"groups is missing in {place}. Give every row a group.")
     in_use = mask.copy()
     in_use[mask] = (values > 0) & (y is None or y.notna().to_numpy())
-    return TakenRows(mask, y, values, codes, in_use)
+    if seen is not None:
+        in_use, seen = in_use & ~np.isnan(seen), seen[mask]
+    return TakenRows(mask, y, values, codes, seen, in_use)

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,9 @@ from hetqr_r._penalised.inputs import Packed
 from hetqr_r._runtime import memory
 
 # What a reader leaves in a DataFrame's attrs. Parquet files keep these keys.
+Table = TypeVar("Table", pd.DataFrame, pd.Series)
+
+_R_INTEGER_NA = -(2**31)
 LOGICAL = "hetqr_r.logical"  # the columns that a file had as TRUE and FALSE, and are now 1 and 0
 IDENTITIES = "hetqr_r.markers"  # by column: its id and what it counts, to match other files by
 
@@ -68,11 +71,14 @@ def as_table(X: Any, name: str = "X") -> InputTable:
                 "For a single covariate, use reshape(-1, 1)."
             )
         names = [f"x{j}" for j in range(array.shape[1])]
-        return InputTable(pd.DataFrame(array, columns=names, copy=False), False, False)
+        return InputTable(
+            with_gaps_from_r(pd.DataFrame(array, columns=names, copy=False)), False, False
+        )
     is_pandas = isinstance(X, pd.DataFrame | pd.Series)
     frame = X if isinstance(X, pd.DataFrame) else pd.DataFrame(X if is_pandas else X.to_pandas())
     names = [*map(str, frame.columns.tolist())]
     require_unique(names, name)
+    frame = with_gaps_from_r(frame)
     known = getattr(X, "attrs", {}).get(IDENTITIES, {})
     identified = [column for column in names if column in known]
     identities = {
@@ -80,6 +86,24 @@ def as_table(X: Any, name: str = "X") -> InputTable:
     }
     has_row_labels = is_pandas or bool(getattr(X, "indexes", None))
     return InputTable(frame, True, has_row_labels, identities, identified)
+
+
+def with_gaps_from_r(values: Table) -> Table:
+    """reticulate and rpy2 hand over R's integer NA as the least 32-bit number."""
+    if isinstance(values, pd.Series) and values.dtype.kind == "f":
+        return values.mask(values.isna())  # R's own NA is a NaN at which NumPy warns.
+    if isinstance(values, pd.Series):
+        is_lacking = values.dtype.kind == "i" and values.eq(_R_INTEGER_NA).any()
+        return values.astype(float).mask(values == _R_INTEGER_NA) if is_lacking else values
+    whole = np.flatnonzero([dtype.kind == "i" and dtype.itemsize >= 4 for dtype in values.dtypes])
+    lacking = (
+        whole[values.iloc[:, whole].eq(_R_INTEGER_NA).any().to_numpy(bool)] if len(whole) else ()
+    )
+    if len(lacking):
+        values = values.copy()
+        for j in lacking:
+            values.isetitem(int(j), with_gaps_from_r(values.iloc[:, j]).to_numpy())
+    return values
 
 
 def has_names(X: Any) -> bool:
@@ -154,7 +178,7 @@ def aligned(values: Any, table: InputTable, name: str) -> pd.Series:
         raise InputError(
             f"X has {len(index):,} rows but {name} has {len(values):,}. They must match."
         )
-    series: pd.Series = values
+    series: pd.Series = with_gaps_from_r(values)
     if not labelled or series.index.equals(index):
         return series.set_axis(index)
     absent: list[Hashable] = list(index.difference(series.index, sort=False))

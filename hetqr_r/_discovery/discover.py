@@ -21,10 +21,10 @@ from hetqr_r._fitting import fit
 from hetqr_r._fitting.record import Record
 from hetqr_r._genotypes.genotypes import looks_human
 from hetqr_r._inference import dependence
-from hetqr_r._inference.qr.fit import Refit, narrowed
+from hetqr_r._inference.qr.fit import Refit
 from hetqr_r._inference.qr.rows import Rows
 from hetqr_r._penalised.design import location_and_spread
-from hetqr_r._penalised.inputs import Sample
+from hetqr_r._penalised.inputs import Sample, narrowed
 from hetqr_r._penalised.standardising import standardise
 from hetqr_r._runtime import parallel, progress
 from hetqr_r._types import Floats, Indices
@@ -33,6 +33,8 @@ _WILD = 50  # times the median size of the residuals
 
 
 def discover(spec: DiscoverySpec, seen: Observations) -> DiscoveryRecord:
+    if seen.sample.is_censored:
+        raise InputError("The search needs the ranks of y, which censoring hides.")
     seen = with_weight_kind(on_complete_rows(seen), spec.weight_kind)
     settings, terms = spec.model.settings(seen.encoding), seen.encoding.terms
     notes, taus = list(seen.notes), settings.taus

@@ -5,12 +5,15 @@ from collections.abc import Collection
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from hetqr_r._data import preparation
 from hetqr_r._data.preparation import Observations
 from hetqr_r._data.rows import Frames
 from hetqr_r._errors import InputError
 from hetqr_r._fitting import recording
 from hetqr_r._fitting.job import Job
+from hetqr_r._fitting.linear import Linear
 from hetqr_r._fitting.methods import Method
 from hetqr_r._fitting.record import Record
 from hetqr_r._fitting.spec import Spec
@@ -19,11 +22,15 @@ from hetqr_r._penalised.tuning import Plan, Stages
 from hetqr_r._runtime import memory, progress
 from hetqr_r._types import Seed
 
+_FEWEST_EVENTS = 10
+
 
 def observe(spec: Spec, data: Frames, fill_identified: bool = False) -> Observations:
     spec.check()
     require_room = partial(_require_memory, spec)
-    return preparation.observe(data, spec.formula, spec.missing, require_room, fill_identified)
+    return preparation.observe(
+        data, spec.formula, spec.missing, require_room, fill_identified, spec.censoring
+    )
 
 
 def fit(
@@ -41,7 +48,14 @@ def fit(
     if not outcome.all_converged:
         where = "while tuning" if outcome.tuned.fit.converged else "for the final model"
         warn_unconverged(spec, where)
-    return recording.record(spec, seen, work, outcome)
+    record = recording.record(spec, seen, work, outcome)
+    warn_of_follow_up(record, seen.sample)
+    return record
+
+
+def warn_of_follow_up(model: Linear, sample: Sample) -> None:
+    for doubt in recording.doubts(model, sample):
+        warnings.warn(doubt, stacklevel=4)
 
 
 def job(
@@ -54,6 +68,7 @@ def job(
     """`seed` serves if `spec` has none. What is `given` or was changed must have an effect."""
     given = spec.changed().union(given)
     _refuse_unused(spec.method, spec.tuning, given)
+    _require_events(spec.method, seen.sample, validation)
     rule, tests = ("validation", [validation]) if validation else (spec.tuning, [])
     return Job(
         method=spec.method,
@@ -61,7 +76,7 @@ def job(
         sample=seen.sample,
         groups=seen.groups,
         settings=spec.settings(seen.encoding),
-        plan=Plan(rule, tests, spec.fixed_lam(), spec.grid()),
+        plan=Plan(rule, tests, lam=spec.fixed_lam(), lambdas=spec.grid()),
         cv=spec.cv,
         random_state=seed if spec.random_state is None else spec.random_state,
         n_jobs=spec.n_jobs,
@@ -78,6 +93,20 @@ def warn_unconverged(spec: Spec, where: str) -> None:
         ConvergenceWarning,
         stacklevel=4,
     )
+
+
+def _require_events(method: Method, sample: Sample, validation: Sample | None) -> None:
+    if method.joint and (sample.is_censored or (validation and validation.is_censored)):
+        raise InputError(
+            f"{method.name} cannot allow for censoring: its one LP for all the levels has one "
+            "weight for each row. Use HetQR, QRLasso, QRAdaptiveLasso or QR."
+        )
+    events = np.count_nonzero(sample.seen)
+    if sample.is_censored and events < _FEWEST_EVENTS:
+        raise InputError(
+            f"There are {events} events in {len(sample.rows):,} rows, and a censored fit needs "
+            f"{_FEWEST_EVENTS}. Check that the event is 1 or true where y was seen."
+        )
 
 
 def _refuse_unused(method: Method, tuning: str, given: set[str]) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from hetqr_r import _text
 from hetqr_r._design import Name
 from hetqr_r._errors import InputError
-from hetqr_r._fitting import averaging, folds
+from hetqr_r._fitting import averaging, censored, folds
 from hetqr_r._fitting.calibration import HeldOut
 from hetqr_r._fitting.methods import Method
 from hetqr_r._fitting.record import Average
@@ -47,6 +47,7 @@ class Outcome:
     average: Average | None
     versions: dict[str, str]
     fold_supports: list[Indices]  # the covariates of each fold's fit, at the chosen λ
+    predicted: list[tuple[Sample, Floats]]  # with censoring: held-out rows, and their quantiles
 
     @property
     def coefficients(self) -> Coefficients:
@@ -125,9 +126,11 @@ class Job:
         tuner = Tuner(
             self.sample, designs, settings, plan, executor, report, self.stages or Stages()
         )
+        if is_censored := censored.is_censored(tuner):
+            tuner = censored.redistributed(tuner, self.method.penalised)
         tuned = _ROUTINES[self.method.key](tuner)
         held_out, average = None, None
-        if rule and plan.tests:
+        if rule and plan.tests and not is_censored:
 
             def stage(coefs: list[Floats]) -> averaging.StageFits:
                 fits = [d.coefficients(coef) for d, coef in zip(designs, coefs, strict=True)]
@@ -138,6 +141,8 @@ class Job:
                 settings.taus, self.sample, plan.tests, final.residual
             )
             average = averaging.average(final, first, held_out, settings, self.sample)
+        fits = [d.coefficients(coef) for d, coef in zip(designs, tuned.coefs, strict=False)]
+        scored = zip(plan.tests, fits[-len(plan.tests) :], strict=False)
         return Outcome(
             tuned,
             designs[0],
@@ -148,9 +153,8 @@ class Job:
             held_out,
             average,
             quantreg.versions(),
-            [d.coefficients(coef).support for d, coef in zip(designs, tuned.coefs, strict=False)][
-                1:
-            ],
+            [fit.support for fit in fits[1:]],
+            [(test, fit.predict(test)) for test, fit in scored] if is_censored and rule else [],
         )
 
     def _with_folds(self, whole: TrainingSet) -> tuple[list[TrainingSet], Plan]:
@@ -161,8 +165,9 @@ class Job:
         memory.require(
             8.0 * rows * len(self.terms), "Cross-validation", "Use fewer folds or covariates."
         )
-        designs = [prepare(training, self.settings) for training, _ in splits]
-        return [whole, *designs], replace(self.plan, tests=[held for _, held in splits])
+        trainings, tests = zip(*splits, strict=True)
+        designs = [prepare(training, self.settings) for training in trainings]
+        return [whole, *designs], replace(self.plan, tests=tests, trainings=trainings)
 
     def _pilot(self, designs: list[TrainingSet]) -> str:
         pilot = self.settings.pilot
@@ -180,15 +185,16 @@ class Job:
         return pilot
 
     def _require_unpenalised_fit(self, design: TrainingSet, where: str) -> None:
-        n, p = design.data.n, len(design.kept)
+        n, p = design.events, len(design.kept)
+        rows = "rows" if n == design.data.n else "events"
         if self.method.auto is None:
             subject, remedy = "penalty_weights='unpenalized'", "Use penalty_weights='auto'."
         else:
             subject, remedy = self.method.name, "Use fewer covariates, or HetQR or QRLasso."
         if n <= p + 1:
             raise InputError(
-                f"{subject} needs an unpenalised fit, and so more rows than covariates (p < n), "
-                f"but there are {p:,} covariates and {n:,} rows in {where}. {remedy}"
+                f"{subject} needs an unpenalised fit, and so more {rows} than covariates (p < n), "
+                f"but there are {p:,} covariates and {n:,} {rows} in {where}. {remedy}"
             )
         collinear = design.collinear()
         if len(collinear):

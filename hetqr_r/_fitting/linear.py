@@ -14,7 +14,7 @@ from hetqr_r._data.preparation import Observations
 from hetqr_r._data.rows import Frames
 from hetqr_r._errors import InputError
 from hetqr_r._penalised.inputs import Sample
-from hetqr_r._penalised.loss import check_loss
+from hetqr_r._penalised.survival import weighted_check_loss
 from hetqr_r._types import Floats, Indices
 
 
@@ -68,10 +68,17 @@ class Linear:
         return sample.y - self._quantiles(sample.x(self.used).T, self.missing).T
 
     def loss(self, sample: Sample) -> float:
-        losses = self.tau_weights @ check_loss(self.residuals(sample), self.taus)
+        losses = self.tau_weights @ weighted_check_loss(
+            sample, sample.y - self.residuals(sample), self.taus
+        )
         return float(np.average(losses, weights=sample.weights))
 
     def _known_shifts(self) -> Floats:
+        if self.shifts is None and self.encoding.event and self.encoding.event.any_censored:
+            raise InputError(
+                "This model cannot be calibrated: that ranks the held-out residuals, and those of "
+                "censored rows are not known. plots.survival shows how well its quantiles hold."
+            )
         if self.shifts is None:
             fewest = int(np.ceil(1 / min(self.taus[0], 1 - self.taus[-1]) - 1 - 1e-9))
             raise InputError(

@@ -8,6 +8,7 @@ import pandas as pd
 from hetqr_r._design import Name
 from hetqr_r._errors import InputError
 from hetqr_r._fitting.calibration import Accuracy
+from hetqr_r._fitting.follow_up import FollowUp
 from hetqr_r._fitting.linear import Linear
 from hetqr_r._fitting.spec import Spec
 from hetqr_r._types import Floats
@@ -53,6 +54,7 @@ class Record(Linear):
     named_columns: dict[str, str] = field(default_factory=dict)  # those that a column gave
     average: Average | None = None
     fold_supports: list[list[int]] = field(default_factory=list)  # what each fold's fit selected
+    follow_up: FollowUp | None = None  # if any y was censored
 
     @property
     def selected(self) -> list[Name]:
@@ -75,6 +77,8 @@ class Record(Linear):
         )
 
     def _why_no_average(self) -> str:
+        if self.follow_up:
+            return "their shares are chosen on held-out residuals, which censoring hides."
         if not self.spec.method.penalised:
             return "plain quantile regression tunes nothing, and makes one. Use HetQR or QRLasso."
         if self.tuned_by not in ("cv", "cv1se", "validation"):

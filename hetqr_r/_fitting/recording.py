@@ -3,6 +3,7 @@
 import hashlib
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,9 +12,9 @@ from hetqr_r import _text
 from hetqr_r._data import row_space
 from hetqr_r._data.encoding import Encoding
 from hetqr_r._data.preparation import Observations
-from hetqr_r._fitting import calibration
+from hetqr_r._fitting import calibration, follow_up
 from hetqr_r._fitting.job import Job, Outcome
-from hetqr_r._fitting.linear import crossing
+from hetqr_r._fitting.linear import Linear, crossing
 from hetqr_r._fitting.record import Record
 from hetqr_r._fitting.spec import Spec
 from hetqr_r._penalised.inputs import Sample, columns_of
@@ -44,6 +45,8 @@ def checksum(sample: Sample) -> str:
         digest.update(x.digest())
     for column in (sample.all_y, sample.all_weights):
         digest.update(np.ascontiguousarray(column, dtype="<f8").data)
+    if sample.is_censored:
+        digest.update(sample.seen.tobytes())
     return f"sha256:{digest.hexdigest()}"
 
 
@@ -52,7 +55,7 @@ def record(spec: Spec, seen: Observations, job: Job, outcome: Outcome) -> Record
     coefficients, taus = outcome.coefficients, job.settings.taus
     held = outcome.held_out
     level_sets = np.split(taus, len(taus)) if job.method.lam_per_level else [taus][: len(curves)]
-    return Record(
+    record = Record(
         spec=spec,
         encoding=row_space.with_constraints(seen.encoding, job.sample),
         missing=seen.missing,
@@ -87,6 +90,21 @@ def record(spec: Spec, seen: Observations, job: Job, outcome: Outcome) -> Record
         average=outcome.average,
         fold_supports=[support.tolist() for support in outcome.fold_supports],
     )
+    if not job.sample.is_censored:
+        return record
+    return replace(
+        record,
+        follow_up=follow_up.FollowUp.of(job.sample, outcome.predicted, taus),
+        notes=[*doubts(record, job.sample), *record.notes],
+    )
+
+
+def doubts(model: Linear, sample: Sample) -> list[str]:
+    """Of the levels that a censored sample cannot identify."""
+    if not sample.is_censored:
+        return []
+    largest = int(np.count_nonzero(model.slopes, axis=0).max())
+    return [*follow_up.doubts(sample, sample.y - model.residuals(sample), model.taus, largest)]
 
 
 def _path(curves: list[Curve], taus: Floats | None, size: int) -> pd.DataFrame:

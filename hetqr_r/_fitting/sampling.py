@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hetqr_r._data.preparation import Observations
+from hetqr_r._data.preparation import Observations, require_events
 from hetqr_r._data.rows import Frames
 from hetqr_r._errors import InputError
 from hetqr_r._fitting import recording
 from hetqr_r._fitting.record import Record
-from hetqr_r._types import Floats, Indices
+from hetqr_r._types import Floats, Indices, Mask
 
 _TO_DO_WITHOUT = {
     "sample_weight": "For an unweighted analysis, pass a weight of 1 for every row.",
@@ -27,16 +27,23 @@ class Sampling:
 
     weights: Floats
     groups: Indices | None
+    seen: Mask | None
 
     @classmethod
     def kept_from(cls, seen: Observations) -> "Sampling | None":
-        return cls(seen.sample.all_weights, seen.groups) if seen.given else None
+        sample = seen.sample
+        matters = seen.given or sample.is_censored
+        return cls(sample.all_weights, seen.groups, sample.all_seen) if matters else None
 
 
 def observed_again(record: Record, data: Frames, kept: Sampling | None) -> Observations:
     """`data`, with the weights or groups that the model was fitted with and that it lacks."""
     data = _with_named_columns(record, data)
     seen = record.observe(data)
+    lacks_events = record.follow_up and seen.sample.all_seen is None
+    if kept and lacks_events and _are_the_fitted_rows(record, seen, kept):
+        seen = replace(seen, sample=replace(seen.sample, all_seen=kept.seen))
+    require_events(seen)
     passed = {"sample_weight": data.weights, "groups": data.groups}
     if record.fitted_with is None:
         if data.weights is None or data.groups is None:
@@ -78,4 +85,8 @@ def _has_a_group_for_each_row(seen: Observations) -> bool:
 
 
 def _are_the_fitted_rows(record: Record, seen: Observations, kept: Sampling) -> bool:
-    return recording.checksum(replace(seen.sample, all_weights=kept.weights)) == record.checksum
+    if len(kept.weights) != len(seen.sample.all_y):
+        return False
+    rows = np.flatnonzero(kept.weights)
+    as_fitted = replace(seen.sample, all_weights=kept.weights, rows=rows, all_seen=kept.seen)
+    return recording.checksum(as_fitted) == record.checksum

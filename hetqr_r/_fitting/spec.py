@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from hetqr_r import _checks, _text
 from hetqr_r._data import levels
 from hetqr_r._data.encoding import Encoding
+from hetqr_r._data.events import SIDES
 from hetqr_r._data.gaps import MISSING
 from hetqr_r._design import Name
 from hetqr_r._errors import InputError
@@ -22,6 +23,7 @@ _CHOICES = {
     "tuning": ("cv", "cv1se", "bic", "aic"),
     "solver": ("auto", "paper"),
     "missing": MISSING,
+    "censoring": SIDES,
 }
 _EXTREME = 1e-5  # quantreg's interior-point routines refuse levels nearer to 0 or 1.
 
@@ -56,6 +58,10 @@ class Spec:
     n_jobs: int | None = None
     random_state: Seed = None
     verbose: bool = False
+    censoring: str = "right"
+
+    def __post_init__(self) -> None:
+        _checks.make_whole(self, "cv", "max_iter", "n_jobs", "random_state")
 
     def arguments(self) -> dict[str, Any]:
         return {name: value for name, value in sorted(vars(self).items()) if name != "method"}

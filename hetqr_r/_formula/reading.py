@@ -46,6 +46,8 @@ class Parsed:
     # R leaves out a row that lacks a variable, even one that the formula removes.
     removed_columns: list[str]
     removed_calls: list[Variable]
+    status: Variable | None = None  # of Surv(time, status), whose time is the response
+    side: str | None = None  # its type=
 
     @property
     def response_columns(self) -> list[str]:
@@ -53,9 +55,8 @@ class Parsed:
 
     @property
     def columns(self) -> list[str]:
-        return list(
-            dict.fromkeys([*self.covariates, *self.response_columns, *self.removed_columns])
-        )
+        left = [*self.response_columns, *(self.status.columns if self.status else ())]
+        return list(dict.fromkeys([*self.covariates, *left, *self.removed_columns]))
 
     @property
     def in_use(self) -> list[int]:
@@ -100,8 +101,9 @@ def read(
     """`dot` is what "." stands for, and `plain` the columns of numbers; by default, all."""
     reader = _Reader(text, columns)
     left, right = reader.sides
-    response = None if left is None else reader.variable(left)
-    taken = set(response.columns if response else ())
+    left, event, side = _survival(left)
+    response, status = (None if node is None else reader.variable(node) for node in (left, event))
+    taken = {name for part in (response, status) if part for name in part.columns}
     everything = [Name(name) for name in (columns if dot is None else dot) if name not in taken]
     summands = list(_summands(_with_dot(right, everything)))
     offsets = [reader.variable(node) for sign, node in summands if sign == "+" and _is_offset(node)]
@@ -134,13 +136,26 @@ def read(
         )
     needed = {name for variable in [*used, *offsets, *calls] for name in variable.columns}
     named = {name for variable in reader.variables for name in variable.columns} | needed
+    named |= set(status.columns if status else ())
     for name in sorted(named.difference(columns)):
         raise InputError(
             f"formula names {name!r}, which is not a column. {_text.suggestion(name, columns)}"
         )
     covariates = [name for name in columns if name in needed]
     names = [name for variable in removed if variable not in calls for name in variable.columns]
-    return Parsed(text, response, offsets, reader.variables, model, terms, covariates, names, calls)
+    return Parsed(
+        text,
+        response,
+        offsets,
+        reader.variables,
+        model,
+        terms,
+        covariates,
+        names,
+        calls,
+        status,
+        side,
+    )
 
 
 class _Reader:
@@ -248,10 +263,32 @@ def _unreadable(text: str, error: SolverError) -> InputError:
     )
 
 
+def _survival(left: Node | None) -> tuple[Node | None, Node | None, str | None]:
+    """The time, the status and the side of a Surv(). Any other left side is a time alone."""
+    if not (isinstance(left, Call) and left.function in ("Surv", "survival::Surv")):
+        return left, None, None
+    given = list(zip(left.names, left.arguments, strict=True))
+    named, unnamed = {k: v for k, v in given if k}, [v for k, v in given if not k]
+    kind = named.pop("type", None)
+    side = kind.value if isinstance(kind, Constant) else None
+    parts = [named.pop("time")] if "time" in named else []
+    parts += [*unnamed, *named.values()]
+    is_known = set(named) <= {"event", "time2"} and (kind is None or side in ("right", "left"))
+    if len(parts) not in (1, 2) or not is_known:
+        raise InputError(
+            "Only right and left censoring can be fitted, and not intervals or late entry. Write "
+            'Surv(time, status), or Surv(time, status, type = "left").'
+        )
+    return (parts[0], parts[1], side) if len(parts) == 2 else (parts[0], None, None)
+
+
 def _refuse_other_models(node: Node, label: str) -> None:
     functions = [part.function for part in tree.walk(node) if isinstance(part, Call)]
     if any(function.rpartition("::")[2] == "Surv" for function in functions):
-        raise InputError(f"In {label!r}: censored outcomes are not supported. R's crq fits them.")
+        raise InputError(
+            f"In {label!r}: Surv() must be the formula's whole left side. Transform the time "
+            "inside it, as in Surv(log(time), status) ~ a + b."
+        )
     if functions[:1] in (["|"], ["~"]):
         raise InputError(
             f"formula must have the form 'y ~ a + b', and has {label!r}. For fixed effects, add "

@@ -210,6 +210,8 @@ def require_finite(
     for row in np.flatnonzero(wrong)[:1]:
         cells = ", ".join(f"{name} = {_cell(table, name, row)}" for name in columns[:3])
         remedy = "Correct that row or change the term."
+        if values[row] == -np.inf and label.startswith("log"):
+            remedy += " For a true 0, add a small constant inside the log."
         if np.isnan(values[row]):
             remedy += " To leave such rows out as R does, use missing='drop'."
         raise InputError(

@@ -13,7 +13,7 @@ from hetqr_r._data import coding, levels, preparation, row_space
 from hetqr_r._errors import InputError
 from hetqr_r._inference.refits import INTERCEPT, Located
 from hetqr_r._inference.result import InferenceRecord
-from hetqr_r._penalised.loss import check_loss
+from hetqr_r._penalised import survival
 from hetqr_r._runtime import parallel
 from hetqr_r._types import Floats, Indices
 
@@ -154,12 +154,16 @@ def glance(inference: InferenceRecord) -> pd.DataFrame:
         fit, taus = inference.refits.as_selected(level).model.fit, np.array([tau])
         y, weights, n = fit.sample.y, fit.sample.weights, fit.sample.count
         quantile = np.quantile(y, tau, weights=weights, method="inverted_cdf")
-        loss = float(check_loss(y - fit.coefficients(tau).predict(fit.sample), taus)[0] @ weights)
-        null_loss = float(check_loss(y[None] - quantile, taus)[0] @ weights)
+        if fit.sample.is_censored:
+            quantile = survival.quantile(fit.sample, tau)
+        loss, null_loss = (
+            float(survival.weighted_check_loss(fit.sample, fitted, taus)[0] @ weights)
+            for fitted in (fit.coefficients(tau).predict(fit.sample), np.full((1, 1), quantile))
+        )
         parameters = int(fit.estimable.sum())
         with np.errstate(divide="ignore", invalid="ignore"):
             log_likelihood = n * (np.log(tau * (1 - tau)) - 1 - np.log(loss / n))
             pseudo_r1 = 1 - np.divide(loss, null_loss)
-        aic = 2 * parameters - 2 * log_likelihood
+        aic = np.nan if fit.sample.is_censored else 2 * parameters - 2 * log_likelihood
         lines.append((float(levels.tidied(tau)), pseudo_r1, aic, loss, len(y), parameters))
     return pd.DataFrame(lines, columns=["tau", "pseudo_r1", "aic", "loss", "rows", "parameters"])

@@ -12,7 +12,7 @@ from hetqr_r._data.encoding import Encoding
 from hetqr_r._data.preparation import Observations, on_complete_rows, with_weight_kind
 from hetqr_r._design import TypedTable
 from hetqr_r._errors import InputError
-from hetqr_r._fitting import fit, subsets
+from hetqr_r._fitting import fit, recording, subsets
 from hetqr_r._fitting import record as records
 from hetqr_r._fitting.linear import Linear
 from hetqr_r._fitting.record import Record
@@ -44,10 +44,10 @@ def infer(spec: InferenceSpec, record: Record, seen: Observations) -> InferenceR
         equal = heterogeneity.tested(refits)
         for_zeros = (lambda: refits) if method == "selective" else refitter.for_zeros
         verdicts = zeros.judged(refitter.support, record, for_zeros, spec.level)
-        notes = list(seen.notes)
-        if seen.groups is None:
-            notes += dependence.remarks(refits.as_selected(len(record.taus) // 2).model.fit)
         refit = _as_linear(record, refits)
+        notes = [*recording.doubts(refit, seen.sample), *seen.notes]
+        if seen.groups is None and not seen.sample.is_censored:
+            notes += dependence.remarks(refits.as_selected(len(record.taus) // 2).model.fit)
     names = [records.INTERCEPT if j == INTERCEPT else terms[j] for j, _ in cells]
     table.insert(0, "term", np.array(names, dtype=object))
     labels = pd.MultiIndex.from_arrays([table["term"], table["tau"]])
@@ -96,7 +96,7 @@ class _Refitter:
         if method != "selective" or not is_penalised:
             notes = [remarks.ASSUMES_SELECTION] * is_penalised + seen.notes
             return self._made(method, replace(seen, notes=notes), self.support)
-        _require_rows(self.support.max(axis=0, keepdims=True), len(seen.sample.rows))
+        _require_rows(self.support.max(axis=0, keepdims=True), int(seen.sample.seen.sum()))
         usable, chosen_freely = _usable(self._record), _usable(self._record)
         chosen_freely[self._record.unpenalized] = False
         controls = selective.controls(seen.sample, np.flatnonzero(self.support.any(axis=0)), usable)
@@ -107,6 +107,8 @@ class _Refitter:
 
     def for_zeros(self) -> Refits | None:
         """A zero belongs to a covariate that was selected, so its verdict must allow for that."""
+        if self._seen.groups is None and not self._seen.sample.is_censored:
+            self._spec = replace(self._spec, n_resamples=None)  # Those were for the table.
         with suppress(InputError):  # Too few rows leave the verdicts undecided.
             return self.by("selective")[0]
         return None
@@ -121,7 +123,7 @@ class _Refitter:
     ) -> tuple[Refits, Observations]:
         used = np.concatenate([np.flatnonzero(support.any(axis=0)), *(controls or {}).values()])
         seen = on_complete_rows(seen, used)
-        _require_rows(support, len(seen.sample.rows))
+        _require_rows(support, int(seen.sample.seen.sum()))
         procedure = self._spec.procedure(method, seen.sample, seen.groups, self._rng)
         taus = self._record.taus
         return Refits(
@@ -147,7 +149,7 @@ def _require_rows(support: Mask, rows: int) -> None:
     largest = support.sum(axis=1).max()
     if largest + 1 >= rows:
         raise InputError(
-            f"{largest} selected covariates are too many to refit on {rows} rows. "
+            f"{largest} selected covariates are too many to refit on {rows} rows with an exact y. "
             "Select fewer, with tuning='cv1se' or a larger lam."
         )
 

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hetqr_r._inference.qr.fit import Refit, narrowed
+from hetqr_r._inference.qr.censored import CensoredRefit, Redistributor
+from hetqr_r._inference.qr.fit import Refit
 from hetqr_r._inference.qr.model import Model, Procedure
 from hetqr_r._inference.qr.rows import Rows
-from hetqr_r._penalised.inputs import Sample
+from hetqr_r._penalised.inputs import Sample, narrowed
 from hetqr_r._types import Floats, Indices, Mask
 
 INTERCEPT = -1  # in place of a covariate's number
@@ -55,8 +56,13 @@ class Refits:
         self._multiplicity = np.ones(support.shape[1]) if multiplicity is None else multiplicity
         self._held = np.unique(np.concatenate([self.selected, *self._controls.values()]))
         self._sample = narrowed(sample, self._held)
+        self._redistributor = Redistributor(np.searchsorted(self._held, self.selected), taus)
         self._fits: dict[bytes, Refit] = {}
         self._models: dict[tuple[bytes, bytes], Located] = {}
+
+    @property
+    def sample(self) -> Sample:
+        return self._sample
 
     @property
     def can_compare_levels(self) -> bool:
@@ -91,7 +97,11 @@ class Refits:
         support, key = covariates.tobytes(), (covariates.tobytes(), levels.tobytes())
         if support not in self._fits:
             columns = np.searchsorted(self._held, covariates)
-            self._fits[support] = Refit(self._sample, columns, self.rows)
+            self._fits[support] = (
+                CensoredRefit(self._sample, columns, self.rows, self._redistributor)
+                if self._sample.is_censored
+                else Refit(self._sample, columns, self.rows)
+            )
         if key not in self._models:
             model = Model(self._fits[support], self.taus[levels], self.procedure)
             self._models[key] = Located(model, covariates, levels)

@@ -79,7 +79,12 @@ def on_slopes(table: pd.DataFrame, method: str, seen: Observations) -> Iterator[
             "as with a rare category."
         )
     blank = (table["std_error"].isna() & ~unbounded | (table["test"] == "")) & ~table["rare"]
-    if blank.any():
+    if blank.any() and seen.sample.is_censored:
+        yield (
+            f"Some values are missing for {terms(blank)}: the follow-up does not identify that "
+            "level, or the covariate is constant or collinear."
+        )
+    elif blank.any():
         yield (
             f"Some values are missing for {terms(blank)}: in these rows the covariate is constant "
             f"or collinear, the {units} are too few for the covariates, or the trait is too "

@@ -20,12 +20,13 @@ _SPANNED = 1e-8  # the share of a column's variance that is left once others det
 
 def controls(sample: Sample, selected: Indices, usable: Mask) -> dict[int, Indices]:
     """For each selected covariate, the `usable` ones to adjust it for besides the selected."""
-    room = int(len(sample.rows) / _ROWS_FOR_EACH)
+    exact = int(sample.seen.sum())
+    room = exact // _ROWS_FOR_EACH
     if usable.sum() <= room:  # With all of them, none can be missed.
         return dict.fromkeys(selected.tolist(), np.flatnonzero(usable))
     weights = sample.weights / sample.weights.mean()
     columns = standardise(sample, weights).columns
-    room = min(room, (len(sample.rows) - len(selected)) // 3)
+    room = min(room, (exact - len(selected)) // 3)
     return {
         j: _predictors(columns, weights, j + 1, selected + 1, np.append(False, usable), room) - 1
         for j in selected.tolist()

@@ -26,19 +26,28 @@ class InferenceSpec:
     random_state: Seed = None
     weight_kind: str | None = None
 
+    def __post_init__(self) -> None:
+        _checks.make_whole(self, "n_resamples", "random_state")
+
     def checked_method(self, seen: Observations) -> str:
         """The method asked for, or else the default for these data."""
         method, is_grouped = self.method, seen.groups is not None
+        is_censored = seen.sample.is_censored
         if method is None and seen.sample.all_x.shape[1] > len(seen.sample.rows):
             method = "selective"
         elif method is None:
-            method = "bootstrap" if is_grouped else "sandwich"
+            method = "bootstrap" if is_grouped or is_censored else "sandwich"
         _checks.require_choice("method", method, METHODS)
         _checks.require_share("level", self.level)
         _checks.check_seed(self.random_state)
 
+        if is_censored and method in ("sandwich", *AS_IN_R):
+            raise InputError(
+                f"method={method!r} cannot allow for censoring, since it ignores that the censored "
+                "rows' weights were estimated. Use method='bootstrap' or 'selective'."
+            )
         resamples = method in _RESAMPLING or (
-            method == "selective" and self._asks_to_resample(is_grouped)
+            method == "selective" and self._asks_to_resample(is_grouped or is_censored)
         )
         if is_grouped and not resamples:
             raise InputError(
@@ -53,14 +62,16 @@ class InferenceSpec:
                 )
         return method
 
-    def _asks_to_resample(self, is_grouped: bool) -> bool:
-        return is_grouped or self.n_resamples is not None
+    def _asks_to_resample(self, must: bool) -> bool:
+        return must or self.n_resamples is not None
 
     def procedure(
         self, method: str, sample: Sample, groups: Indices | None, rng: np.random.RandomState
     ) -> Procedure:
         errors: Sandwich | Bootstrap
-        if method in _RESAMPLING or self._asks_to_resample(groups is not None):
+        if method in _RESAMPLING or self._asks_to_resample(
+            groups is not None or sample.is_censored
+        ):
             errors = Bootstrap.drawn(sample, groups, self.n_resamples or _RESAMPLES, rng)
         else:
             errors = Sandwich(method if method in ("ker", "iid") else "nid")

@@ -77,16 +77,16 @@ class LiteralSolver:
 
     def _level(self, tau: float, penalties: Floats) -> Solution:
         """Divide column j by w_j, so that every penalty is 1, and scale the answer back."""
-        data = self._data
+        data, weights = self._data, self._data.weights_at(tau)
         penalised = penalties > 0
         scale = 1 / np.where(penalised, penalties, 1.0)  # A dead column scales to zero.
         # quantreg's lasso has no case weights, so the rows are scaled instead.
-        design = data.matrix * scale[:, None] * data.weights
-        coef = scale * quantreg.lasso(design, data.y * data.weights, tau, penalised.astype(float))
+        design = data.matrix * scale[:, None] * weights
+        coef = scale * quantreg.lasso(design, data.y * weights, tau, penalised.astype(float))
         coef[np.abs(coef) < _ZERO] = 0.0
 
         # Where a range of intercepts is optimal, take the lowest, as the reduced solver does.
         residual = data.y - coef[1:] @ data.matrix[1:]
         just_below = tau * (1 - 1e-12)
-        coef[0] = np.quantile(residual, just_below, weights=data.weights, method="inverted_cdf")
+        coef[0] = np.quantile(residual, just_below, weights=weights, method="inverted_cdf")
         return Solution(coef, residual - coef[0])

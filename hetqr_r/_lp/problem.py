@@ -35,6 +35,9 @@ class Regression:
     columns: Columns  # the intercept, then columns of mean 0 and variance 1
     y: Floats  # of unit spread
     weights: Floats  # positive, of mean 1
+    # With censoring the last rows are `copies`, and each row has a share of its weight at each τ.
+    shares: dict[float, Floats] | None = None
+    copies: int = 0
 
     def __setstate__(self, state: dict[str, Floats]) -> None:
         # A worker receives memory maps, whose subclass would slow every small operation.
@@ -45,6 +48,18 @@ class Regression:
     @property
     def n(self) -> int:
         return len(self.y)
+
+    @property
+    def observed(self) -> int:
+        """The n of the penalty nλ."""
+        return self.n - self.copies
+
+    def weights_at(self, tau: float | Floats) -> Floats:
+        """Of the rows, or of levels × rows."""
+        if self.shares is None:
+            return self.weights
+        shares = np.array([self.shares[level] for level in np.ravel(tau).tolist()])
+        return np.asarray(self.weights * (shares if np.ndim(tau) else shares[0]))
 
     @property
     def matrix(self) -> Floats:
@@ -67,7 +82,8 @@ class Regression:
         from every start. Without covariates it is the lower sample quantile.
         """
         tilt = min(1e-7, 1e-5 / self.n) * (1 + uniform(self.n, stream=0))
-        return self.weights * (tau - 1) * (1 + tilt), self.weights * tau * (1 - tilt)
+        weights = self.weights_at(tau)
+        return weights * (tau - 1) * (1 + tilt), weights * tau * (1 - tilt)
 
     def tilted(self, penalties: Floats, reach: float = 1, by_level: bool = False) -> Floats:
         """Tilt penalties likewise, and cap them: no gradient is larger than n × `reach`."""

@@ -4,6 +4,7 @@ Along a path, the working set changes by a few columns, and the dual in a few ro
 Nothing here changes an answer beyond rounding.
 """
 
+from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
 
 import numpy as np
@@ -90,6 +91,32 @@ class Remembering:
             )
         self._multiplied = vectors.copy(order="K"), products
         return products.copy()
+
+
+@dataclass(frozen=True)
+class Repeating:
+    """Lazy columns on some `rows`: all of theirs, and then some again."""
+
+    columns: Lazy
+    rows: Indices
+
+    def __len__(self) -> int:
+        return len(self.columns)
+
+    def __getitem__(self, variables: Indices) -> Floats:
+        return self.columns[variables][:, self.rows]
+
+    def __matmul__(self, vectors: Floats) -> Floats:
+        summed = np.zeros((self.rows.max() + 1, *vectors.shape[1:]))
+        np.add.at(summed, self.rows, vectors)
+        return self.columns @ summed
+
+    def subset(self, variables: Indices) -> "Repeating":
+        return Repeating(self.columns.subset(variables), self.rows)
+
+    def on_rows(self, rows: Indices) -> Floats:
+        distinct, place = np.unique(self.rows[rows], return_inverse=True)
+        return self.columns.on_rows(distinct)[:, place]
 
 
 def _parts(places: Indices, rows: int) -> list[Indices]:

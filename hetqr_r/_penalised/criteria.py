@@ -6,7 +6,7 @@ import numpy as np
 
 from hetqr_r._penalised.design import Coefficients
 from hetqr_r._penalised.inputs import Sample, Settings
-from hetqr_r._penalised.loss import check_loss
+from hetqr_r._penalised.loss import row_losses
 from hetqr_r._types import Floats
 
 _WILD = 4  # times the upper decile of the losses, which normal noise does not reach
@@ -35,7 +35,7 @@ def held_out(
 ) -> Score:
     """Σ_m π_m ρ_τm, averaged over the held-out rows of every fold. `spread` is that of y."""
     losses = [
-        settings.tau_weights @ check_loss(test.y - fit.predict(test), settings.taus)
+        settings.tau_weights @ row_losses(test, fit.predict(test), settings.taus)
         for fit, test in zip(fits, tests, strict=True)
     ]
     weights = np.concatenate([test.weights for test in tests])
@@ -60,7 +60,7 @@ def information(
     rule: str, fit: Coefficients, edf: int, sample: Sample, settings: Settings
 ) -> Score:
     """AIC or BIC: Σ_m π_m log(Σ_i ρ_τm) + edf/n, or + edf·log(n)/2n."""
-    losses = check_loss(sample.y - fit.predict(sample), settings.taus) @ sample.weights
+    losses = row_losses(sample, fit.predict(sample), settings.taus) @ sample.weights
     # A fit through every row has no loss, but for rounding.
     floor = max(1e-12 * np.ptp(sample.y) * sample.weights.sum(), np.finfo(float).tiny)
     n = sample.count

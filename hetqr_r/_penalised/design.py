@@ -48,6 +48,7 @@ class TrainingSet:
     y_scale: float
     loss_unit: float  # one unit of loss on `data`, in the user's units
     count: float
+    events: int  # the rows whose y is not censored
     free: Mask  # the unpenalised variables
     unit: Floats  # the weight on each variable's coefficient that ω = 1 stands for
 
@@ -111,6 +112,7 @@ def prepare(sample: Sample, settings: Settings) -> TrainingSet:
         y_scale=y_scale,
         loss_unit=y_scale * float(sample.weights.mean()),
         count=sample.count,
+        events=int(np.count_nonzero(sample.seen)),
         free=np.append(True, settings.unpenalized[kept]),
         unit=np.append(1.0, unit),
     )

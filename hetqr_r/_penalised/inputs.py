@@ -58,6 +58,15 @@ def columns_of(x: Matrix, covariates: Indices, rows: Indices) -> Floats:
 
 
 @dataclass(frozen=True)
+class Mass:
+    """Where `redistribution` has put the mass of a sample's rows, by level."""
+
+    kept: dict[float, Floats]  # each row's share that stays at its y
+    places: dict[float, Floats]  # where the rest would lie on average, which only levels the loss
+    far: float  # where the LP has it
+
+
+@dataclass(frozen=True)
 class Sample:
     """Some rows of a data set, in the user's units. Subsets share the arrays."""
 
@@ -67,6 +76,9 @@ class Sample:
     rows: Indices  # ascending
     relearn: Callable[[Indices], Floats] | None = None  # `all_x` with some rows' knots and centres
     sampling: bool = False  # Weights say how much a row matters, even if they are whole numbers.
+    all_seen: Mask | None = None  # False where y is censored
+    sign: float = 1.0  # −1 if a censored y is an upper bound, as at a limit of detection
+    mass: Mass | None = None  # of just these rows
 
     @classmethod
     def from_arrays(cls, x: Matrix, y: Floats, weights: Floats | None = None) -> "Sample":
@@ -91,6 +103,14 @@ class Sample:
         return self.all_weights[self.rows]
 
     @property
+    def seen(self) -> Mask:
+        return np.ones(len(self.rows), bool) if self.all_seen is None else self.all_seen[self.rows]
+
+    @property
+    def is_censored(self) -> bool:
+        return self.all_seen is not None and not self.seen.all()
+
+    @property
     def has_frequencies(self) -> bool:
         """Whole-number weights count as repeated rows."""
         return not self.sampling and bool((self.weights == np.round(self.weights)).all())
@@ -103,6 +123,11 @@ class Sample:
     def x(self, covariates: Indices) -> Floats:
         """Some columns, as covariates × rows."""
         return columns_of(self.all_x, covariates, self.rows)
+
+
+def narrowed(sample: Sample, covariates: Indices) -> Sample:
+    columns = columns_of(sample.all_x, covariates, np.arange(len(sample.all_y)))
+    return replace(sample, all_x=columns.T, relearn=None)
 
 
 @dataclass(frozen=True)

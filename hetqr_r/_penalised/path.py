@@ -46,7 +46,7 @@ class Path(ABC):
         self.living = np.flatnonzero(living.any(axis=0) | design.free)
         slopes = int(np.count_nonzero((living | design.free)[:, 1:]))
         self.capacity = min(
-            slopes, (design.data.n - 1) * len(settings.taus)
+            slopes, (design.events - 1) * len(settings.taus)
         )  # a fit's largest size
         self.data: Regression = design.data.keep(self.living)
         if isinstance(self.data.columns, Lazy) and self.data.n > len(self.living):
@@ -66,11 +66,11 @@ class Path(ABC):
         gradient = np.array([solver.gradient(barrier) for solver in solvers])
         gradient[:, self.free] = 0.0
         strength = self._emptying_strength(gradient * self.settings.tau_weights[:, None])
-        return 1.001 * strength * self._y_scale / self.data.n
+        return 1.001 * strength * self._y_scale / self.data.observed
 
     def fit(self, lam: float, nearby: PathFit | None = None) -> PathFit:
         """The fit at a `nearby` λ saves time, and never changes the answer."""
-        fit = self._fit(self.data.n * lam / self._y_scale, nearby and nearby.warm)
+        fit = self._fit(self.data.observed * lam / self._y_scale, nearby and nearby.warm)
         coef = np.zeros((len(fit.coef), self._width))
         coef[:, self.living] = fit.coef
         objective = tuple(self._loss_unit * value for value in fit.objective)
@@ -83,13 +83,13 @@ class Path(ABC):
         together. Only a design with rows to spare can tell.
         """
         data, taus = self.data, self.settings.taus
-        if len(self.living) >= min(data.n, WIDE):
+        if len(self.living) >= min(data.observed, WIDE):
             return 0.0
         coef = fit.coef[:, self.living]
         used = np.flatnonzero(coef.any(axis=0))
         residual = data.y - coef[:, used] @ data.columns[used]
         signs = np.where(np.abs(residual) < 1e-9, 0.0, taus[:, None] - (residual < 0))
-        gradient = (data.columns @ (signs * data.weights).T).T
+        gradient = (data.columns @ (signs * data.weights_at(taus)).T).T
         explained = np.square(gradient @ self._faint).sum(axis=1)
         by_chance = self._faint.shape[1] * (1 - np.count_nonzero(fit.coef, axis=1) / data.n)
         chi_squared = explained / (taus * (1 - taus) * np.square(data.weights).mean())
@@ -132,7 +132,9 @@ class WeightedLasso:
     def solve(self, penalties: Floats) -> PathFit:
         """The fit under these penalties. Its `objective` is the loss alone."""
         found = self._solver.solve(penalties / self._settings.tau_weights[:, None])
-        loss = total_loss(found.residual, self._data.weights, self._settings)
+        loss = total_loss(
+            found.residual, self._data.weights_at(self._settings.taus), self._settings
+        )
         return PathFit(found.coef, (loss,), unique=found.unique)
 
 

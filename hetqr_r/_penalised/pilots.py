@@ -34,5 +34,6 @@ def unpenalised_fit(design: TrainingSet, settings: Settings) -> PathFit:
 def suits_unpenalised(design: TrainingSet, share: float = 1.0) -> bool:
     """Whether an unpenalised fit, on this `share` of the rows, makes a good pilot."""
     variables = len(design.free)
-    enough = share * design.count >= 2 * variables and share * design.data.n > variables
+    share *= design.events / design.data.observed
+    enough = share * design.count >= 2 * variables and share * design.data.observed > variables
     return enough and not len(design.collinear())

@@ -47,6 +47,7 @@ class Plan:
 
     rule: str  # "cv", "cv1se", "validation", "aic" or "bic"
     tests: Sequence[Sample] = ()  # each fold's held-out rows, or the validation set
+    trainings: Sequence[Sample] = ()  # each fold's other rows
     lam: Floats | None = None  # for each level; it binds the last stage only
     lambdas: Floats | None = None  # likewise, and descending
     replay: Sequence[float] | None = None  # every stage's λ from an earlier fit, instead of tuning
@@ -241,7 +242,7 @@ class Tuner:
         if self.plan.tests:
             return False
         largest = np.count_nonzero(fit.coef[:, 1:], axis=1).max()
-        return bool(largest > self.designs[0].data.n / 2)
+        return bool(largest > self.designs[0].events / 2)
 
     def _point(self, lam: float, score: criteria.Score, fit: PathFit) -> Point:
         coefficients = self.designs[0].coefficients(fit.coef)

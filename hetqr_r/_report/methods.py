@@ -70,6 +70,13 @@ def _fit(inference: InferenceRecord) -> Iterator[str]:
         f"We fitted {weighted}linear quantile regressions (Koenker and Bassett 1978) of "
         f"{model.target or 'the response'} on {covariates} at τ = {levels}, in {model.rows:,} rows."
     )
+    if model.follow_up and model.encoding.event:
+        yield (
+            f"There were {model.follow_up.events:,} events, and the other rows were "
+            f"{model.encoding.event.side}-censored, which we took to be independent of the outcome "
+            "given the covariates. Their mass was redistributed (Portnoy 2003; Wang and Wang "
+            "2009), with the conditional distribution from Peng and Huang's (2008) estimator."
+        )
     if any(note.startswith("Filled") for note in model.notes):
         yield "For that fit, a covariate's missing values were replaced by its mean."
     if any(re.match(r"Left out \S+ rows? with(out| missing)", note) for note in model.notes):
@@ -115,7 +122,7 @@ def _refit(inference: InferenceRecord) -> Iterator[str]:
             )
         elif inference.method != "split":
             yield "Their intervals and p-values do not allow for the selection."
-    elif _rows(inference) != f"{inference.model.rows:,} rows":
+    elif _rows(inference).partition(" (")[0] != f"{inference.model.rows:,} rows":
         yield f"Estimates and tests were made on {_rows(inference)}."
     yield f"Pointwise {100 * inference.level:g}% intervals were found by {_intervals(inference)}."
 
@@ -138,6 +145,8 @@ def _tests(inference: InferenceRecord) -> Iterator[str]:
 def _rows(inference: InferenceRecord) -> str:
     rows = inference.refits.rows
     text = f"{len(rows.weights):,} rows"
+    if inference.refits.sample.is_censored:
+        text += f" ({inference.refits.sample.seen.sum():,} events, the others censored)"
     if rows.groups is not None:
         text += f" in {rows.units:,.0f} groups"
     if rows.count > len(rows.weights):
@@ -150,6 +159,7 @@ def _intervals(inference: InferenceRecord) -> str:
     if isinstance(errors, Bootstrap):
         units = "rows" if inference.refits.rows.groups is None else "groups"
         wald = f"standard errors from {len(errors.weights)} bootstrap samples of the {units}"
+        wald += ", each redistributed anew" * inference.refits.sample.is_censored
     else:
         wald = _ERRORS[errors.density]
     if "rank+t" in tests:

@@ -1,14 +1,11 @@
 """Each term's slope across τ beside its least-squares slope, as in `plot(summary(rq(…)))`."""
 
-import io
 import math
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import pyplot as plt
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -45,6 +42,8 @@ def draw(
     across = min(len(chosen), max(3, math.ceil(math.sqrt(len(chosen)))))
     panels = style.panels(len(chosen), 2.3, across) if axes is None else list(axes[: len(chosen)])
     means = least_squares.table(inference)
+    if inference.refits.sample.is_censored:  # A censored y has no mean to estimate.
+        means = means * np.nan
     for ax, term in zip(panels, chosen, strict=True):
         _panel(style.axes(ax), inference, term, means.loc[term])
     for ax in panels[:-across]:
@@ -86,7 +85,8 @@ def _panel(ax: Axes, inference: InferenceRecord, term: Any, mean: pd.Series) -> 
     taus, estimates = curve["tau"].to_numpy(), curve["estimate"].to_numpy()
 
     ax.plot(taus, estimates, label="quantile regression", **_SLOPES)
-    ax.axhline(mean["estimate"], label="least squares", **_MEAN)
+    if not np.isnan(mean["estimate"]):
+        ax.axhline(mean["estimate"], label="least squares", **_MEAN)
     for end in mean[_ENDS].dropna():
         ax.axhline(end, **_MEAN_BAND)
     for verdict, marked in zeros.groupby("verdict"):
@@ -117,6 +117,8 @@ def _legend(ax: Axes, inference: InferenceRecord, terms: list[Any], across: int)
         "least squares": Line2D([], [], **_MEAN),
         f"its {share} interval": Line2D([], [], **_MEAN_BAND),
     }
+    if inference.refits.sample.is_censored:
+        handles = dict([*handles.items()][:2])
     zeros = inference.zeros[inference.zeros["term"].isin(terms)]
     for verdict, look in _VERDICTS.items():
         if (zeros["verdict"] == verdict).any():
@@ -126,13 +128,3 @@ def _legend(ax: Axes, inference: InferenceRecord, terms: list[Any], across: int)
     ax.figure.legend(handles.values(), handles, frameon=False, fontsize=9, **place)
     width, height = ax.figure.get_size_inches()  # type: ignore[union-attr]
     ax.figure.set_size_inches(width, height + 0.22 * math.ceil(len(handles) / columns))  # type: ignore[union-attr]
-
-
-def png(inference: InferenceRecord) -> bytes:
-    figure: Any = draw(inference)[0].figure
-    picture = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")
-        figure.savefig(picture, format="png", dpi=200, metadata={"Software": None})
-    plt.close(figure)
-    return picture.getvalue()

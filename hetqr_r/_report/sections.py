@@ -9,7 +9,18 @@ from hetqr_r._fitting.calibration import Accuracy
 from hetqr_r._fitting.record import Record
 from hetqr_r._inference import derived
 from hetqr_r._inference.result import InferenceRecord
-from hetqr_r._report import analyses, curves, heatmaps, methods, process, summary, table, words
+from hetqr_r._report import (
+    analyses,
+    curves,
+    heatmaps,
+    methods,
+    process,
+    style,
+    summary,
+    survival,
+    table,
+    words,
+)
 from hetqr_r._report.page import Picture, Section
 from hetqr_r._resampling.tally import Tally
 
@@ -22,6 +33,14 @@ def selected(fit: Record) -> Section:
 
 
 def held_out(model: Record, accuracy: Accuracy | None) -> list[Section]:
+    if model.follow_up and (ranking := model.follow_up.held_out):
+        text = (
+            f"The concordance of the predicted {ranking.tau:g} quantile is "
+            f"{ranking.concordance:.2f}, where chance gives 0.5. These rows also helped to choose "
+            "λ, so that is a little optimistic."
+        )
+        curve = Picture(partial(survival.draw, model, ranking), survival.CAPTION)
+        return [Section("On held-out rows", [text], [], [curve])]
     if not accuracy:
         return []
     change = sum(accuracy.loss) / max(sum(accuracy.null_loss), 1e-300) - 1
@@ -52,9 +71,10 @@ def tuning(fit: Record) -> Section:
 def estimates_and_tests(inference: InferenceRecord) -> list[Section]:
     _, intervals = analyses.intervals_table(inference)
     estimates = table.manuscript_table(inference, digits=3).rename_axis(None)
+    beside = ", beside its least-squares slope" * (not inference.refits.sample.is_censored)
     caption = (
-        "Each term's slope across levels, beside its least-squares slope. The bands are pointwise, "
-        "and one with no end runs off its panel."
+        f"Each term's slope across levels{beside}. The bands are pointwise, and one with no end "
+        "runs off its panel."
     )
     picture = Picture(lambda: process.draw(inference)[0], caption)
     fits = summary.formatted(derived.glance(inference), digits=4).set_index("tau")
@@ -101,7 +121,7 @@ def manuscript(inference: InferenceRecord) -> dict[str, str | bytes]:
     return {
         **table.files(inference),
         "methods.txt": methods.paragraph(inference) + "\n",
-        "process.png": process.png(inference),
+        "process.png": style.png(process.draw(inference)[0]),
     }
 
 

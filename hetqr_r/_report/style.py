@@ -1,5 +1,7 @@
 """What the plots share."""
 
+import io
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -81,3 +83,14 @@ def within_view(ax: Axes, ends: Floats, estimates: Floats) -> Floats:
     low, high = finite.min() - 0.15 * height, finite.max() + 0.15 * height
     ax.set_ylim(low, high)
     return np.asarray(ends.clip(low - 3 * height, high + 3 * height))
+
+
+def png(ax: Axes) -> bytes:
+    """Of its whole figure, which is then closed."""
+    figure: Any = ax.figure
+    picture = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")
+        figure.savefig(picture, format="png", dpi=200, metadata={"Software": None})
+    plt.close(figure)
+    return picture.getvalue()

@@ -8,6 +8,7 @@ import pandas as pd
 
 from hetqr_r import _text
 from hetqr_r._design import Name
+from hetqr_r._fitting.follow_up import levels_within
 from hetqr_r._fitting.record import INTERCEPT, Record
 
 _RULES = {
@@ -96,6 +97,13 @@ def heading(record: Record) -> list[str]:
     name = record.spec.method.name
     subject = f"{name} of {record.target}" if record.target else name
     lines = [f"{subject}: {record.rows:,} rows, {_text.counted(len(record.slopes), 'covariate')}"]
+    if record.follow_up and record.encoding.event:
+        events, side = record.follow_up.events, record.encoding.event.side
+        reach = levels_within(record.follow_up.reach, record.encoding.event.sign)
+        lines.append(
+            f"{_text.counted(events, 'event')} and {record.rows - events:,} {side}-censored; the "
+            f"follow-up reaches levels {reach}"
+        )
     if record.tuned_by or record.lam.any():
         how = f"chosen by {_RULES[record.tuned_by]}" if record.tuned_by else "fixed"
         lines.append(

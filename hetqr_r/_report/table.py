@@ -58,7 +58,7 @@ class Table(pd.DataFrame):
         return Table
 
     def to_markdown(self, buf: Any = None, **options: Any) -> str | None:  # type: ignore[override]
-        table = self._escaped(_in_markdown)
+        table = self._escaped(in_markdown)
         rows: list[list[Any]] = [
             [table.index.name or "", *table.columns],
             [":--", *["--:"] * table.shape[1]],
@@ -67,16 +67,16 @@ class Table(pd.DataFrame):
         text = "".join(f"| {' | '.join(map(str, row))} |\n" for row in rows)
         if options:  # pandas needs the tabulate package.
             text = table.to_markdown(**options) + "\n"
-        above, below = (_in_markdown(part) for part in (self.caption, self.footnote))
+        above, below = (in_markdown(part) for part in (self.caption, self.footnote))
         return _written(f"{above and f'Table: {above}'}\n\n{text}\n{below}".strip() + "\n", buf)
 
     def to_latex(self, buf: Any = None, **options: Any) -> str | None:  # type: ignore[override]
-        table = self._escaped(_in_latex)
+        table = self._escaped(in_latex)
         chosen: dict[str, Any] = {"column_format": "l" + "r" * table.shape[1], "index_names": False}
-        chosen["caption"] = _in_latex(self.caption) or None
+        chosen["caption"] = in_latex(self.caption) or None
         chosen.update(options, escape=False)
         body, end, rest = table.to_latex(**chosen).partition("\\end{table}")
-        note = f"\\par{{\\footnotesize {_in_latex(self.footnote)}\\par}}\n" if self.footnote else ""
+        note = f"\\par{{\\footnotesize {in_latex(self.footnote)}\\par}}\n" if self.footnote else ""
         return _written(body + note + end + rest, buf)
 
     def to_html(self, buf: Any = None, **options: Any) -> str | None:  # type: ignore[override]
@@ -117,11 +117,11 @@ def _written(text: str, buf: Any) -> str | None:
     return None
 
 
-def _in_markdown(text: str) -> str:
+def in_markdown(text: str) -> str:
     return _MARKDOWN.sub(r"\\\g<0>", _text.printable(text))
 
 
-def _in_latex(text: str) -> str:
+def in_latex(text: str) -> str:
     escaped = _text.printable(text).translate(str.maketrans(_LATEX))
     for sign in _BEYOND_PDFLATEX.findall(escaped)[:1]:
         warnings.warn(f"pdflatex cannot set {sign!r}. Use xelatex or lualatex.", stacklevel=2)

@@ -44,8 +44,10 @@ def compare(
     shared: Spec, seen: Observations, outside: Sample | None, n_splits: int | None
 ) -> ComparisonRecord:
     """`shared` holds what the models have in common, and how to run them."""
+    if seen.sample.is_censored:
+        raise InputError("The comparison needs FAL and FAS, which cannot allow for censoring.")
     if n_splits is not None:
-        _checks.require_count("n_splits", n_splits, least=1)
+        n_splits = _checks.count("n_splits", n_splits, least=1)
         if outside is None:
             raise InputError("n_splits would be ignored without external data. Leave it out.")
     seed, n_jobs, verbose = shared.random_state, shared.n_jobs, shared.verbose

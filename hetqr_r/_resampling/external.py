@@ -3,8 +3,8 @@
 import numpy as np
 
 from hetqr_r._fitting import subsets
-from hetqr_r._inference.qr.fit import Refit, narrowed
-from hetqr_r._penalised.inputs import Sample
+from hetqr_r._inference.qr.fit import Refit
+from hetqr_r._penalised.inputs import Sample, narrowed
 from hetqr_r._penalised.loss import check_loss
 from hetqr_r._runtime import batch, parallel
 from hetqr_r._types import Floats, Mask

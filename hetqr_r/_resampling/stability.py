@@ -28,6 +28,7 @@ def stability(spec: StabilitySpec, seen: Observations, tuned: Record | None = No
         with progress.stages(bool(spec.verbose), job.method.name) as report:
             whole = job.run(report)
         tuned, converged = recording.record(spec.base, seen, job, whole), whole.all_converged
+        fit.warn_of_follow_up(tuned, seen.sample)
 
     replays = [job.replaying(tuned.pilot, tuned.stage_lams or [])]
     was_tuned = tuned.tuned_by or len(tuned.stage_lams or []) > len(tuned.lam)
@@ -83,6 +84,8 @@ def _pilot_suits(job: Job, tuned: Record) -> bool:
 def _shifts(job: Job, fits: Sequence[Coefficients], draws: list[Indices]) -> Floats | None:
     """From each row's residual under the subsamples that left it out."""
     sample, taus = job.sample, job.settings.taus
+    if sample.is_censored:
+        return None
     unseen = np.array([np.isin(sample.rows, rows, invert=True) for rows in draws])
     total = sum(one.predict(sample) * out for one, out in zip(fits, unseen, strict=True))
     rows = unseen.any(axis=0)

@@ -24,6 +24,9 @@ class StabilitySpec:
     random_state: Seed = None
     verbose: bool = False
 
+    def __post_init__(self) -> None:
+        _checks.make_whole(self, "n_subsamples", "n_jobs", "random_state")
+
     @property
     def base(self) -> Spec:
         return self.estimator or Spec()

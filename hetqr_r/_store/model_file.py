@@ -16,17 +16,28 @@ import numpy as np
 import pandas as pd
 
 from hetqr_r._data.encoding import Encoding
+from hetqr_r._data.events import Event
 from hetqr_r._errors import InputError
 from hetqr_r._fitting.calibration import Accuracy
+from hetqr_r._fitting.follow_up import FollowUp, Ranking, RiskGroup
 from hetqr_r._fitting.methods import METHODS
 from hetqr_r._fitting.record import Average, Record
 from hetqr_r._fitting.spec import Spec
+from hetqr_r._formula.recipe import Coded
 from hetqr_r._resampling.tally import StabilitySpec, Tally
 from hetqr_r._store import output, recipes, schema
 
 FORMAT = "hetqr-r model"
 FORMAT_VERSION = 6
 _STABILITY = "stability"
+_KEYS = {
+    Average: schema.AVERAGE,
+    Accuracy: schema.ACCURACY,
+    Event: schema.EVENT,
+    FollowUp: schema.FOLLOW_UP,
+    Ranking: schema.RANKING,
+    RiskGroup: schema.RISK_GROUP,
+}
 
 Model = Record | Tally
 Document = dict[str, Any]
@@ -99,15 +110,16 @@ def plain(value: Any) -> Any:
             return value
         case Spec():
             return describe(value)
-        case Average():
-            return schema.values_of(value, schema.AVERAGE)
-        case Accuracy():
-            return schema.values_of(value, schema.ACCURACY)
+        case _ if type(value) in _KEYS:
+            return plain(schema.values_of(value, _KEYS[type(value)]))
+        case Coded():
+            return plain(recipes.variable(value))
         case Encoding():
             labels = {k: v for k, v in value.labels.items() if _label(plain(v)) == v}
             return schema.values_of(value, schema.ENCODING) | {
                 "formula": value.formula and plain(recipes.stored(value.formula)),
                 "labels": plain(labels),
+                "event": plain(value.event),
                 schema.IDENTITIES: dict(value.identities.items()),
             }
         case dict():
@@ -131,6 +143,7 @@ def _restore(document: Document) -> Model:
         "shifts": lambda shifts: shifts and _floats(shifts),
         "accuracy": lambda accuracy: accuracy and Accuracy(**accuracy),
         "average": lambda average: average and Average(**average),
+        "follow_up": lambda stored: stored and _follow_up(stored),
         "path": _table,
         "path_slopes": _table,
         "twins": lambda twins: {int(twin): first for twin, first in twins.items()},
@@ -188,7 +201,19 @@ def _encoding(stored: Document) -> Encoding:
     formula = formula and recipes.restored(formula, [*map(str, stored["columns"])])
     labels = {name: _label(label) for name, label in stored.pop("labels", {}).items()}
     identities = stored.pop(schema.IDENTITIES, {})
-    return Encoding(**stored, formula=formula, labels=labels, identities=identities)
+    event = stored.pop("event", None)
+    if event:
+        event["status"] = event["status"] and recipes.restored_variable(event["status"])
+        event = Event(**event)
+    return Encoding(**stored, formula=formula, labels=labels, identities=identities, event=event)
+
+
+def _follow_up(stored: Document) -> FollowUp:
+    ranking = stored.pop("held_out")
+    if ranking:
+        groups = [RiskGroup(**group) for group in ranking.pop("groups")]
+        ranking = Ranking(**ranking, groups=groups)
+    return FollowUp(**stored, held_out=ranking)
 
 
 def _label(stored: Any) -> Any:

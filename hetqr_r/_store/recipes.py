@@ -15,11 +15,6 @@ def stored(formula: Recipe | Earlier) -> Document:
     if isinstance(formula, Earlier):
         return schema.values_of(formula, schema.EARLIER_FORMULA)
 
-    def variable(coded: Coded) -> Document:
-        return schema.values_of(coded, schema.VARIABLE) | {
-            "expression": tree.to_json(coded.expression)
-        }
-
     return schema.values_of(formula, schema.RECIPE) | {
         "response": formula.response and variable(formula.response),
         "offsets": [*map(variable, formula.offsets)],
@@ -29,11 +24,16 @@ def stored(formula: Recipe | Earlier) -> Document:
     }
 
 
+def variable(coded: Coded) -> Document:
+    expression = tree.to_json(coded.expression)
+    return schema.values_of(coded, schema.VARIABLE) | {"expression": expression}
+
+
 def restored(document: Document, columns: list[str]) -> Recipe | Earlier:
     """Raises unless every part is in its place, and every function is a listed one."""
     if "state" in document:
         return Earlier(**document, columns=columns)
-    variables = [*map(_variable, document["variables"])]
+    variables = [*map(restored_variable, document["variables"])]
     products = {
         name: Product(
             int(term), tuple(TermPart(int(k), int(j), bool(full)) for k, j, full in parts)
@@ -48,14 +48,14 @@ def restored(document: Document, columns: list[str]) -> Recipe | Earlier:
     learnt: Any = {tree.from_json(call): dict(kept) for call, kept in document["learnt"]}
     recipe = Recipe(
         text=document["text"],
-        response=document["response"] and _variable(document["response"]),
-        offsets=[*map(_variable, document["offsets"])],
+        response=document["response"] and restored_variable(document["response"]),
+        offsets=[*map(restored_variable, document["offsets"])],
         variables=variables,
         products=products,
         kinds=dict(document["kinds"]),
         learnt=learnt,
         removed_columns=list(document["removed_columns"]),
-        removed_calls=[*map(_variable, document["removed_calls"])],
+        removed_calls=[*map(restored_variable, document["removed_calls"])],
     )
     read = {name for names in recipe.sources.values() for name in names}
     if not read.union(recipe.offset_columns) <= set(columns):
@@ -63,7 +63,7 @@ def restored(document: Document, columns: list[str]) -> Recipe | Earlier:
     return recipe
 
 
-def _variable(document: Document) -> Coded:
+def restored_variable(document: Document) -> Coded:
     fields: Document = {"expression": tree.from_json(document["expression"])}
     coded = Coded(**document | fields)
     evaluation.require_listed(coded.expression, coded.label)

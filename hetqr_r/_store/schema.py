@@ -18,14 +18,18 @@ FIT = (
     *("opposite", "stage_lams", "accuracy"),  # 2 and 3
     "fitted_with",  # 4
     *("named_columns", "average"),  # 5
-    "fold_supports",  # 6
+    *("fold_supports", "follow_up"),  # 6
 )
 STABILITY_FIT = (*_LINEAR, "frequency", "id_column")
 ENCODING = (
     *("columns", "categories", "terms", "named", "formula"),
     *("dates", "labels", "width"),  # 2 and 3
-    "constraints",  # 6
+    *("constraints", "event"),  # 6
 )
+EVENT = ("name", "side", "status", "is_one_two", "any_censored")
+FOLLOW_UP = ("events", "reach", "held_out")
+RANKING = ("tau", "concordance", "groups")
+RISK_GROUP = ("rows", "events", "times", "below", "quantiles")
 IDENTITIES = "alleles"  # the key of the encoding's identities, from 2
 EARLIER_FORMULA = ("text", "state", "sources")  # up to 4
 RECIPE = (  # from 5

@@ -17,6 +17,7 @@ def page(found: Findings, notes: Sequence[str]) -> Page:
     if not model.spec.method.penalised:
         return _plain_page(found, notes)
     lead, parts = words.selection(model), [sections.selected(model)]
+    lead += _on_censoring(found)
     if found.inference:
         lead += words.heterogeneity(found.inference)
         parts += sections.estimates_and_tests(found.inference)
@@ -29,6 +30,14 @@ def page(found: Findings, notes: Sequence[str]) -> Page:
     remarks = sections.left_out(model, [*dict.fromkeys(notes), *found.remarks])
     title = f"{model.spec.method.name} of {model.target}"
     return Page(title, [Section("What was found", lead), *parts, remarks], sections.facts(model))
+
+
+def _on_censoring(found: Findings) -> list[str]:
+    """A level that is not identified must not be read before the note on it."""
+    if not found.model.follow_up:
+        return []
+    doubts = [note for note in found.model.notes if note.startswith(("The follow-up", "At τ"))]
+    return [f"There are {summary.heading(found.model)[1]}.", *doubts]
 
 
 def _signals_page(signals: DiscoveryRecord, notes: Sequence[str]) -> Page:
@@ -46,7 +55,11 @@ def _signals_page(signals: DiscoveryRecord, notes: Sequence[str]) -> Page:
 def _plain_page(found: Findings, notes: Sequence[str]) -> Page:
     """Of quantile regression without a penalty, which selects and tunes nothing."""
     model, inference = found.model, found.inference
-    lead = [words.plain_fit(model), *(words.heterogeneity(inference) if inference else ())]
+    lead = [
+        words.plain_fit(model),
+        *_on_censoring(found),
+        *(words.heterogeneity(inference) if inference else ()),
+    ]
     text = "Each slope is the change in that quantile of the trait for one unit of the covariate."
     parts = [Section("What was fitted", lead)]
     if inference:

@@ -8,6 +8,8 @@ from hetqr_r.plots._plots import (
     path,
     process,
     slopes,
+    study,
+    survival,
     tuning,
 )
 
@@ -19,5 +21,7 @@ __all__ = [
     "path",
     "process",
     "slopes",
+    "study",
+    "survival",
     "tuning",
 ]

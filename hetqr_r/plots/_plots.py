@@ -13,13 +13,16 @@ from hetqr_r._api.estimator import QuantileEstimator
 from hetqr_r._api.inference import Inference
 from hetqr_r._api.prediction import LinearQuantiles, record_of
 from hetqr_r._api.stability import StabilitySelection
+from hetqr_r._data.preparation import require_events
 from hetqr_r._data.rows import Frames
 from hetqr_r._errors import InputError
+from hetqr_r._fitting.follow_up import Ranking
 from hetqr_r._fitting.linear import Linear
 from hetqr_r._fitting.record import Record
-from hetqr_r._report import curves, heatmaps, style
+from hetqr_r._report import curves, heatmaps, means, style
 from hetqr_r._report import effect as drawing
 from hetqr_r._report import process as panels
+from hetqr_r._report import survival as risk_groups
 
 _POINTS = 4000
 
@@ -32,7 +35,7 @@ def coefficients(models: Any, *, most: int = 60, ax: Axes | None = None) -> Axes
     deviation, so that units do not matter. Covariates
     that more of the models select come first.
     """
-    _checks.require_count("most", most, least=1)
+    most = _checks.count("most", most, least=1)
     if not isinstance(models, Mapping):
         models = dict(enumerate(models if isinstance(models, list | tuple) else [models]))
     tables, names, scales = [], [], None
@@ -111,6 +114,7 @@ def effect(
     remarks = [
         *["other covariates held typical"] * bool(others - {column, by}),
         *([f"{100 * tested.level:g}% bands"] if tested else []),
+        *["censored rows at their limit"] * bool(record.encoding.event),
         *[f"{shown:,} of {len(data):,} rows drawn"] * (shown < len(data)),
     ]
     ax.set_title("; ".join(remarks), fontsize=9, color=style.GREY)
@@ -124,7 +128,7 @@ def frequencies(stability: StabilitySelection, *, most: int = 30, ax: Axes | Non
         raise InputError(
             f"This plot needs a fitted StabilitySelection, not a {type(stability).__name__}."
         )
-    _checks.require_count("most", most, least=1)
+    most = _checks.count("most", most, least=1)
     return heatmaps.frequencies(record_of(stability), most, ax)
 
 
@@ -175,9 +179,37 @@ def calibration(model: Any, X: Any, y: Any = None, *, ax: Axes | None = None) ->
     if not (isinstance(model, LinearQuantiles) and model.__sklearn_is_fitted__()):
         raise InputError("This plot needs a fitted model.")
     record = record_of(model)
+    if record.encoding.event and record.encoding.event.any_censored:
+        raise InputError("A censored y may lie on either side of a quantile. Use plots.survival.")
     return curves.calibration(
         record, record.observe(Frames(matched(record.encoding, X), y)).sample, ax
     )
+
+
+def survival(
+    model: Any, X: Any = None, y: Any = None, *, event: Any = None, ax: Axes | None = None
+) -> Axes:
+    """Kaplan–Meier curves of rows in thirds of their predicted quantile, with the fitted levels."""
+    record = _record(model)
+    if not record.follow_up:
+        raise InputError("This plot needs a model that was fitted to a censored y, with event=.")
+    ranking = record.follow_up.held_out
+    if X is not None:
+        data = Frames(matched(record.encoding, X), y, event=event)
+        rows = require_events(record.observe(data)).sample
+        predicted = [(rows, rows.y - record.residuals(rows))]
+        ranking = Ranking.of(predicted, record.taus, record.follow_up.reach)
+    if ranking is None:
+        raise InputError("This model held out no rows in tuning. Pass rows that it has not seen.")
+    return risk_groups.draw(record, ranking, ax)
+
+
+def study(results: pd.DataFrame) -> list[Axes]:
+    """A panel for each metric of a simulation study, with two standard errors either side."""
+    needed = {"design", "method", "metric", "mean", "std_error", "cpu_seconds"}
+    if not (isinstance(results, pd.DataFrame) and needed <= set(results) and len(results)):
+        raise InputError("This plot needs the result of paper.study, or some of its rows.")
+    return means.draw(results)
 
 
 def _record(model: Any) -> Record:

@@ -25,7 +25,7 @@ EFFECTS = {
     "tol": 10.0,
     "random_state": 1,
 }
-ELSEWHERE = {"missing", "solver", "max_iter", "n_jobs", "verbose", "whole_terms"}
+ELSEWHERE = {"missing", "solver", "max_iter", "n_jobs", "verbose", "whole_terms", "censoring"}
 
 
 def test_no_argument_is_left_untested():

@@ -155,11 +155,6 @@ def test_an_intercept_alone_gives_the_quantiles_with_intervals(method):
     ).all()
 
 
-def test_a_censored_outcome_is_refused_in_those_words():
-    with pytest.raises(ValueError, match="censored outcomes are not supported"):
-        QR(formula="Surv(y, a > 1) ~ x").fit(OLD)
-
-
 def test_raw_powers_count_from_one():
     model = QR(0.5, formula="y ~ poly(x, 2, raw = TRUE)").fit(
         OLD.assign(y=3 * OLD["x"] + 7 * OLD["x"] ** 2)

@@ -40,7 +40,7 @@ class Cis:
     def from_trait_map(
         cls, reach: Any, trait_map: Any, origin: str = "start", groups: Any = False
     ) -> "Cis":
-        _checks.require_count("cis", reach, least=0)
+        reach = _checks.count("cis", reach, least=0)
         _checks.require_choice("cis_from", origin, ("start", "interval"))
         if not isinstance(trait_map, pd.DataFrame):
             raise InputError("cis needs trait_map, a table of each trait's chromosome and start.")

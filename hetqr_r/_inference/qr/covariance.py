@@ -73,7 +73,7 @@ class Bootstrap:
         estimates = []
         for weights in self.weights:
             resample = replace(fit.sample, all_weights=weights, rows=np.flatnonzero(weights))
-            estimates.append(Refit(resample, fit.covariates).parameters(taus))
+            estimates.append(fit.on(resample).parameters(taus))
         return np.stack(estimates, axis=-1)
 
     def covariance(self, deviations: Floats, taus: Floats) -> Floats:

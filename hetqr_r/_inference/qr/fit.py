@@ -9,19 +9,12 @@ import numpy as np
 from hetqr_r._inference.qr.rows import Rows
 from hetqr_r._inference.qr.scores import ON_FIT, rank_scores
 from hetqr_r._lp.levels import LevelsSolver
+from hetqr_r._lp.problem import Regression
 from hetqr_r._penalised.design import Coefficients, prepare
-from hetqr_r._penalised.inputs import Sample, Settings, columns_of
+from hetqr_r._penalised.inputs import Sample, Settings, narrowed
 from hetqr_r._types import Floats, Indices, Mask
 
-_FEWEST_CARRIERS = 6  # Five all lie on one side of their median in 1 sample of 16.
-
-
-def narrowed(sample: Sample, covariates: Indices) -> Sample:
-    return replace(
-        sample,
-        all_x=columns_of(sample.all_x, covariates, np.arange(len(sample.all_y))).T,
-        relearn=None,
-    )
+FEWEST_CARRIERS = 6  # Five all lie on one side of their median in 1 sample of 16.
 
 
 class Refit:
@@ -39,12 +32,23 @@ class Refit:
         independent = np.append(True, ~np.isin(self.design.kept, self.design.collinear()))
         self._variables = np.flatnonzero(independent)
         data = self.design.data.keep(self._variables)
-        self._offset, self._y_scale = _close_fit(data.matrix, data.y)
+        self._offset, self._y_scale = _close_fit(data.matrix, data.y, sample.is_censored)
         y = (data.y - self._offset @ data.matrix) / self._y_scale
         self.data = replace(data, columns=data.matrix, y=y)
         self._used = self.design.kept[independent[1:]]
         self.estimable: Mask = np.append(True, np.isin(np.arange(len(covariates)), self._used))
         self._solved: dict[float, Floats] = {}
+
+    def on(self, resample: Sample) -> "Refit":
+        return Refit(resample, self.covariates)
+
+    def unidentified(self, taus: Iterable[float]) -> Mask:
+        """The levels that censoring hides."""
+        return np.zeros(len([*taus]), dtype=bool)
+
+    @cached_property
+    def _problem(self) -> Regression:
+        return self.data
 
     @property
     def columns(self) -> Floats:
@@ -54,7 +58,7 @@ class Refit:
     def rare(self) -> Mask:
         """The parameters whose covariate has too few carriers for any 95% interval to hold."""
         commonest = [self.rows.commonest(x) for x in self.sample.x(self.covariates)]
-        return np.append(False, self.rows.count - np.array(commonest) < _FEWEST_CARRIERS)
+        return np.append(False, self.rows.count - np.array(commonest) < FEWEST_CARRIERS)
 
     @property
     def testable(self) -> Mask:
@@ -66,7 +70,7 @@ class Refit:
         unsolved = sorted(set(taus).difference(self._solved))
         if unsolved:
             no_penalty = np.zeros((len(unsolved), len(self.columns)))
-            solution = LevelsSolver(self.data, np.array(unsolved)).solve(no_penalty)
+            solution = LevelsSolver(self._problem, np.array(unsolved)).solve(no_penalty)
             self._solved.update(zip(unsolved, solution.coef, strict=True))
         return np.array([self._solved[tau] for tau in taus])
 
@@ -140,7 +144,7 @@ class Refit:
         return self.directions(forms, densities) @ self.columns
 
 
-def _close_fit(columns: Floats, y: Floats) -> tuple[Floats, float]:
+def _close_fit(columns: Floats, y: Floats, is_censored: bool) -> tuple[Floats, float]:
     """Coefficients to take from y, and the spread of what is left; mostly zeros and 1.
 
     The solver's tolerances are absolute, so tiny residuals would pass for ties. If least squares
@@ -148,4 +152,5 @@ def _close_fit(columns: Floats, y: Floats) -> tuple[Floats, float]:
     """
     coef = np.asarray(np.linalg.solve(columns @ columns.T, columns @ y), dtype=float)
     spread = float(np.abs(y - coef @ columns).mean())
-    return (coef, spread) if 1e-9 < spread < 1e-3 else (np.zeros(len(columns)), 1.0)
+    is_close = 1e-9 < spread < 1e-3 and not is_censored
+    return (coef, spread) if is_close else (np.zeros(len(columns)), 1.0)

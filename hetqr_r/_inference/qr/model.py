@@ -72,7 +72,7 @@ class Model:
         if self._procedure.as_in_r:
             by_rank = np.full(error.shape, self._procedure.tests == "rank")
         else:
-            by_rank = ~wald_holds
+            by_rank = ~wald_holds & (not self.fit.sample.is_censored)
         by_t = ~np.isnan(error) & (~by_rank | (self.fit.rows.groups is not None))
 
         low, high, statistic, p_value = np.full((4, *error.shape), np.nan)

@@ -38,6 +38,7 @@ class Wald:
         """Levels × parameters × rows or resamples."""
         deviations = self._errors.deviations(self._fit, self._taus)
         deviations[:, ~self._fit.testable] = np.nan
+        deviations[self._fit.unidentified(self._taus)] = np.nan
         return deviations
 
     def standard_errors(self, forms: Floats, estimates: Floats) -> Floats:
@@ -55,6 +56,8 @@ class Wald:
     def holds(self, forms: Floats) -> Mask:
         """Forms × levels."""
         fit, rows, tails = self._fit, self._fit.rows, np.minimum(self._taus, 1 - self._taus)
+        if fit.sample.is_censored:  # There is no other test. benchmarks/censored.py measures it.
+            return np.ones((len(forms), len(tails)), dtype=bool)
         informing = rows.informing(fit.unexplained(forms))[:, None]
         needed = np.where(informing < _SKEWED * rows.units, _INFORMING_IF_SKEWED, _INFORMING)
         holds = informing * tails >= needed

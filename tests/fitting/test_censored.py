@@ -1,0 +1,256 @@
+"""Censored outcomes, beside quantreg's crq, survival's curves, and an LP written out in full."""
+
+import io
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import reference
+from helpers import assert_same_fit, rscript
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import hetqr_r
+from hetqr_r import FAL, QR, HetQR, QRAdaptiveLasso, QRLasso, StabilitySelection, discover, plots
+from hetqr_r._penalised import standardising, survival
+from hetqr_r._penalised.inputs import Sample
+from hetqr_r._penalised.redistribution import Conditional
+
+TAUS = (0.2, 0.4, 0.6)
+
+
+def from_r(code):
+    return pd.read_csv(io.StringIO(rscript(f"write.csv({{{code}}}, row.names = FALSE)")))
+
+
+def followed(n=200, p=5, seed=0):
+    """a shifts y by 1, and rows with a high b leave early. A third are censored."""
+    rng = np.random.default_rng(seed)
+    X = pd.DataFrame(rng.normal(size=(n, p))).add_prefix("x")
+    X = X.rename(columns={"x0": "a", "x1": "b"})
+    y, limit = X["a"] + rng.normal(size=n), 0.9 - X["b"] + rng.normal(size=n)
+    return X, np.minimum(y, limit).rename("y"), (y <= limit).rename("seen")
+
+
+X, Y, SEEN = followed()
+TABLE = X.assign(y=Y, seen=SEEN)
+
+
+@pytest.mark.parametrize(
+    ("data", "formula"),
+    [
+        ("lung", "Surv(log(time), status) ~ age + sex"),
+        ("veteran", "Surv(log(time), status) ~ karno + age + trt"),
+        ("pbc", "Surv(log(time), status == 2) ~ age + log(bili) + albumin"),
+    ],
+)
+def test_unpenalised_slopes_are_within_a_fraction_of_crqs_errors(data, formula):
+    theirs = from_r(f"""
+        library(survival); set.seed(1); sink(nullfile())
+        fit <- quantreg::crq({formula}, data = {data}, method = "Portnoy")
+        found <- summary(fit, taus = c(0.2, 0.3, 0.4), R = 40); sink()
+        do.call(rbind, lapply(found, function(at) at$coefficients[-1, c("Value", "Std Error")]))
+    """)
+    ours = QR((0.2, 0.3, 0.4), formula=formula).fit(from_r(f"survival::{data}")).coef_
+    assert (abs(ours.to_numpy().T.ravel() - theirs["Value"]) / theirs["Std Error"]).mean() < 0.4
+
+
+@pytest.mark.filterwarnings("ignore:The follow-up")
+@settings(max_examples=15, deadline=None, derandomize=True)
+@given(st.integers(0, 999), st.sampled_from([0.3, 0.5, 0.7]))
+def test_the_fit_solves_the_lp_of_the_redistributed_rows(seed, tau):
+    X, y, seen = followed(80, 2, seed)
+    rows = Sample(X.to_numpy(), y.to_numpy(), np.ones(80), np.arange(80), all_seen=seen.to_numpy())
+    taus = np.array([tau])
+    mass = Conditional.estimated(rows, np.arange(2), taus).redistributed(rows, taus).mass
+    x, target = np.vstack([X, X]), np.append(y, np.full(80, mass.far))
+    weights = np.append(mass.kept[tau], 1 - mass.kept[tau])
+
+    def loss(intercept, slopes):
+        residual = target - intercept - x @ slopes
+        return weights @ (residual * (tau - (residual < 0)))
+
+    ours = QR(tau).fit(X, y, event=seen)
+    best = loss(*reference.weighted_l1(x, target, tau, 0, weights)[:2])
+    assert loss(ours.intercept_.item(), ours.coef_.to_numpy()[:, 0]) == pytest.approx(best, 1e-5)
+
+
+def test_with_no_covariate_kept_the_intercepts_are_kaplan_and_meiers_quantiles():
+    lung = from_r("survival::lung")
+    expected = from_r("""library(survival)
+        quantile(survfit(Surv(time, status) ~ 1, lung), c(0.2, 0.4, 0.6))$quantile""")["x"]
+    X = pd.DataFrame({"noise": np.random.default_rng(0).normal(size=len(lung))})
+    model = HetQR(TAUS, lam=1e6).fit(X, lung["time"], event=lung["status"])
+    assert model.intercept_.tolist() == pytest.approx(expected.tolist())
+    assert "165 events and 63 right-censored" in model.summary()
+    assert "2 is an event" in model.summary()
+
+
+def test_the_concordance_is_survivals():
+    lung = from_r("survival::lung")
+    expected = from_r("library(survival); concordance(Surv(time, status) ~ age, lung)$concordance")
+    rows = Sample.from_arrays(np.empty((len(lung), 0)), lung["time"].to_numpy(float))
+    rows = Sample(**vars(rows) | {"all_seen": lung["status"].to_numpy() == 2})
+    assert survival.concordance(rows, lung["age"].to_numpy()) == pytest.approx(expected["x"][0])
+
+
+@pytest.mark.parametrize("kind", [HetQR, QRLasso, QRAdaptiveLasso])
+def test_censoring_by_a_covariate_does_not_make_it_look_like_a_cause(kind):
+    X, y, seen = followed(1500)
+    assert QR(TAUS).fit(X, y).coef_.loc["b"].mean() < -0.25
+    slopes = kind(TAUS, random_state=0).fit(X, y, event=seen).coef_
+    np.testing.assert_allclose(slopes.loc[["a", "b"]].mean(axis=1), [1, 0], atol=0.12)
+
+
+@pytest.mark.parametrize("model", [HetQR(random_state=0), QR(), FAL(random_state=0)])
+def test_with_every_event_seen_the_fit_is_the_ordinary_one(model):
+    assert model.fit(X, Y, event=np.ones(len(Y))).coef_.equals(model.fit(X, Y).coef_)
+
+
+def test_every_way_to_give_the_events_gives_one_fit():
+    expected = QR(TAUS).fit(X, Y, event=SEEN).coef_
+    structured = np.array([*zip(SEEN, Y, strict=True)], dtype=[("event", "?"), ("time", "f8")])
+    words = SEEN.map({True: "Dead", False: "alive"})
+    fits = [QR(TAUS).fit(X, Y, event=e) for e in (1.0 * SEEN, 1 + SEEN, words, SEEN[::-1])]
+    fits += [
+        QR(TAUS).fit(X, structured),
+        QR(TAUS, formula="Surv(y, seen) ~ .").fit(TABLE),
+        QR(TAUS, formula="y ~ .").fit(TABLE, event="seen"),
+        QR(TAUS, formula='Surv(y, event = seen == "Dead") ~ .').fit(TABLE.assign(seen=words)),
+    ]
+    for fit in fits:
+        assert_same_fit(fit.coef_, expected)
+
+
+def test_left_censoring_mirrors_right():
+    right = HetQR(TAUS, random_state=0).fit(X, Y, event=SEEN)
+    left = HetQR((0.4, 0.6, 0.8), censoring="left", random_state=0).fit(X, -Y, event=SEEN)
+    assert_same_fit(-left.coef_.iloc[:, ::-1], right.coef_)
+    assert left.score(X, -Y, event=SEEN) == pytest.approx(right.score(X, Y, event=SEEN))
+    by_formula = HetQR((0.4, 0.6, 0.8), formula='Surv(-y, seen, type = "left") ~ .', random_state=0)
+    assert_same_fit(by_formula.fit(TABLE).coef_, left.coef_)
+
+
+def test_whole_weights_are_repeated_rows():
+    """Not to the last digit: crq counts a row on its fit as at risk or not by rounding."""
+    weights = 1 + 4 * (X["a"] < Y)
+    again = X.index.repeat(weights)
+    repeated = QR(TAUS).fit(X.loc[again], Y[again], event=SEEN[again])
+    weighted, plain = (QR(TAUS).fit(X, Y, w, event=SEEN).coef_ for w in (weights, None))
+    assert abs(weighted - repeated.coef_).mean(None) < 0.2 * abs(plain - repeated.coef_).mean(None)
+
+
+def test_both_solvers_and_a_view_of_wide_data_agree(monkeypatch):
+    X, y, seen = followed(90, 120)
+    fits = [HetQR(TAUS, random_state=0).fit(X, y, event=seen)]
+    monkeypatch.setattr(standardising, "_WIDE_CELLS", 0)
+    monkeypatch.setattr(standardising, "_WIDE_COLUMNS", 0)
+    fits.append(HetQR(TAUS, random_state=0).fit(X, y, event=seen))
+    assert "a" in fits[0].selected_
+    assert_same_fit(fits[1].coef_, fits[0].coef_)
+    few = X.iloc[:, :5], y
+    fast, literal = (
+        HetQR(TAUS, lam=0.02, solver=s).fit(*few, event=seen) for s in ("auto", "paper")
+    )
+    assert_same_fit(literal.coef_, fast.coef_, atol=1e-4)
+
+
+def test_the_score_estimates_the_loss_that_censoring_hides():
+    rng = np.random.default_rng(0)
+    x, noise, limit = (
+        rng.normal(size=(20_000, 1)),
+        rng.normal(size=20_000),
+        rng.normal(2, 3, 20_000),
+    )
+    y = x[:, 0] + noise
+    model = QR(TAUS).fit(x[:500], y[:500])
+    censored = model.score(x, np.minimum(y, limit), event=y <= limit)
+    assert censored == pytest.approx(model.score(x, y), rel=0.02)
+
+
+def test_a_level_beyond_the_follow_up_is_named_and_gets_no_interval():
+    y, seen = np.minimum(noise := X["x2"], 0), noise < 0
+    with pytest.warns(
+        UserWarning, match=rf"not reach τ = 0.8.*up to {int(100 * seen.mean()) / 100}"
+    ):
+        model = QR((0.2, 0.8)).fit(X[["a"]], y, event=seen)
+    table = model.infer(X[["a"]], y, n_resamples=10).tidy()
+    assert table["conf_low"].isna().tolist() == (table["tau"] == 0.8).tolist()
+    assert "are not estimates" in model.summary()
+
+
+def test_a_category_without_events_is_not_estimated_in_silence():
+    spared = X.assign(rare=1.0 * (~SEEN & (X.index < 40)))
+    with pytest.warns(UserWarning, match="not identified"):
+        QR(0.4).fit(spared, Y, event=SEEN)
+
+
+def test_inference_stability_and_a_stored_model_know_of_the_censoring(tmp_path):
+    model = HetQR(TAUS, random_state=0).fit(X, Y, event=SEEN)
+    found = model.infer(X, Y, n_resamples=20)
+    slopes = found.tidy().query("term == 'a'")
+    assert (slopes["conf_low"] > 0).all()
+    assert (abs(slopes["estimate"] - 1) < 3 * slopes["std_error"]).all()
+    assert f"{SEEN.sum()} events" in found.methods()
+    assert found.glance()["pseudo_r1"].between(0.1, 0.6).all()
+    assert "least squares" not in [line.get_label() for line in plots.process(found)[1].lines]
+
+    model.save(tmp_path / "model.json")
+    loaded = hetqr_r.load(tmp_path / "model.json")
+    assert loaded.summary() == model.summary()
+    assert loaded.infer(X, Y, event=SEEN, n_resamples=20).tidy().equals(found.tidy())
+    curves = [
+        line.get_ydata()[60] for line in plots.survival(loaded).lines if line.get_label()[0] != "_"
+    ]
+    assert curves == sorted(curves)
+    assert len(set(curves)) == 3
+
+    stable = StabilitySelection(HetQR(TAUS), n_subsamples=6, random_state=0).fit(X, Y, event=SEEN)
+    assert (stable.frequency_.loc["a"] == 1).all()
+    assert stable.coef_.loc["a"].mean() == pytest.approx(model.coef_.loc["a"].mean(), abs=0.15)
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda m: m.score(X, Y), "have no events"),
+        (lambda m: m.infer(X[:99], Y[:99]), "have no events"),
+        (lambda m: m.infer(X, Y, method="nid"), "cannot allow for censoring"),
+        (lambda m: m.predict(X, calibrated=True), "censored rows"),
+        (lambda m: m.predict(X, averaged=True), "censoring hides"),
+        (lambda m: plots.calibration(m, X, Y), "censored"),
+        (lambda m: m.fit(X, Y, event=SEEN, validation=(X, Y)), r"\(X, y, event\)"),
+        (lambda m: m.fit(TABLE.drop(columns="y"), Y, event=SEEN), "a covariate too"),
+        (lambda m: m.fit(X, Y, event=X.index % 3), "Say which value is the event"),
+        (lambda m: m.fit(X, Y, event=SEEN.mask(X.index == 3)), "is missing in"),
+        (lambda m: m.fit(X, Y, event=X.index < 4), "4 events"),
+        (lambda _: FAL().fit(X, Y, event=SEEN), "cannot allow for censoring"),
+        (lambda _: QR(censoring="left").fit(X, Y), "needs event"),
+        (lambda _: QR(formula="Surv(a, y, seen) ~ b").fit(TABLE), "late entry"),
+        (lambda _: discover(TABLE, formula="Surv(y, seen) ~ ."), "censoring hides"),
+    ],
+)
+def test_what_cannot_allow_for_censoring_says_why(call, words):
+    with pytest.raises(ValueError, match=words):
+        call(HetQR(TAUS, lambdas=[0.02]).fit(X, Y, event=SEEN))
+
+
+def test_a_stored_censored_model_of_format_6_opens_whole():
+    stored = hetqr_r.load(Path(__file__).parents[1] / "stored" / "v6" / "censored.json")
+    assert f"{SEEN.sum()} events" in stored.summary()
+    assert len(plots.survival(stored).get_legend().get_texts()) == 3
+    assert stored.score(TABLE) == stored.score(X, Y, event=SEEN) > -1.5
+
+
+def test_the_command_fits_without_the_signals_and_notes_an_unused_event(cli):
+    TABLE.rename(columns={"y": "time", "seen": "status"}).to_csv("d.csv", index=False)
+    common = "fit", "d.csv", "--taus", "0.2,0.4,0.6"
+    done = cli(*common, "--target", "time", "--event", "status", "--out", "out")
+    assert done.code == 0
+    assert "censoring hides" in done.out + done.err
+    expected = HetQR(TAUS, random_state=0).fit(X, Y, event=SEEN).coef_
+    assert_same_fit(hetqr_r.load("out/model.json").coef_, expected)
+    assert cli(*common, "--formula", "Surv(time, status) ~ .", "--out", "surv").code == 0
+    assert_same_fit(hetqr_r.load("surv/model.json").coef_, expected)
+    assert "as --event" in cli(*common, "--target", "time", "--no-discover").out
