@@ -1,6 +1,7 @@
 """Het-QR: learn which covariates matter at which quantiles. Importing this does not start R."""
 
 import importlib
+import sys
 from typing import TYPE_CHECKING
 
 from hetqr_r._version import __version__
@@ -32,3 +33,7 @@ else:
 
     def __dir__() -> list[str]:
         return [*__all__, *globals()]
+
+
+if "rpycall" in sys.builtin_module_names:  # reticulate's own module: this Python runs inside R.
+    importlib.import_module("hetqr_r._api.reticulate").adapt()

@@ -17,7 +17,7 @@ def run(given: flags.Reproduce) -> None:
             n_jobs=-1 if given.jobs is None else given.jobs,
             verbose=not given.quiet,
         )
-    print(_tables.text(results), flush=True)
+    print(_tables.text(*_tables.beside_the_paper(results)), flush=True)
     console.wrote(
         given.out, ["results.csv", "cpu_seconds.csv", "tables.md", "tables.tex", "versions.json"]
     )

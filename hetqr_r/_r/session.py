@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from hetqr_r._errors import SetupError, SolverError
-from hetqr_r._r import diagnosis, installation, interrupts
+from hetqr_r._r import diagnosis, hosted, installation, interrupts
 from hetqr_r._types import Floats
 
 T = TypeVar("T")
@@ -55,13 +55,15 @@ def has_started() -> bool:
     return bool(_start.cache_info().currsize)
 
 
-def _session() -> "_Session":
+def _session() -> "_Session | hosted.Guest":
     with _starting:
         return _start()
 
 
 @functools.cache
-def _start() -> "_Session":
+def _start() -> "_Session | hosted.Guest":
+    if hosted.is_inside_r():
+        return hosted.Guest(f"import {__name__} as s; s.hosted.serve(s._session)")
     home = diagnosis.check_installation()
     with interrupts.deferred():
         return _Session(home)

@@ -1,197 +1,197 @@
-"""Run the simulation study, resumably, and set it beside the published figures."""
+"""A simulation study of any methods on any designs, and what is read from its replicates."""
 
 import os
-import time
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from importlib import resources
+import warnings
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from hetqr_r import _checks
-from hetqr_r._api.arguments import second_sample
-from hetqr_r._data.rows import Frames
 from hetqr_r._errors import InputError
-from hetqr_r._fitting import fit, recording
-from hetqr_r._fitting.methods import METHODS
-from hetqr_r._fitting.spec import Spec
-from hetqr_r._penalised.tuning import Stages
-from hetqr_r._runtime import batch, parallel
 from hetqr_r._store import output
 from hetqr_r._store.resumable import Folder
 from hetqr_r.paper import _tables
-from hetqr_r.paper._designs import Design
-from hetqr_r.paper._metrics import METRICS, metrics
+from hetqr_r.paper._bench import Bench, Panel, stacks
+from hetqr_r.paper._designs import QuantileModel
+from hetqr_r.paper._methods import contender
+from hetqr_r.paper._metrics import METRICS
+from hetqr_r.paper._simulation import Simulation
 
-_KIND = "hetqr-r reproduce"
-_ROW = ["table", "panel", "method"]
-Scores = dict[str, dict[str, Any]]  # by method: the metrics, CPU seconds and versions
-
-
-@dataclass(frozen=True)
-class _Replicate:
-    design: Design
-    number: int
-    methods: tuple[str, ...]
-
-    @property
-    def file(self) -> str:
-        return f"replicates/table{self.design.table}-{self.design.panel}-{self.number}.json"
+_KIND = "hetqr-r study"
+_ROW = ["design", "method"]
 
 
-def published() -> pd.DataFrame:
-    """The 254 figures with a standard error in Tables 1–5 of He et al. (2016), as printed."""
-    with resources.files(__package__).joinpath("published.csv").open() as stream:
-        return pd.read_csv(stream)
+class StudyResults(pd.DataFrame):
+    """The DataFrame that `study` returns, with a row for each design, method and metric.
+
+    Its columns are `design`, `method`, `metric`, the `mean` and its `std_error`, the mean
+    `cpu_seconds` of a fit, and how many `replicates` were scored and how many `failed`.
+
+    Attributes
+    ----------
+    differences : DataFrame
+        Of each pair of methods, on the replicates where both ran: `design`, `method`, `versus`,
+        `metric`, the `mean` of the first less the second, and its `std_error`.
+    selected : DataFrame
+        For each true slope: `design`, `method`, `term`, `tau`, its `true` value, and the `share`
+        of replicates that selected it.
+    scores : DataFrame
+        A row for each `design`, `replicate` and `method`: the metrics, `cpu_seconds`, and the
+        `error` of one that failed.
+
+    Examples
+    --------
+    >>> results = paper.study(paper.design(1), {"qr": QR(), "lasso": QRLasso()}, replicates=2)
+    >>> results.selected.query("method == 'qr'")["share"].min().item()
+    1.0
+    """
+
+    _metadata: ClassVar[list[str]] = ["differences", "selected", "scores"]
+    differences: pd.DataFrame
+    selected: pd.DataFrame
+    scores: pd.DataFrame
+
+    def summary(self) -> str:
+        """The tables in the paper's layout, with any failures.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> "FM (%)" in paper.study(paper.design(1), QR(), replicates=2).summary()
+        True
+        """
+        return _tables.text(*_tables.of_study(self, self.differences, self.selected, self.scores))
 
 
-def reproduce(
-    tables: Iterable[int] | None = None,
-    panels: Iterable[str] | None = None,
-    methods: Iterable[str] | None = None,
+def study(
+    designs: Any,
+    methods: Any,
     *,
     replicates: int = 100,
     seed: int = 0,
-    as_written: bool = False,
     out: str | os.PathLike[str] | None = None,
     n_jobs: int | None = None,
-    verbose: bool = False,
-) -> pd.DataFrame:
-    """Run the study, or the part that the first three arguments name.
+    verbose: bool = True,
+) -> StudyResults:
+    """Run every method on the same replicates of every design, and score it by `metrics`.
 
-    Returns the columns of `published()` with `ours`, `ours_se` and `z`. With `out`, every
-    replicate is kept there as it finishes, a second call goes on from those, and the tables
-    are written at the end. A replicate's data depend only on `seed`, its design and its number.
+    Parameters
+    ----------
+    designs : dict, or one design
+        By name, each from `design` or `simulation`.
+    methods : dict, or one method
+        By name. An estimator of this package gets the design's levels, and is tuned on its
+        validation set unless it has its own `lam`, `tuning` or `cv`. A function is called as
+        `f(X, y, taus, validation)`, and returns `(coef, intercept)`, with a column of `coef` for
+        each level. `r_method` gives one in R. A method that fails on a replicate is counted.
+    replicates : int
+    seed : int
+        A replicate's data depend only on this, its design and its number.
+    out : path, optional
+        Keeps each replicate, so that a second call goes on from there; a design or method that has
+        changed under its name is refused. The tables and the figure are written there too.
+    n_jobs : int, optional
+        Processes. Within `joblib.parallel_config(backend="dask")`, the cluster is used.
+    verbose : bool
+        Show progress on standard error.
+
+    Returns
+    -------
+    StudyResults
+
+    Examples
+    --------
+    >>> def no_slopes(X, y, taus, validation):
+    ...     return np.zeros((X.shape[1], len(taus))), np.quantile(y, taus)
+    >>> design = paper.simulation({"Z1": 1.0}, covariates=5, n=100)
+    >>> results = paper.study({"mine": design}, {"qr": QR(), "none": no_slopes}, replicates=3)
+    >>> results.query("metric == 'size'")["mean"].tolist()
+    [15.0, 0.0]
     """
-    _checks.require_count("replicates", replicates, least=1)
-    _checks.require_count("seed", seed, least=0)
-    _checks.check_jobs(n_jobs)
-    figures = _chosen(table=tables, panel=panels, method=methods)
-    by_panel: dict[tuple[int, str], list[str]] = {}
-    for table, panel, method in figures[_ROW].drop_duplicates().itertuples(index=False):
-        by_panel.setdefault((table, panel), []).append(method)
-    wanted = [
-        _Replicate(Design(table, panel, as_written), number, tuple(names))
-        for number in range(replicates)
-        for (table, panel), names in by_panel.items()
-    ]
-    settings = {"seed": int(seed), "as_written": bool(as_written)}
-    folder = None if out is None else Folder(Path(out), _KIND, settings)
+    replicates, seed = _checks.count("replicates", replicates, 1), _checks.count("seed", seed, 0)
+    n_jobs = _checks.jobs(n_jobs)
+    designs = _by_name(designs, "design")
+    methods = {name: contender(name, one) for name, one in _by_name(methods, "method").items()}
+    of_methods = {name: method.__hetqr_fingerprint__() for name, method in methods.items()}
+    fingerprints: dict[tuple[str, str], list[str]] = {}
+    for name, design in designs.items():
+        if not isinstance(design, QuantileModel):
+            raise InputError(
+                f"The design {name!r} must come from paper.design or paper.simulation."
+            )
+        own = design.__hetqr_fingerprint__() if isinstance(design, Simulation) else repr(design)
+        fingerprints |= {(name, method): [own, theirs] for method, theirs in of_methods.items()}
 
-    scores = _collect(wanted, seed, folder, n_jobs, verbose)
-    by_row = scores.groupby(_ROW, sort=False)
-    metric = by_row[list(METRICS)]
-    ours = pd.concat({"ours": metric.mean().stack(), "ours_se": metric.sem().stack()}, axis=1)
-    results = figures.join(ours.rename_axis([*_ROW, "metric"]), on=[*_ROW, "metric"])
-    results["z"] = (results["ours"] - results["paper"]) / np.hypot(
-        results["ours_se"], results["paper_se"]
-    )
+    folder = None if out is None else Folder(Path(out), _KIND, {"seed": seed})
+    bench = Bench({name: Panel(one, methods) for name, one in designs.items()}, seed, fingerprints)
+    scores = bench.scores(replicates, folder, n_jobs, verbose)
+    results = StudyResults(_means(scores))
+    results.differences, results.selected = _differences(scores), _selected(scores, designs)
+    results.scores = scores.drop(columns=["selected", "versions"])
+    for failure in _tables.failures(scores):
+        warnings.warn(failure, stacklevel=2)
     if folder:
-        seconds = by_row["cpu_seconds"].mean().reset_index()
-        # A resumed or distributed run can have used more than one stack.
-        stacks = [
-            dict(stack) for stack in sorted({tuple(used.items()) for used in scores["versions"]})
-        ]
-        files = {
-            "results.csv": output.csv(results.round({"ours": 6, "ours_se": 6, "z": 6})),
-            "cpu_seconds.csv": output.csv(seconds.round(3)),
-            "versions.json": output.as_json(stacks),
-            "tables.md": _tables.markdown(results, seconds),
-            "tables.tex": _tables.latex(results, seconds),
-        }
-        folder.write(files)
+        folder.write(_files(results) | {"versions.json": stacks(scores)})
     return results
 
 
-def _chosen(**filters: Iterable[Any] | None) -> pd.DataFrame:
-    everything = figures = published()
-    for column, values in filters.items():
-        if values is None:
-            continue
-        asked = [values] if isinstance(values, str | int) else list(values)
-        known = everything[column].unique().tolist()
-        for value in asked:
-            if value not in known:
-                raise InputError(
-                    f"There is no {column} {value!r}. Choose from {', '.join(map(str, known))}."
-                )
-        figures = figures[figures[column].isin(asked)]
-    if figures.empty:
-        raise InputError(
-            "The paper has no such rows. Table 1 has the panels p6 and p100, the others ar and cs, "
-            "and Table 5 has only qr-lasso, qr-alasso and het-qr."
-        )
-    return figures.reset_index(drop=True)
+def _by_name(given: Any, noun: str) -> dict[str, Any]:
+    if isinstance(given, list | tuple) or (isinstance(given, Mapping) and not given):
+        raise InputError(f"{noun}s must be a dict with a name for each {noun}.")
+    named = given if isinstance(given, Mapping) else {noun: given}
+    return {str(name): value for name, value in named.items()}
 
 
-def _collect(
-    wanted: list[_Replicate], seed: int, folder: Folder | None, n_jobs: int | None, verbose: bool
-) -> pd.DataFrame:
-    """A row for each replicate and method, from `folder` if it is there and else computed."""
-    scores = {(r.design, r.number): _stored(folder.read(r.file)) if folder else {} for r in wanted}
+def _mean_and_error(scores: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    values = scores.groupby(keys, sort=False)[list(METRICS)]
+    both = {"mean": values.mean(), "std_error": values.sem()}
+    long = pd.concat({name: part.stack(future_stack=True) for name, part in both.items()}, axis=1)
+    return long.rename_axis([*keys, "metric"]).reset_index()
 
-    def lacking(replicate: _Replicate) -> _Replicate:
-        kept = scores[replicate.design, replicate.number]
-        return replace(replicate, methods=tuple(m for m in replicate.methods if m not in kept))
 
-    def keep(replicate: _Replicate, new: Scores) -> None:
-        kept = scores[replicate.design, replicate.number]
-        kept |= new
-        if folder:
-            folder.write({replicate.file: output.as_json(kept)})
-
-    batch.finish(
-        _run,
-        seed,
-        [*map(lacking, wanted)],
-        is_done=lambda replicate: not replicate.methods,
-        keep=keep,
-        n_jobs=n_jobs,
-        label="Replicates" if verbose else None,
+def _means(scores: pd.DataFrame) -> pd.DataFrame:
+    totals = scores.groupby(_ROW, sort=False).agg(
+        cpu_seconds=("cpu_seconds", "mean"), replicates=("size", "count"), failed=("error", "count")
     )
-    return pd.DataFrame(
-        {
-            "table": r.design.table,
-            "panel": r.design.panel,
-            "method": name,
-            **scores[r.design, r.number][name],
-        }
-        for r in wanted
-        for name in r.methods
-    )
+    return _mean_and_error(scores, _ROW).join(totals, on=_ROW)
 
 
-def _stored(stored: Any) -> Scores:
-    """A damaged replicate counts as missing, since it can be made again exactly."""
-    try:
-        return {
-            name: row
-            for name, row in stored.items()
-            if {*METRICS, "cpu_seconds", "versions"} <= set(row)
-        }
-    except (TypeError, AttributeError):
-        return {}
+def _differences(scores: pd.DataFrame) -> pd.DataFrame:
+    """Methods share their replicates, so a difference is known far better than two means are."""
+    own = scores[["design", "replicate", "method", *METRICS]]
+    other = own.rename(columns={"method": "versus"})
+    pairs = own.merge(other, on=["design", "replicate"], suffixes=("", " of other"))
+    pairs = pairs[pairs["method"] != pairs["versus"]]
+    pairs = pairs.assign(**{name: pairs[name] - pairs[f"{name} of other"] for name in METRICS})
+    return _mean_and_error(pairs, [*_ROW, "versus"])
 
 
-def _run(seed: int, replicate: _Replicate) -> Scores:
-    scores: Scores = {}
-    stages = Stages()  # Each method is still charged for the pilots that it shares.
-    with parallel.one_blas_thread:
-        training, validation, test = replicate.design.replicate(replicate.number, seed)
-        for name in replicate.methods:
-            spec = Spec(METHODS[name], standardize=False)
-            started = time.process_time() + stages.saved_seconds
-            seen = fit.observe(spec, Frames(*training))
-            held = second_sample(seen, validation, "validation") if spec.method.penalised else None
-            model = fit.fit(spec, seen, held, stages)
-            seconds = time.process_time() + stages.saved_seconds - started
-            row = metrics(replicate.design, model.slopes, model.intercept, *test)
-            scores[name] = {
-                **{metric: row[metric] for metric in METRICS},
-                "cpu_seconds": seconds,
-                "versions": recording.versions(),
-            }
-    return scores
+def _selected(scores: pd.DataFrame, designs: Mapping[str, QuantileModel]) -> pd.DataFrame:
+    rows = []
+    for (design, method), found in scores.dropna(subset="selected").groupby(_ROW, sort=False):
+        truth = designs[str(design)].coef
+        shares = np.mean(found["selected"].tolist(), axis=0)
+        for (j, m), share in zip(np.argwhere(truth != 0), shares, strict=True):
+            rows.append((design, method, truth.index[j], truth.columns[m], truth.iat[j, m], share))
+    return pd.DataFrame(rows, columns=[*_ROW, "term", "tau", "true", "share"])
+
+
+def _files(results: StudyResults) -> dict[str, output.Content]:
+    from hetqr_r._report import means, style  # matplotlib is slow to import.
+
+    tables = _tables.of_study(results, results.differences, results.selected, results.scores)
+    return {
+        "results.csv": output.csv(results),
+        "differences.csv": output.csv(results.differences),
+        "selected.csv": output.csv(results.selected),
+        "scores.csv": output.csv(results.scores),
+        "tables.md": _tables.markdown(*tables),
+        "tables.tex": _tables.latex(*tables),
+        "study.png": style.png(means.draw(results)[0]),
+    }

@@ -1,12 +1,14 @@
-"""The study's results, laid out as in the paper."""
+"""A study's results, laid out as in the paper."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from hetqr_r._fitting.methods import METHODS
 from hetqr_r._report.summary import aligned
+from hetqr_r._report.table import in_latex, in_markdown
 from hetqr_r.paper._designs import Design
 from hetqr_r.paper._metrics import METRICS
 
@@ -20,34 +22,89 @@ _TABLES = {
 _PANELS = {"p6": "p = 6", "p100": "p = 100", "ar": "auto-regressive", "cs": "compound symmetry"}
 
 
-def text(results: pd.DataFrame) -> str:
-    panels = [f"{title}\n{aligned(_labelled(rows))}" for title, rows in _panels(results)]
-    return "\n\n".join([*panels, verdict(results)])
+class Block(NamedTuple):
+    title: str
+    rows: list[list[str]]  # the header first; the first two columns are words
 
 
-def markdown(results: pd.DataFrame, seconds: pd.DataFrame) -> str:
-    blocks = []
-    for title, rows in _panels(results, seconds):
-        lines = [rows[0], ["---"] * 2 + ["---:"] * (len(rows[0]) - 2), *rows[1:]]
-        blocks += [f"### {title}", "\n".join(f"| {' | '.join(line)} |" for line in lines)]
-    return "\n\n".join([*blocks, verdict(results)]) + "\n"
+def text(blocks: list[Block], notes: list[str]) -> str:
+    return "\n\n".join(
+        [*(f"{title}\n{aligned(_labelled(rows))}" for title, rows in blocks), *notes]
+    )
 
 
-def latex(results: pd.DataFrame, seconds: pd.DataFrame) -> str:
+def markdown(blocks: list[Block], notes: list[str]) -> str:
+    parts = []
+    for title, (header, *rows) in blocks:
+        rule = ["---"] * 2 + ["---:"] * (len(header) - 2)
+        lines = (f"| {' | '.join(map(in_markdown, line))} |" for line in (header, rule, *rows))
+        parts += [f"### {in_markdown(title)}", "\n".join(lines)]
+    return "\n\n".join([*parts, *map(_as_note, notes)]) + "\n"
+
+
+def _as_note(note: str) -> str:
+    return in_markdown(note).replace(r"\|z\|", "|z|")
+
+
+def latex(blocks: list[Block], notes: list[str]) -> str:
     def line(cells: list[str]) -> str:
-        return " & ".join(cells).replace("%", r"\%").replace("×", r"$\times$") + r" \\"
+        return " & ".join(map(in_latex, cells)) + r" \\"
 
     lines = []
-    for title, rows in _panels(results, seconds):
-        lines += [r"\begin{table}", r"\centering\small", rf"\caption{{{title}}}"]
-        lines += [
-            rf"\begin{{tabular}}{{ll{'r' * (len(rows[0]) - 2)}}}",
-            r"\hline",
-            line(rows[0]),
-            r"\hline",
-        ]
-        lines += [*map(line, rows[1:]), r"\hline", r"\end{tabular}", r"\end{table}", ""]
-    return "\n".join(lines)
+    for title, (header, *rows) in blocks:
+        lines += [r"\begin{table}", r"\centering\small", rf"\caption{{{in_latex(title)}}}"]
+        lines += [rf"\begin{{tabular}}{{ll{'r' * (len(header) - 2)}}}", r"\hline", line(header)]
+        lines += [r"\hline", *map(line, rows), r"\hline", r"\end{tabular}", r"\end{table}", ""]
+    return "\n".join([*lines, *(f"{in_latex(note)}\n" for note in notes)])
+
+
+def of_study(
+    results: pd.DataFrame, differences: pd.DataFrame, selected: pd.DataFrame, scores: pd.DataFrame
+) -> tuple[list[Block], list[str]]:
+    """Each method, then each less the first; and how often the true slopes were selected."""
+    blocks = []
+    for design, part in results.groupby("design", sort=False):
+        rows, first = [["Method", "", *METRICS.values(), "CPU s"]], part["method"].iloc[0]
+        for method, own in part.groupby("method", sort=False):
+            failed, seconds = own["failed"].iloc[0], own["cpu_seconds"].iloc[0]
+            time = "" if np.isnan(seconds) else f"{seconds:.2f}"
+            rows.append([str(method), f"{failed} failed" if failed else "", *_cells(own), time])
+        paired = differences[(differences["design"] == design) & (differences["versus"] == first)]
+        for method, own in paired.groupby("method", sort=False):
+            rows.append([str(method), f"less {first}", *_cells(own), ""])
+        blocks.append(Block(str(design), rows))
+        found = selected[selected["design"] == design]
+        if len(found):
+            shares = found.pivot_table("share", ["term", "tau"], "method", sort=False)
+            rows = [["Term", "τ", *shares.columns]]
+            for (term, tau), line in zip(shares.index, shares.to_numpy(), strict=True):
+                rows.append([str(term), f"{tau:g}", *(f"{share:.0%}" for share in line)])
+            blocks.append(Block(f"{design}: how often each true slope was selected", rows))
+    count = scores["replicate"].nunique()
+    note = (
+        f"Means of {count:,} replicates, with standard errors in brackets. Differences are paired."
+    )
+    return blocks, [note, *failures(scores)]
+
+
+def _cells(figures: pd.DataFrame) -> list[str]:
+    return [*map(_with_error, figures["mean"], figures["std_error"])]
+
+
+def failures(scores: pd.DataFrame) -> list[str]:
+    failed = scores.dropna(subset="error").groupby(["design", "method"], sort=False)
+    return [
+        f"{method!r} failed on {len(rows)} of {scores['replicate'].nunique()} replicates of "
+        f"{design!r}, which its means leave out. The first, {rows['replicate'].iloc[0]}: "
+        f"{rows['error'].iloc[0]}"
+        for (design, method), rows in failed
+    ]
+
+
+def beside_the_paper(
+    results: pd.DataFrame, seconds: pd.DataFrame | None = None
+) -> tuple[list[Block], list[str]]:
+    return [Block(*panel) for panel in _panels(results, seconds)], [verdict(results)]
 
 
 def verdict(results: pd.DataFrame) -> str:

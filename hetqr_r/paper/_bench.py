@@ -1,0 +1,141 @@
+"""Run methods on designs, replicate by replicate, and keep each replicate as it finishes."""
+
+import re
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from hetqr_r._errors import InputError, SetupError
+from hetqr_r._fitting import recording
+from hetqr_r._runtime import batch, parallel
+from hetqr_r._store import output
+from hetqr_r._store.resumable import Folder
+from hetqr_r.paper._designs import QuantileModel
+from hetqr_r.paper._methods import Contender, Trial
+from hetqr_r.paper._metrics import METRICS, in_order, metrics
+
+Scores = dict[str, dict[str, Any]]  # by method: the metrics and the rest, or only an "error"
+
+
+class Panel(NamedTuple):
+    design: QuantileModel
+    methods: Mapping[str, Contender]
+
+
+@dataclass(frozen=True)
+class _Replicate:
+    design: str
+    number: int
+    methods: tuple[str, ...]
+
+    @property
+    def file(self) -> str:
+        stem = re.sub("[^a-z0-9-]", "_", self.design[:60])
+        if stem != self.design:
+            stem += f"-{zlib.crc32(self.design.encode()):08x}"
+        return f"replicates/{stem}-{self.number}.json"
+
+
+@dataclass(frozen=True)
+class Bench:
+    panels: Mapping[str, Panel]
+    seed: int
+    # By design and method. The paper's own need none, since their names say what they are.
+    fingerprints: Mapping[tuple[str, str], list[str]] | None = None
+
+    def scores(
+        self, replicates: int, folder: Folder | None, n_jobs: int | None, verbose: bool
+    ) -> pd.DataFrame:
+        """A row for each replicate and method, from `folder` if it is there and else computed."""
+        wanted = [
+            _Replicate(name, number, tuple(panel.methods))
+            for number in range(replicates)
+            for name, panel in self.panels.items()
+        ]
+        scores = {r.file: self._stored(r, folder) if folder else {} for r in wanted}
+
+        def lacking(replicate: _Replicate) -> _Replicate:
+            kept = scores[replicate.file]
+            return replace(replicate, methods=tuple(m for m in replicate.methods if m not in kept))
+
+        def keep(replicate: _Replicate, new: Scores) -> None:
+            kept = scores[replicate.file]
+            kept |= new
+            if folder:
+                folder.write({replicate.file: output.as_json(kept)})
+
+        batch.finish(
+            _run,
+            self,
+            [*map(lacking, wanted)],
+            is_done=lambda replicate: not replicate.methods,
+            keep=keep,
+            n_jobs=n_jobs,
+            label="Replicates" if verbose else None,
+        )
+        rows = (
+            {"design": r.design, "replicate": r.number, "method": name, **scores[r.file][name]}
+            for r in wanted
+            for name in r.methods
+        )
+        numbers = [*METRICS, "cpu_seconds"]
+        columns = ["design", "replicate", "method", *numbers, "error", "selected", "versions"]
+        return pd.DataFrame(rows, columns=columns).astype(dict.fromkeys(numbers, float))
+
+    def _stored(self, replicate: _Replicate, folder: Folder) -> Scores:
+        """A damaged or failed one counts as missing, since it can be made again exactly."""
+        whole = {*METRICS, "cpu_seconds", "versions"}
+        try:
+            kept = {m: row for m, row in folder.read(replicate.file).items() if whole <= set(row)}
+        except (TypeError, AttributeError):
+            return {}
+        for method in replicate.methods if self.fingerprints else ():
+            assert self.fingerprints is not None
+            now = self.fingerprints[replicate.design, method]
+            before = kept.get(method, {}).get("fingerprints", now)
+            if before != now:
+                what = (
+                    f"design {replicate.design!r}" if before[0] != now[0] else f"method {method!r}"
+                )
+                raise InputError(
+                    f"The {what} has changed since {folder.path} stored its results. Give it "
+                    "another name, or choose another out=."
+                )
+        return kept
+
+
+def _run(bench: Bench, replicate: _Replicate) -> Scores:
+    design, methods = bench.panels[replicate.design]
+    scores: Scores = {}
+    with parallel.one_blas_thread:
+        training, validation, test = design.replicate(replicate.number, bench.seed)
+        seed = int(np.random.SeedSequence([bench.seed, replicate.number]).generate_state(1)[0]) // 2
+        trial = Trial(training, validation, design.taus, seed)
+        for name in replicate.methods:
+            try:
+                coef, intercept, seconds = methods[name].__hetqr_estimate__(trial)
+                coef, intercept = in_order(design, coef, intercept)
+                if not (np.isfinite(coef).all() and np.isfinite(intercept).all()):
+                    raise InputError("It returned missing or infinite coefficients.")
+                row = metrics(design, coef, intercept, *test).to_dict()
+            except SetupError:
+                raise
+            except (Exception, SystemExit) as error:
+                scores[name] = {"error": f"{type(error).__name__}: {error}"}
+                continue
+            scores[name] = {str(metric): value for metric, value in row.items()}
+            scores[name] |= {"cpu_seconds": seconds, "versions": recording.versions()}
+            if bench.fingerprints:
+                scores[name]["selected"] = (coef != 0)[design.coef.to_numpy() != 0].tolist()
+                scores[name]["fingerprints"] = bench.fingerprints[replicate.design, name]
+    return scores
+
+
+def stacks(scores: pd.DataFrame) -> str:
+    """versions.json. A resumed or distributed run can have used more than one."""
+    distinct = {tuple(used.items()) for used in scores["versions"].dropna()}
+    return output.as_json([dict(stack) for stack in sorted(distinct)])
