@@ -8,7 +8,7 @@ Use an idle machine. `git worktree add CHECKOUT COMMIT` makes such a checkout.
 import argparse
 import sys
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from unittest import mock
 
 import numpy as np
@@ -17,33 +17,44 @@ from common import MOUSE_TRAITS, isolated, peak_mib, real, seconds, table
 import hetqr_r
 from hetqr_r import QR, HetQR, paper
 
-TALL = "500,000 × 100"
+TALL, LONG = "500,000 × 100", "2,000,000 × 6"
 TABLES = {"Table 2": 2, "Table 5": 5}
 SMALL = (*TABLES, "glioblastoma", "riboflavin")
-CASES = (*SMALL, *MOUSE_TRAITS, TALL)
+CASES = (*SMALL, *MOUSE_TRAITS, "mice_Albumin", TALL, LONG)
 
 
 class Measured(NamedTuple):
     seconds: float  # of one fit
     mib: float
     coef: np.ndarray
+    lams: np.ndarray  # of every stage
+    scores: np.ndarray
+
+
+def rows_of(folder: Path, case: str) -> tuple[Any, Any]:
+    if case == LONG:
+        rng = np.random.default_rng(0)
+        X = rng.uniform(size=(2_000_000, 6))
+        return X, X[:, 0] + (1 + X[:, 1]) * rng.normal(size=len(X))
+    return paper.design(2, "ar").sample(500_000, 0) if case == TALL else real(folder, case)
 
 
 def fitted(folder: Path, case: str, checkout: Path) -> Measured:
     if not Path(hetqr_r.__file__).is_relative_to(checkout):
         raise RuntimeError(f"{checkout} has no hetqr_r of its own.")
     QR().fit(*paper.design(1).sample(50, 0))  # Starting R is no part of a fit.
-    times, coefs = [], []
+    times, records = [], []
     for seed in range(5 if case in SMALL else 1):
         if case in TABLES:
             data, validation, _ = paper.design(TABLES[case], "ar").replicate(seed)
             model = HetQR(standardize=False)
         else:
-            data = paper.design(2, "ar").sample(500_000, 0) if case == TALL else real(folder, case)
+            data = rows_of(folder, case)
             model, validation = HetQR(random_state=seed), None
         times.append(seconds(lambda: model.fit(*data, validation=validation)))  # noqa: B023
-        coefs.append(model.coef_.to_numpy())
-    return Measured(float(np.mean(times)), peak_mib(), np.array(coefs))
+        score = model.path_.query("chosen")["score"].item()
+        records.append((model.coef_.to_numpy(), model._record.stage_lams, score))
+    return Measured(float(np.mean(times)), peak_mib(), *map(np.array, zip(*records, strict=True)))
 
 
 def in_checkout(checkout: Path, folder: Path, case: str) -> Measured:
@@ -62,6 +73,8 @@ def compared(folder: Path, other: Path, case: str) -> list[str]:
         f"{ours / theirs.seconds:.2f}×",
         f"{before.mib:.0f}, {theirs.mib:.0f}",
         f"{np.abs(before.coef - theirs.coef).max():.0e}",
+        f"{np.isclose(before.lams, theirs.lams, atol=0).sum()} of {before.lams.size}",
+        f"{np.abs(before.scores - theirs.scores).max():.0e}",
     ]
 
 
@@ -72,5 +85,6 @@ if __name__ == "__main__":
     parser.add_argument("--only", action="append", choices=CASES)
     given = parser.parse_args()
     header = ["case", "seconds: ours, the other's", "ratio", "MiB", "largest change of a slope"]
+    header += ["tunings with the same λ", "largest change of a score"]
     cases = given.only or CASES
     table(header, (compared(given.folder, given.checkout.resolve(), case) for case in cases))

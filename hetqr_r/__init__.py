@@ -4,31 +4,44 @@ import importlib
 import sys
 from typing import TYPE_CHECKING
 
+from hetqr_r._errors import ClusterError, InputError, SetupError, SolverError
 from hetqr_r._version import __version__
 
 __all__ = [
-    "FAL", "FAS", "QR", "HetQR", "QRAdaptiveLasso", "QRLasso", "StabilitySelection",
-    "__version__", "compare", "discover", "fit_traits", "load", "read_genotypes", "read_table",
+    "FAL", "FAS", "QR", "CisStudy", "ClusterError", "Comparison", "Discoveries", "Genotypes",
+    "HetQR", "Inference", "InputError", "QRAdaptiveLasso", "QRLasso", "SetupError", "SolverError",
+    "StabilitySelection", "Table", "Traits", "__version__", "compare", "discover", "fit_traits",
+    "load", "read_genotypes", "read_table",
 ]  # fmt: skip
-_HOMES = {  # in _api/; the six estimators are in `methods`
-    "StabilitySelection": "stability", "compare": "comparison", "discover": "discovery",
-    "fit_traits": "traits", "load": "loading", "read_genotypes": "tables", "read_table": "tables",
-}  # fmt: skip
+_HOMES = {
+    "_api.comparison": ("Comparison", "compare"),
+    "_api.discovery": ("Discoveries", "discover"),
+    "_api.inference": ("Inference",),
+    "_api.loading": ("load",),
+    "_api.methods": ("FAL", "FAS", "QR", "HetQR", "QRAdaptiveLasso", "QRLasso"),
+    "_api.stability": ("StabilitySelection",),
+    "_api.tables": ("Genotypes", "read_genotypes", "read_table"),
+    "_api.traits": ("CisStudy", "Traits", "fit_traits"),
+    "_report.table": ("Table",),
+}
 
 if TYPE_CHECKING:
-    from hetqr_r._api.comparison import compare
-    from hetqr_r._api.discovery import discover
+    from hetqr_r._api.comparison import Comparison, compare
+    from hetqr_r._api.discovery import Discoveries, discover
+    from hetqr_r._api.inference import Inference
     from hetqr_r._api.loading import load
     from hetqr_r._api.methods import FAL, FAS, QR, HetQR, QRAdaptiveLasso, QRLasso
     from hetqr_r._api.stability import StabilitySelection
     from hetqr_r._api.tables import read_genotypes, read_table
-    from hetqr_r._api.traits import fit_traits
+    from hetqr_r._api.traits import CisStudy, Traits, fit_traits
+    from hetqr_r._genotypes.genotypes import Genotypes
+    from hetqr_r._report.table import Table
 else:
     # On first use, so that the command line never waits for scikit-learn.
     def __getattr__(name: str) -> object:
-        if name in __all__:
-            home = _HOMES.get(name, "methods")
-            return getattr(importlib.import_module(f"hetqr_r._api.{home}"), name)
+        for home, names in _HOMES.items():
+            if name in names:
+                return getattr(importlib.import_module(f"hetqr_r.{home}"), name)
         raise AttributeError(f"module 'hetqr_r' has no attribute {name!r}")
 
     def __dir__() -> list[str]:

@@ -8,19 +8,53 @@ from types import ModuleType
 
 
 class InputError(ValueError):
-    """The data or the arguments cannot be used. The message gives the cause and the remedy."""
+    """The data or the arguments cannot be used. The message gives the cause and the remedy.
+
+    A problem that is too large for memory raises one that is also a `MemoryError`.
+
+    Examples
+    --------
+    >>> from hetqr_r import HetQR, InputError, paper
+    >>> X, y = paper.design(table=1).sample(300, 0)
+    >>> try:
+    ...     HetQR(taus=[25, 75]).fit(X, y)
+    ... except InputError as error:
+    ...     print("taus" in str(error))
+    True
+    """
 
 
 class SetupError(RuntimeError):
-    """R, quantreg or rpy2 cannot be used. The message gives the remedy."""
+    """R, quantreg or rpy2 cannot be used. The message gives the remedy.
+
+    Examples
+    --------
+    >>> from hetqr_r import SetupError
+    >>> issubclass(SetupError, RuntimeError)
+    True
+    """
 
 
 class SolverError(RuntimeError):
-    """quantreg reported trouble, or its answer could not be proved optimal."""
+    """quantreg reported trouble, or its answer could not be proved optimal.
+
+    Examples
+    --------
+    >>> from hetqr_r import SolverError
+    >>> issubclass(SolverError, RuntimeError)
+    True
+    """
 
 
 class ClusterError(RuntimeError):
-    """A worker or the Dask cluster failed in the middle of a run."""
+    """A worker or the Dask cluster failed in the middle of a run.
+
+    Examples
+    --------
+    >>> from hetqr_r import ClusterError
+    >>> issubclass(ClusterError, RuntimeError)
+    True
+    """
 
 
 class RefusedError(InputError):

@@ -45,6 +45,7 @@ def table(tmp_path, data):
 def cli(monkeypatch, capsys, tmp_path, request):
     """Run the command line in this process, from a temporary folder."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(gc, "freeze", lambda: None)  # This process lives on.
     if not request.node.get_closest_marker("pictures"):  # They are drawn, but not laid out.
         monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
 

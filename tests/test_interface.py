@@ -27,8 +27,8 @@ def interface():
             members = {"": item} if callable(item) else {}
             if name in HANDED:
                 yield f"{module.__name__}.{name}", []
-                continue
-            if item in (hetqr_r.HetQR, hetqr_r.StabilitySelection, paper.Design):
+                members = {}
+            if name in (*HANDED, "HetQR", "StabilitySelection", "Design"):
                 members |= {
                     f".{key}": value
                     for key, value in inspect.getmembers(item, inspect.isfunction)

@@ -23,6 +23,14 @@ class Comparison:
         The fitted estimators, by name.
     skipped : dict
         The reason for each model that could not be fitted.
+
+    Examples
+    --------
+    >>> from hetqr_r import compare, paper
+    >>> X, y = paper.design(table=1).sample(100, 0)
+    >>> comparison = compare(X, y, taus=[0.25, 0.75], random_state=0)
+    >>> len(comparison.models)
+    7
     """
 
     def __init__(self, record: comparison.ComparisonRecord) -> None:
@@ -32,7 +40,19 @@ class Comparison:
         self.skipped = record.skipped
 
     def summary(self) -> str:
-        """The sizes and losses, and the slopes of the covariates that most models agree on."""
+        """The sizes and losses, and the slopes of the covariates that most models agree on.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> from hetqr_r import compare, paper
+        >>> X, y = paper.design(table=1).sample(100, 0)
+        >>> "Het-QR" in compare(X[["Z6"]], y, random_state=0).summary()
+        True
+        """
         return analyses.comparison_text(self._record)
 
     __repr__ = summary
@@ -53,10 +73,32 @@ def compare(
 ) -> Comparison:
     """Fit QR-LASSO, QR-aLASSO and Het-QR by 3-fold CV, and FAL and FAS by BIC and by AIC.
 
-    The held-out loss comes from five outer folds, inside each of which every model is tuned
-    afresh. `external=(X, y)` adds the paper's validation: each support is refitted on one
-    random half of those rows and scored on the other, both ways, `n_splits` (400) times.
-    `shared` may hold taus, unpenalized, formula, missing and standardize.
+    The held-out loss comes from five outer folds, inside each of which every model is tuned afresh.
+
+    Parameters
+    ----------
+    X, y, sample_weight, groups
+        As for `HetQR.fit`.
+    external : (X, y), optional
+        For the paper's validation: each support is refitted on one random half of these rows and
+        scored on the other, both ways.
+    n_splits : int, optional
+        How often `external` is halved; 400 by default.
+    n_jobs, random_state, verbose
+        As for `HetQR`.
+    **shared
+        Any of `taus`, `unpenalized`, `formula`, `missing` and `standardize`, for every model.
+
+    Returns
+    -------
+    Comparison
+
+    Examples
+    --------
+    >>> from hetqr_r import compare, paper
+    >>> X, y = paper.design(table=1).sample(100, 0)
+    >>> compare(X[["Z1", "Z6"]], y, random_state=0).table.columns.tolist()
+    ['size', 'covariates', 'held_out_loss', 'note']
     """
     for name in shared:
         _checks.require_choice(

@@ -54,8 +54,17 @@ class Discoveries:
         Fitted on the signals and the adjustments, and tuned by BIC.
     notes : list of str
         What was left out or could not be tested, and why.
-    inflation, heritability : float or None
-        Of a genome scan; the second only with `related`.
+    inflation : float or None
+        Of a genome scan.
+    heritability : float or None
+        With `related`.
+
+    Examples
+    --------
+    >>> from hetqr_r import discover, paper
+    >>> X, y = paper.design(table=1).sample(300, 0)
+    >>> discover(X, y).signals.loc["Z6", "differs"].item()
+    True
     """
 
     def __init__(self, record: found.DiscoveryRecord) -> None:
@@ -69,6 +78,19 @@ class Discoveries:
         self.inflation, self.heritability = record.inflation, record.heritability
 
     def summary(self) -> str:
+        """The signals in words, with the notes.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> from hetqr_r import discover, paper
+        >>> X, y = paper.design(table=1).sample(300, 0)
+        >>> "Z6" in discover(X, y).summary()
+        True
+        """
         return signals_text.discoveries_text(self._record)
 
     __repr__ = summary
@@ -106,13 +128,15 @@ def discover(
 ) -> Discoveries | traits.Traits | traits.CisStudy:
     """Find the covariates that matter at some quantile, at a false discovery rate of `fdr`.
 
-    Nothing in it is random. docs/discoveries.md has the method and the measured error rates.
+    The same data always give the same answer. The manual has the method and its error rates.
 
     Parameters
     ----------
     X, y, sample_weight, taus, formula, missing
         As for `HetQR`. If y has several columns, each is a trait, and the result is shaped
         like that of `fit_traits`, with `signals` besides.
+    fdr : float
+        The expected share of listed signals that are false.
     adjust : list of names or positions, optional
         Covariates that are always kept and never tested, such as sex and age.
     groups : Series or array, optional
@@ -135,8 +159,20 @@ def discover(
     sumstats : bool
         Also give every marker's slope and standard error at each τ. With `cis` and several
         traits, give every pair's shift instead.
-    out, n_jobs
+    out, n_jobs, verbose
         For several traits, as for `fit_traits`.
+
+    Returns
+    -------
+    Discoveries, Traits or CisStudy
+        For one trait, for several, and for several with `cis`.
+
+    Examples
+    --------
+    >>> from hetqr_r import discover, paper
+    >>> X, y = paper.design(table=1).sample(300, 0)
+    >>> sorted(discover(X, y).signals.index)
+    ['Z1', 'Z2', 'Z6']
     """
     model = Spec(taus=taus, unpenalized=adjust, formula=formula, missing=missing, verbose=verbose)
     spec = found.DiscoverySpec.like(model, fdr, weight_kind, related)

@@ -18,6 +18,7 @@ from hetqr_r._fitting.spec import Spec
 from hetqr_r._inference.infer import infer
 from hetqr_r._inference.spec import InferenceSpec
 from hetqr_r._report import summary
+from hetqr_r._runtime import progress
 
 
 class QuantileEstimator(LinearQuantiles[Record], RegressorMixin, BaseEstimator):  # type: ignore[misc]
@@ -82,7 +83,10 @@ class QuantileEstimator(LinearQuantiles[Record], RegressorMixin, BaseEstimator):
         Parameters
         ----------
         X : DataFrame or array
-            A row for each observation. Text and categorical columns become indicators.
+            A row for each observation. Text and categorical columns become indicators such as
+            "sex[M]", each selected on its own, and a date is its days since 1970. An array's
+            columns are named x0, x1, …. Polars and Arrow tables, sparse matrices and `Genotypes`
+            will do too.
         y : Series or array
             Aligned with X by label if both have labels. Leave it out if `formula` names it.
         sample_weight : Series, array or str, optional
@@ -90,7 +94,21 @@ class QuantileEstimator(LinearQuantiles[Record], RegressorMixin, BaseEstimator):
         groups : Series, array or str, optional
             Rows of one group, such as a family, stay in one fold. It may name a column likewise.
         validation : (X, y), optional
-            Tune on these rows instead of by `tuning`.
+            Tune on these rows instead of by `tuning`. With `event`, it is (X, y, event).
+        event : Series, array or str, optional
+            For a censored y: true or 1 where y is exact. A formula may have Surv(time, event)
+            instead, and y may be scikit-survival's.
+
+        Returns
+        -------
+        self
+
+        Examples
+        --------
+        >>> from hetqr_r import HetQR, paper
+        >>> X, y = paper.design(table=1).sample(300, 0)
+        >>> HetQR(random_state=0).fit(X, y).selected_
+        ['Z1', 'Z2', 'Z6']
         """
         spec = spec_of(self)
         seen = fit.observe(spec, rows.Frames(X, y, sample_weight, groups, event))
@@ -100,11 +118,42 @@ class QuantileEstimator(LinearQuantiles[Record], RegressorMixin, BaseEstimator):
         return self
 
     def summary(self) -> str:
-        """The selected covariates by quantile, blank for zero, with notes on the fit."""
+        """The selected covariates by quantile, blank for zero, with notes on the fit.
+
+        Returns
+        -------
+        str
+            It also says how many folds selected each covariate.
+
+        Examples
+        --------
+        >>> from hetqr_r import HetQR, paper
+        >>> X, y = paper.design(table=1).sample(300, 0)
+        >>> "Z6" in HetQR(random_state=0).fit(X, y).summary()
+        True
+        """
         return summary.text(record_of(self))
 
     def tidy(self, *, zeros: bool = True) -> pd.DataFrame:
-        """A row for each term and τ, with the columns term, tau and estimate."""
+        """The intercepts and slopes, with a row for each term and τ.
+
+        Parameters
+        ----------
+        zeros : bool
+            Keep the slopes that are zero.
+
+        Returns
+        -------
+        DataFrame
+            With the columns `term`, `tau` and `estimate`.
+
+        Examples
+        --------
+        >>> from hetqr_r import QR, paper
+        >>> X, y = paper.design(table=1).sample(300, 0)
+        >>> QR().fit(X, y).tidy().shape
+        (21, 3)
+        """
         return record_of(self).tidy(zeros)
 
     def infer(
@@ -121,11 +170,11 @@ class QuantileEstimator(LinearQuantiles[Record], RegressorMixin, BaseEstimator):
         weight_kind: str | None = None,
         event: Any = None,
     ) -> Inference:
-        """Standard errors, intervals and a test of equal slopes. See docs/inference.md.
+        """Standard errors, intervals and tests of equal slopes, from an unpenalised refit.
 
         Parameters
         ----------
-        X, y, sample_weight, groups
+        X, y, sample_weight, groups, event
             As for `fit`. If the model was fitted with weights or groups, they are used again.
             A loaded model, or one that is given other rows, asks for them.
         method : str, optional
@@ -144,6 +193,18 @@ class QuantileEstimator(LinearQuantiles[Record], RegressorMixin, BaseEstimator):
         weight_kind : {"frequency", "sampling"}, optional
             Whether a weight of k stands for k rows, or for one row that matters k times as
             much, as in a survey. By default, whole numbers are frequencies.
+
+        Returns
+        -------
+        Inference
+
+        Examples
+        --------
+        >>> from hetqr_r import HetQR, paper
+        >>> X, y = paper.design(table=1).sample(300, 0)
+        >>> inference = HetQR(random_state=0).fit(X, y).infer(X, y)
+        >>> inference.heterogeneity["p_value"].idxmin()
+        'Z6'
         """
         record = record_of(self)
         seen = sampling.observed_again(
@@ -153,7 +214,8 @@ class QuantileEstimator(LinearQuantiles[Record], RegressorMixin, BaseEstimator):
         )
         seed = self.random_state if random_state is None else random_state
         spec = InferenceSpec(method, level, n_resamples, seed, weight_kind)
-        return Inference(infer(spec, record, seen))
+        with progress.stages(self.verbose, "Intervals and tests", if_long=True):
+            return Inference(infer(spec, record, seen))
 
     def __hetqr_spec__(self) -> Spec:
         # A user's subclass may have further arguments, or fewer.

@@ -6,18 +6,20 @@ import pandas as pd
 from hetqr_r import _checks
 from hetqr_r._api.arguments import to_predict
 from hetqr_r._inference import derived, result
-from hetqr_r._report import analyses, methods, table
+from hetqr_r._report import analyses, methods
+from hetqr_r._report.table import Table, manuscript_table
 
 
 class Inference:
-    """The result of `model.infer`.
+    """Intervals and tests for a fit, as `HetQR.infer` returns them.
 
     Attributes
     ----------
     heterogeneity : DataFrame
-        For each selected covariate, the test that its slope is equal at all τ.
+        For each selected covariate, the test that its slope is equal at all τ: `statistic`, `df`
+        and `p_value`.
     joint : DataFrame
-        The same test of all the slopes at once, which is `anova.rq`'s default.
+        The test that all the slopes are, in the same columns.
     zeros : DataFrame
         For each slope that the fit set to zero while it kept the covariate at another τ: the
         refitted slope with its interval, and a `verdict`. That is "smaller" if the slope is shown
@@ -25,10 +27,20 @@ class Inference:
         zero, and otherwise "undecided". None of them means that there is no effect.
     covariance : DataFrame
         Of all the estimates in `tidy()`, across levels too.
-    method, level
+    method : str
         As asked for, or as defaulted.
+    level : float
+        The intervals' confidence level.
     notes : list of str
         What the numbers assume, and why any is missing.
+
+    Examples
+    --------
+    >>> from hetqr_r import QR, paper
+    >>> X, y = paper.design(table=1).sample(300, 0)
+    >>> inference = QR().fit(X, y).infer(X, y)
+    >>> inference.heterogeneity.columns.tolist()
+    ['statistic', 'df', 'p_value']
     """
 
     def __init__(self, record: result.InferenceRecord) -> None:
@@ -38,39 +50,112 @@ class Inference:
         self.method, self.level, self.notes = record.method, record.level, record.notes
 
     def tidy(self) -> pd.DataFrame:
-        """The unpenalised refit: term, tau, estimate, std_error, conf_low, conf_high, p_value.
+        """The unpenalised refit, with a row for each selected term and τ.
 
-        The last column, `test`, names the test that gave the row's p-value and interval.
+        Returns
+        -------
+        DataFrame
+            `term`, `tau`, `estimate`, `std_error`, `conf_low`, `conf_high`, `p_value`, and the
+            `test` that gave the row's p-value and interval.
+
+        Examples
+        --------
+        >>> from hetqr_r import QR, paper
+        >>> X, y = paper.design(table=1).sample(300, 0)
+        >>> QR().fit(X, y).infer(X, y).tidy().shape
+        (21, 8)
         """
         return self._record.table.copy()
 
     def test(self, terms: Any) -> pd.DataFrame:
-        """At each τ, the test that these terms' slopes are all zero. A factor counts whole."""
+        """At each τ, the test that some terms' slopes are all zero.
+
+        Parameters
+        ----------
+        terms : str or list
+            Terms, or columns. A factor counts whole.
+
+        Returns
+        -------
+        DataFrame
+            By τ: `statistic`, `df` and `p_value`.
+
+        Examples
+        --------
+        >>> from hetqr_r import QR, paper
+        >>> X, y = paper.design(table=1).sample(300, 0)
+        >>> inference = QR().fit(X, y).infer(X, y)
+        >>> inference.test(["Z3", "Z4"])["df"].tolist()
+        [2, 2, 2]
+        """
         return self._record.test(terms)
 
     def predict(self, data: Any) -> pd.DataFrame:
-        """The refit's quantiles of new rows: tau, estimate, std_error, conf_low, conf_high.
+        """The refit's quantiles of new rows, with intervals.
 
-        There is a row for each row of `data` and each τ, with the index of `data`. An interval is
-        for the quantile, and not for a new value of the trait.
+        Parameters
+        ----------
+        data : DataFrame
+            With the columns in use.
+
+        Returns
+        -------
+        DataFrame
+            `tau`, `estimate`, `std_error`, `conf_low` and `conf_high`, for each row of `data` and
+            each τ, with the index of `data`. An interval is for the quantile, and not for a new y.
+
+        Examples
+        --------
+        >>> from hetqr_r import QR, paper
+        >>> X, y = paper.design(table=1).sample(300, 0)
+        >>> inference = QR().fit(X, y).infer(X, y)
+        >>> inference.predict(X.head(2)).shape
+        (6, 5)
         """
         encoding, selected = self._record.refit.encoding, self._record.refits.selected
         return derived.predictions(self._record, to_predict(encoding, data, selected))
 
     def contrast(self, a: Mapping[Any, Any], b: Mapping[Any, Any]) -> pd.DataFrame:
-        """At each τ, the quantile at covariates `a` less that at `b`, in the columns of `predict`.
+        """At each τ, the quantile at covariates `a` less that at `b`.
 
-        Each is a dict by column, such as {"age": 30, "smoke": 1}. A column that it does not name
-        is held at its median in the fitted rows, or at its commonest category. That matters only
-        in an interaction, or if the other dict names it. `attrs["held_at"]` has those values.
+        Parameters
+        ----------
+        a, b : dict
+            By column, such as {"age": 30, "smoke": 1}. A column that one does not name is held at
+            its median in the fitted rows, or at its commonest category. That matters only in an
+            interaction, or if the other names it.
+
+        Returns
+        -------
+        DataFrame
+            In the columns of `predict`. `attrs["held_at"]` has the values that were held.
+
+        Examples
+        --------
+        >>> from hetqr_r import QR, paper
+        >>> X, y = paper.design(table=1).sample(300, 0)
+        >>> inference = QR().fit(X, y).infer(X, y)
+        >>> inference.contrast({"Z6": 1}, {"Z6": 0})["estimate"].is_monotonic_increasing
+        True
         """
         return derived.contrast(self._record, a, b)
 
     def glance(self) -> pd.DataFrame:
-        """The refit at each τ: tau, pseudo_r1, aic, loss, rows, parameters.
+        """How well the refit fits, at each τ.
 
-        `pseudo_r1` is Koenker and Machado's (1999), `aic` is quantreg's, and `loss` is the sum of
-        the weighted check losses. With weights, `aic` is of that loss; quantreg's ignores them.
+        Returns
+        -------
+        DataFrame
+            `tau`; `pseudo_r1`, of Koenker and Machado (1999); quantreg's `aic`; `loss`, the sum of
+            the weighted check losses; `rows`; and `parameters`. With weights, `aic` is of that
+            loss, where quantreg's ignores them.
+
+        Examples
+        --------
+        >>> from hetqr_r import QR, paper
+        >>> X, y = paper.design(table=1).sample(300, 0)
+        >>> QR().fit(X, y).infer(X, y).glance()["parameters"].tolist()
+        [7, 7, 7]
         """
         return derived.glance(self._record)
 
@@ -80,22 +165,63 @@ class Inference:
         *,
         labels: Mapping[Any, str] | None = None,
         caption: str | None = None,
-    ) -> pd.DataFrame:
+    ) -> Table:
         """For a manuscript: terms down, levels across, and the p-value of equal slopes.
 
-        A cell is text: an estimate and its interval, to `digits` significant digits. `to_markdown`,
-        `to_latex`, `to_excel` and `to_csv` escape whatever their format would take for markup.
-        All but the last have the `caption`, and a footnote on the rows, the intervals and the
-        zeros. `labels` maps terms or columns to the manuscript's words.
+        Parameters
+        ----------
+        digits : int
+            Significant digits of each estimate and its interval.
+        labels : dict, optional
+            The manuscript's words for terms or columns.
+        caption : str, optional
+
+        Returns
+        -------
+        Table
+            With a footnote on the rows, the intervals and the zeros.
+
+        Examples
+        --------
+        >>> from hetqr_r import QR, paper
+        >>> X, y = paper.design(table=1).sample(300, 0)
+        >>> inference = QR().fit(X, y).infer(X, y)
+        >>> inference.table(labels={"Z1": "Age"}).index[:2].tolist()
+        ['(Intercept)', 'Age']
         """
         digits = _checks.count("digits", digits, least=1)
-        return table.manuscript_table(self._record, digits, labels, caption)
+        return manuscript_table(self._record, digits, labels, caption)
 
     def methods(self) -> str:
-        """A paragraph for a manuscript: the model, tuning, tests and versions of this analysis."""
+        """A paragraph for a manuscript: the model, tuning, tests and versions of this analysis.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> from hetqr_r import QR, paper
+        >>> X, y = paper.design(table=1).sample(300, 0)
+        >>> "quantreg" in QR().fit(X, y).infer(X, y).methods()
+        True
+        """
         return methods.paragraph(self._record)
 
     def summary(self) -> str:
+        """The tables of slopes, tests and zeros, with the notes.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> from hetqr_r import QR, paper
+        >>> X, y = paper.design(table=1).sample(300, 0)
+        >>> "Z6" in QR().fit(X, y).infer(X, y).summary()
+        True
+        """
         return analyses.inference_text(self._record)
 
     __repr__ = summary

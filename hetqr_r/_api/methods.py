@@ -50,50 +50,102 @@ class HetQR(QuantileEstimator):
     random_state : int, optional
         Fixes the folds.
     verbose : bool
-        Show progress on standard error.
+        Show progress on standard error. A long `infer` shows it on a terminal in any case.
+    censoring : {"right", "left"}
+        With `event`: whether the true y lies above a censored one, as with survival times, or
+        below it, as at a limit of detection.
 
     Attributes
     ----------
     coef_ : DataFrame
         A row for each covariate and a column for each τ, with exact zeros.
     intercept_ : Series
+        By τ.
     selected_ : list
         The covariates with a nonzero slope at any τ.
     feature_importances_ : ndarray
-        For each column of X, the largest effect of one standard deviation at any τ.
+        For each column of X, the largest effect of one standard deviation at any τ. Name it
+        as the `importance_getter` of scikit-learn's selectors, which would misread `coef_`.
     lam_ : float
+        As given, or as tuned.
     path_ : DataFrame
         A row for each λ: lam, score, std_error, size, iterations, chosen.
     pilot_ : str
+        Where ω came from.
     dropped_ : Series
         The constant and the repeated columns, with the reason.
     objective_history_ : ndarray
         The objective after each iteration at `lam_`.
+    n_iter_ : int
+        How many those were.
     converged_ : bool
+        Whether the reweighting met `tol`.
+
+    Examples
+    --------
+    >>> from hetqr_r import HetQR, paper
+    >>> X, y = paper.design(table=2).sample(500, 0)
+    >>> model = HetQR(random_state=0).fit(X, y)
+    >>> model.coef_.loc[model.selected_].round(1)
+    tau   0.25  0.50  0.75
+    term
+    Z1     0.6   0.4   0.7
+    Z6     0.6   0.8   0.8
+    Z8     0.0   0.5   0.6
     """
 
     _method = METHODS["het-qr"]
 
 
 class QR(QuantileEstimator):
-    """Unpenalised quantile regression at each level. It needs p < n. Shaped like `HetQR`."""
+    """Unpenalised quantile regression at each level. It needs p < n.
+
+    The arguments, attributes and methods are those of `HetQR`, but for those of the penalty and its
+    tuning, which are refused.
+
+    Examples
+    --------
+    >>> from hetqr_r import QR, paper
+    >>> X, y = paper.design(table=1).sample(300, 0)
+    >>> QR(taus=[0.1, 0.9]).fit(X, y).coef_.shape
+    (6, 2)
+    """
 
     _method = METHODS["qr"]
 
 
 class QRLasso(QuantileEstimator):
-    """The penalty nλ Σ_j |γ_mj| at each level. Shaped like `HetQR`.
+    """The penalty nλ Σ_j |γ_mj| at each level.
 
     Each level has its own λ, so `lam_` is a Series, and `lam` may have a value for each τ.
+
+    The arguments, attributes and methods are those of `HetQR`.
+
+    Examples
+    --------
+    >>> from hetqr_r import QRLasso, paper
+    >>> X, y = paper.design(table=1).sample(300, 0)
+    >>> QRLasso(random_state=0).fit(X, y).lam_.index.tolist()
+    [0.25, 0.5, 0.75]
     """
 
     _method = METHODS["qr-lasso"]
 
 
 class QRAdaptiveLasso(QuantileEstimator):
-    """The penalty nλ Σ_j |γ_mj| / |pilot_mj| at each level. Shaped like `QRLasso`.
+    """The penalty nλ Σ_j |γ_mj| / |pilot_mj| at each level.
 
-    The pilot is unpenalised QR or, with "two-stage", the tuned QR-LASSO.
+    The pilot is unpenalised QR or, with "two-stage", the tuned QR-LASSO. As in `QRLasso`, each
+    level has its own λ.
+
+    The arguments, attributes and methods are those of `HetQR`.
+
+    Examples
+    --------
+    >>> from hetqr_r import QRAdaptiveLasso, paper
+    >>> X, y = paper.design(table=1).sample(300, 0)
+    >>> "Z6" in QRAdaptiveLasso(random_state=0).fit(X, y).selected_
+    True
     """
 
     _method = METHODS["qr-alasso"]
@@ -102,7 +154,16 @@ class QRAdaptiveLasso(QuantileEstimator):
 class FAL(QuantileEstimator):
     """The fused adaptive lasso, which shrinks slopes and their steps between adjacent levels.
 
-    Its weights come from unpenalised QR, so it needs p < n. Shaped like `HetQR`.
+    Its weights come from unpenalised QR, so it needs p < n.
+
+    The arguments, attributes and methods are those of `HetQR`.
+
+    Examples
+    --------
+    >>> from hetqr_r import FAL, paper
+    >>> X, y = paper.design(table=1).sample(300, 0)
+    >>> FAL(tuning="bic").fit(X, y).selected_
+    ['Z1', 'Z2', 'Z6']
     """
 
     _method = METHODS["fal"]
@@ -111,7 +172,16 @@ class FAL(QuantileEstimator):
 class FAS(QuantileEstimator):
     """The fused adaptive sup-norm, which tends to keep or drop a covariate at all levels together.
 
-    Its weights come from unpenalised QR, so it needs p < n. Shaped like `HetQR`.
+    Its weights come from unpenalised QR, so it needs p < n.
+
+    The arguments, attributes and methods are those of `HetQR`.
+
+    Examples
+    --------
+    >>> from hetqr_r import FAS, paper
+    >>> X, y = paper.design(table=1).sample(300, 0)
+    >>> FAS(tuning="bic").fit(X, y).selected_
+    ['Z1', 'Z2', 'Z6']
     """
 
     _method = METHODS["fas"]

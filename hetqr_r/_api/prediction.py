@@ -33,14 +33,34 @@ class LinearQuantiles(Generic[R]):
         calibrated: bool = False,
         averaged: bool = False,
     ) -> pd.DataFrame:
-        """The fitted quantiles: X's index, and a column for each τ.
+        """The fitted quantiles of new rows. This needs no R.
 
-        Only the columns in use are needed, and they are matched by name. A Series is one row.
-        `rearrange` sorts each row, so that the quantiles never cross. `missing` is the model's
-        own by default; with "drop", a row that lacks a selected covariate gets NaN.
-        `calibrated` shifts each level so that it held on the rows that were held out in tuning.
-        `averaged` predicts from an average of the fits that tuning made, which is less sparse
-        than `coef_`, and usually more accurate.
+        Parameters
+        ----------
+        X : DataFrame, Series or array
+            Only the columns in use are needed, and they are matched by name. A Series is one row.
+        rearrange : bool
+            Sort each row, so that the quantiles never cross.
+        missing : {"error", "drop", "impute"}, optional
+            The model's own by default. With "drop", a row that lacks a selected covariate gets NaN.
+        calibrated : bool
+            Shift each level so that it held on the rows that were held out in tuning.
+        averaged : bool
+            Predict from an average of the fits that tuning made, which is less sparse than
+            `coef_`, and usually more accurate.
+
+        Returns
+        -------
+        DataFrame
+            With X's index, and a column for each τ. A category, or a cell of an interaction, that
+            had no fitted rows gets NaN, with a warning.
+
+        Examples
+        --------
+        >>> from hetqr_r import QR, paper
+        >>> X, y = paper.design(table=1).sample(300, 0)
+        >>> QR().fit(X, y).predict(X.head(2)).columns.tolist()
+        [0.25, 0.5, 0.75]
         """
         record = record_of(self)
         model = record.averaged() if averaged else record
@@ -51,14 +71,51 @@ class LinearQuantiles(Generic[R]):
     def score(
         self, X: Any, y: Any = None, sample_weight: Any = None, *, event: Any = None
     ) -> float:
-        """Minus the check loss, summed over τ with `tau_weights` and averaged over rows."""
+        """Minus the check loss, summed over τ with `tau_weights` and averaged over rows.
+
+        Parameters
+        ----------
+        X, y, sample_weight, event
+            As for `fit`.
+
+        Returns
+        -------
+        float
+            Higher is better, as scikit-learn expects.
+
+        Examples
+        --------
+        >>> from hetqr_r import QR, paper
+        >>> X, y = paper.design(table=1).sample(300, 0)
+        >>> new_X, new_y = paper.design(table=1).sample(1000, 1)
+        >>> round(QR().fit(X, y).score(new_X, new_y), 1)
+        -1.1
+        """
         record = record_of(self)
         data = Frames(matched(record.encoding, X), y, sample_weight, event=event)
         return -record.loss(require_events(record.observe(data)).sample)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the model as JSON, atomically. `hetqr_r.load` reads it back."""
+        """Write the model as JSON, atomically. `hetqr_r.load` reads it back.
+
+        Parameters
+        ----------
+        path : str or Path
+
+        Examples
+        --------
+        >>> from hetqr_r import QR, load, paper
+        >>> X, y = paper.design(table=1).sample(300, 0)
+        >>> QR().fit(X, y).save("model.json")
+        >>> load("model.json").coef_.shape
+        (6, 3)
+        """
         output.write(Path(path), model_file.dumps(record_of(self)))
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()  # type: ignore[misc]
+        tags.input_tags.sparse = True
+        return tags
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "coef_")

@@ -20,7 +20,9 @@ class StabilitySelection(LinearQuantiles[Tally], RegressorMixin, BaseEstimator):
     Parameters
     ----------
     estimator : HetQR or another estimator of this package, optional
+        HetQR() by default.
     n_subsamples : int
+        How many fits are counted.
     fraction : float
         The share of the rows, or of the groups, in each subsample.
     threshold : float
@@ -36,8 +38,18 @@ class StabilitySelection(LinearQuantiles[Tally], RegressorMixin, BaseEstimator):
         The stable covariates.
     feature_importances_ : ndarray
         For each column of X, its highest frequency.
-    coef_, intercept_
-        The average of the subsamples' fits, which `predict` uses.
+    coef_ : DataFrame
+        The average of the subsamples' slopes, which `predict` uses.
+    intercept_ : Series
+        Likewise.
+
+    Examples
+    --------
+    >>> from hetqr_r import StabilitySelection, paper
+    >>> X, y = paper.design(table=1).sample(300, 0)
+    >>> stability = StabilitySelection(n_subsamples=10, random_state=0).fit(X, y)
+    >>> stability.frequency_.loc["Z6", 0.75].item()
+    1.0
     """
 
     def __init__(
@@ -68,7 +80,24 @@ class StabilitySelection(LinearQuantiles[Tally], RegressorMixin, BaseEstimator):
         groups: Any = None,
         event: Any = None,
     ) -> Self:
-        """Arguments are as for `HetQR.fit`. A group is in or out of a subsample as a whole."""
+        """Fit every subsample.
+
+        Parameters
+        ----------
+        X, y, sample_weight, groups, event
+            As for `HetQR.fit`. A group is in or out of a subsample as a whole.
+
+        Returns
+        -------
+        self
+
+        Examples
+        --------
+        >>> from hetqr_r import StabilitySelection, paper
+        >>> X, y = paper.design(table=1).sample(300, 0)
+        >>> "Z6" in StabilitySelection(n_subsamples=5, random_state=0).fit(X, y).stable_
+        True
+        """
         inner = None if self.estimator is None else spec_of(self.estimator)
         spec = StabilitySpec(**self.get_params(deep=False) | {"estimator": inner})
         spec.check()
@@ -76,7 +105,20 @@ class StabilitySelection(LinearQuantiles[Tally], RegressorMixin, BaseEstimator):
         return self._adopt(stability(spec, seen))
 
     def summary(self) -> str:
-        """The stable covariates and the runners-up, with their frequencies."""
+        """The stable covariates and the runners-up, with their frequencies.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> from hetqr_r import StabilitySelection, paper
+        >>> X, y = paper.design(table=1).sample(300, 0)
+        >>> stability = StabilitySelection(n_subsamples=10, random_state=0).fit(X, y)
+        >>> "Z6" in stability.summary()
+        True
+        """
         return analyses.stability_text(record_of(self))
 
     def _adopt(self, record: Tally) -> Self:

@@ -29,7 +29,7 @@ def read_table(
     text: Collection[str] = (),
     pedigree: bool = False,
 ) -> pd.DataFrame:
-    """Read a table as the command line does. docs/files.md lists the formats and the limits.
+    """Read a table as the command line does. The manual lists the formats and the limits.
 
     Parameters
     ----------
@@ -47,6 +47,19 @@ def read_table(
         Columns to keep as text.
     pedigree : bool
         Also return PLINK's FID, PAT, MAT, SEX and PHENOTYPE.
+
+    Returns
+    -------
+    DataFrame
+        Anything that was guessed or left out is named in a warning.
+
+    Examples
+    --------
+    >>> from hetqr_r import read_table
+    >>> from pathlib import Path
+    >>> _ = Path("doses.csv").write_text("id;dose\\n01;2,5\\n02;3,5")
+    >>> read_table("doses.csv", id="id")["dose"].to_dict()
+    {'01': 2.5, '02': 3.5}
     """
     na_values, text = (
         [part] if isinstance(part, str) else [*map(str, part)] for part in (na_values, text)
@@ -78,13 +91,28 @@ def read_genotypes(
     """Open .bed, .pgen, VCF, BCF or .traw files as one data set that stays packed on disk.
 
     `discover`, `fit` and `predict` take the result as X. Its `select(ids)` picks samples, and
-    its `join(frame)` adds covariates. docs/genotypes.md has the rest.
+    its `join(frame)` adds covariates.
 
     Parameters
     ----------
+    paths : path, or list of paths
+        Several are joined, such as one for each chromosome.
     maf, mac, geno : float, optional
         As in PLINK: the least minor allele frequency and count, and the largest share of
         missing calls, that a marker may have.
+
+    Returns
+    -------
+    Genotypes
+
+    Examples
+    --------
+    >>> from hetqr_r import read_genotypes
+    >>> from pathlib import Path
+    >>> head = "CHR SNP (C)M POS COUNTED ALT f_ann f_bo f_cy"
+    >>> _ = Path("calls.traw").write_text(f"{head}\\n1 rs1 0 500 A G 0 1 2\\n")
+    >>> read_genotypes("calls.traw")
+    <Genotypes: 3 samples, 1 marker, 0 covariates>
     """
     filters = Filters(maf, mac, geno)
     paths = [paths] if isinstance(paths, str | os.PathLike) else list(paths)

@@ -34,6 +34,14 @@ class Traits:
         From `discover`, also the p_value of "no covariate acts on it", and its q_value.
     signals : DataFrame or None
         From `discover`: the signals of every trait, indexed by trait and term.
+
+    Examples
+    --------
+    >>> from hetqr_r import QR, fit_traits, paper
+    >>> X, y = paper.design(table=1).sample(300, 0)
+    >>> traits = y.to_frame("raw").assign(cubed=y**3)
+    >>> list(fit_traits(QR(), X, traits).models)
+    ['raw', 'cubed']
     """
 
     def __init__(self, record: analysis.TraitsRecord) -> None:
@@ -43,10 +51,36 @@ class Traits:
         self.signals = record.signals()
 
     def tidy(self) -> pd.DataFrame:
-        """The intercepts and nonzero slopes of every trait: trait, term, tau, estimate."""
+        """The intercepts and nonzero slopes of every trait.
+
+        Returns
+        -------
+        DataFrame
+            With the columns `trait`, `term`, `tau` and `estimate`.
+
+        Examples
+        --------
+        >>> from hetqr_r import QR, fit_traits, paper
+        >>> X, y = paper.design(table=1).sample(300, 0)
+        >>> fit_traits(QR(), X, y.to_frame("raw")).tidy().shape
+        (21, 4)
+        """
         return self._record.tidy()
 
     def summary(self) -> str:
+        """A line for each trait, with any failures.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> from hetqr_r import QR, fit_traits, paper
+        >>> X, y = paper.design(table=1).sample(300, 0)
+        >>> "raw" in fit_traits(QR(), X, y.to_frame("raw")).summary()
+        True
+        """
         return text.of_traits(self._record)
 
     __repr__ = summary
@@ -60,8 +94,10 @@ class CisStudy:
     table : DataFrame
         By trait: its start, its number of variants, the lead and its distance, p_value and
         q_value, the same for a linear scan, and the reason if it was not tested.
-    signals, proxies : DataFrame
+    signals : DataFrame
         Of the traits whose q_value is at most `fdr`, as `Discoveries` has them, with the trait.
+    proxies : DataFrame
+        Likewise.
     log_bf : DataFrame
         trait, signal, term, log_bf: for each signal, the natural log Bayes factor of every
         variant in its window, as `coloc.bf_bf` takes them.
@@ -73,6 +109,20 @@ class CisStudy:
     failures : dict
         The reason for each trait that was not tested.
     notes : list of str
+        What was left out, and why.
+
+    Examples
+    --------
+    >>> from hetqr_r import discover
+    >>> import numpy as np, pandas as pd
+    >>> rng = np.random.default_rng(0)
+    >>> X = pd.DataFrame(rng.binomial(2, 0.3, (200, 3)), columns=["a", "b", "c"])
+    >>> Y = pd.DataFrame({"g": X["b"] + rng.normal(size=200), "h": rng.normal(size=200)})
+    >>> markers = pd.DataFrame({"id": X.columns, "chromosome": 1, "position": [10, 20, 30]})
+    >>> genes = pd.DataFrame({"chromosome": 1, "position": [15, 25]}, index=Y.columns)
+    >>> study = discover(X, Y, map=markers, cis=1000, trait_map=genes)
+    >>> study.table.loc["g", "lead"]
+    'b'
     """
 
     def __init__(self, record: StudyRecord) -> None:
@@ -90,6 +140,25 @@ class CisStudy:
         return None if self._record.pairs is None else self._record.pairs.read()
 
     def summary(self) -> str:
+        """The counts of traits and signals, and the strongest of them.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> from hetqr_r import discover
+        >>> import numpy as np, pandas as pd
+        >>> rng = np.random.default_rng(0)
+        >>> X = pd.DataFrame(rng.binomial(2, 0.3, (200, 3)), columns=["a", "b", "c"])
+        >>> Y = pd.DataFrame(rng.normal(size=(200, 2)), columns=["g", "h"])
+        >>> markers = pd.DataFrame({"id": [*X], "chromosome": 1, "position": [10, 20, 30]})
+        >>> genes = pd.DataFrame({"chromosome": 1, "position": [15, 25]}, index=Y.columns)
+        >>> study = discover(X, Y, map=markers, cis=1000, trait_map=genes)
+        >>> "2 traits" in study.summary()
+        True
+        """
         return cis_text.text(self._record)
 
     __repr__ = summary
@@ -106,11 +175,35 @@ def fit_traits(
     n_jobs: int | None = None,
     verbose: bool = False,
 ) -> Traits:
-    """Fit a copy of `estimator` to each column of `traits`, on the rows that have that trait.
+    """Fit a copy of an estimator to each trait, on the rows that have that trait.
 
-    A trait that fails is recorded, and the rest go on. With `out`, each model is saved as it
-    finishes, and a second call fits only the others. Under joblib's Dask backend the traits
-    run on the cluster.
+    A trait that fails is recorded, and the rest go on.
+
+    Parameters
+    ----------
+    estimator : HetQR or another estimator of this package
+    X, sample_weight, groups
+        As for `HetQR.fit`.
+    traits : DataFrame
+        A column for each trait.
+    out : path, optional
+        A folder. Each model is saved as it finishes, and a second call fits only the others.
+    n_jobs : int, optional
+        Processes. Within `joblib.parallel_config(backend="dask")`, the cluster is used.
+    verbose : bool
+        Show progress on standard error.
+
+    Returns
+    -------
+    Traits
+
+    Examples
+    --------
+    >>> from hetqr_r import HetQR, fit_traits, paper
+    >>> X, y = paper.design(table=1).sample(300, 0)
+    >>> traits = y.to_frame("raw").assign(cubed=y**3)
+    >>> fit_traits(HetQR(random_state=0), X, traits).table.index.tolist()
+    ['raw', 'cubed']
     """
     spec = replace(spec_of(estimator), verbose=False)
     spec.check()

@@ -55,9 +55,9 @@ class Data(Reading):
 
 @_flags
 class Demo:
-    """Fit Barro's data on economic growth, which quantreg ships. --out also saves barro.csv."""
+    """Fit the paper's Table 2 design beside the truth, then Barro's data on economic growth."""
 
-    out: Path | None = _flag(None, "DIR", "Write the results and report.html here.")
+    out: Path | None = _flag(None, "DIR", "Write the results, report.html and barro.csv here.")
 
 
 @_flags

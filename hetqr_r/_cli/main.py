@@ -1,5 +1,6 @@
 """The `hetqr-r` program: its commands, and how failures end."""
 
+import gc
 import importlib
 import inspect
 import io
@@ -38,10 +39,14 @@ def _register(kind: type) -> None:
         given = {flag.name: _merged(flag, values[flag.name]) for flag in fields(kind)}
         scratch.sweep()
         with cores.limited(given.get("jobs")):
+            gc.disable()  # Imports make no garbage, and looking for it takes a sixth of the start.
             from hetqr_r._store import output  # NumPy reads the limit as it is imported.
 
+            module = importlib.import_module(f"hetqr_r._cli.{name}")
+            gc.freeze()
+            gc.enable()
             with output.sparing(flags.inputs(given)):
-                importlib.import_module(f"hetqr_r._cli.{name}").run(kind(**given))
+                module.run(kind(**given))
 
     command.__signature__ = inspect.Signature([*map(_parameter, fields(kind))])  # type: ignore[attr-defined]
     app.command(name, help=kind.__doc__)(command)

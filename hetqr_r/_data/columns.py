@@ -84,6 +84,11 @@ def _categories(column: pd.Series, name: str, notes: list[str]) -> list[str] | N
             "Convert it to numbers or categories, or leave it out."
         )
     present = column.dropna()
+    if types.is_object_dtype(column.dtype):
+        for cell in present[~present.map(types.is_hashable).astype(bool)][:1]:
+            raise InputError(
+                f"Column {name} holds a {type(cell).__name__}. Give each cell one number or word."
+            )
     if twins := same_number(present):
         notes.append(f"{name} is fitted as categories, since as numbers {twins} would be one.")
     elif mostly_numbers(present):  # `numbers` reports any stray word.

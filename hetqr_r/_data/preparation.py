@@ -285,7 +285,10 @@ def response(
     formula, gaps_allowed = encoding.formula, missing == "drop"
     if formula is None or formula.target is None:
         if y is None:
-            raise InputError("y is missing. Pass it, or name it in a formula such as 'y ~ a + b'.")
+            raise InputError(
+                "y is missing. Unless a formula such as 'y ~ a + b' names it, y should be a 1d "
+                "array or a Series."
+            )
         return y
     if y is not None and y.name == formula.target:
         return y

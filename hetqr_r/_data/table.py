@@ -68,7 +68,7 @@ def as_table(X: Any, name: str = "X") -> InputTable:
         if array.ndim != 2:
             raise InputError(
                 f"{name} must have rows and columns, but its shape is {array.shape}. "
-                "For a single covariate, use reshape(-1, 1)."
+                "Reshape your data: for a single covariate, use reshape(-1, 1)."
             )
         names = [f"x{j}" for j in range(array.shape[1])]
         return InputTable(

@@ -37,7 +37,7 @@ class HeldOut:
         null = []
         for test in tests:
             rest = (
-                whole.subset(np.setdiff1d(whole.rows, test.rows))
+                whole.subset(whole.rows[~np.isin(whole.rows, test.rows)])
                 if test.all_y is whole.all_y
                 else whole
             )
@@ -46,7 +46,9 @@ class HeldOut:
             np.concatenate(parts)
             for parts in zip(*((t.weights, t.rows) for t in tests), strict=True)
         )
-        return cls(taus, residual, np.hstack(null), weights, len(np.unique(rows)))
+        return cls(
+            taus, residual, np.hstack(null), weights, int(np.count_nonzero(np.bincount(rows)))
+        )
 
     def accuracy(self) -> Accuracy:
         def means(values: Floats) -> list[float]:

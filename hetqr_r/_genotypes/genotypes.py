@@ -25,7 +25,23 @@ class Genotypes:
     markers : DataFrame
         By column name: id, the counted and the other allele, chromosome and position.
     covariates : DataFrame
-        The ordinary columns that `join` added. Its index is `index`.
+        The ordinary columns that `join` added.
+    index : Index
+        The samples' ids.
+    columns : Index
+        The names of the covariates, and then of the markers.
+    shape : tuple
+        How many there are of each.
+
+    Examples
+    --------
+    >>> from hetqr_r import read_genotypes
+    >>> from pathlib import Path
+    >>> head = "CHR SNP (C)M POS COUNTED ALT f_ann f_bo f_cy"
+    >>> _ = Path("calls.traw").write_text(f"{head}\\n1 rs1 0 500 A G 0 1 2\\n")
+    >>> genotypes = read_genotypes("calls.traw")
+    >>> genotypes.shape
+    (3, 1)
     """
 
     _calls: PackedMatrix
@@ -70,7 +86,26 @@ class Genotypes:
         return f"<Genotypes: {', '.join(_text.counted(*pair) for pair in counts)}>"
 
     def select(self, ids: Any) -> "Genotypes":
-        """The samples with these ids, in that order."""
+        """The samples with these ids, in that order.
+
+        Parameters
+        ----------
+        ids : list of str
+
+        Returns
+        -------
+        Genotypes
+
+        Examples
+        --------
+        >>> from hetqr_r import read_genotypes
+        >>> from pathlib import Path
+        >>> head = "CHR SNP (C)M POS COUNTED ALT f_ann f_bo f_cy"
+        >>> _ = Path("calls.traw").write_text(f"{head}\\n1 rs1 0 500 A G 0 1 2\\n")
+        >>> genotypes = read_genotypes("calls.traw")
+        >>> genotypes.select(["cy", "ann"]).index.tolist()
+        ['cy', 'ann']
+        """
         ids = pd.Index(ids)
         rows = self.index.get_indexer(ids)
         absent = rows < 0
@@ -81,14 +116,51 @@ class Genotypes:
         return of_rows(self, rows)
 
     def join(self, covariates: pd.DataFrame | pd.Series) -> "Genotypes":
-        """With more columns, matched by id. Samples that they lack get missing values."""
+        """With more columns, matched by id. Samples that they lack get missing values.
+
+        Parameters
+        ----------
+        covariates : DataFrame or Series
+            Indexed by id.
+
+        Returns
+        -------
+        Genotypes
+
+        Examples
+        --------
+        >>> from hetqr_r import read_genotypes
+        >>> import pandas as pd
+        >>> from pathlib import Path
+        >>> head = "CHR SNP (C)M POS COUNTED ALT f_ann f_bo f_cy"
+        >>> _ = Path("calls.traw").write_text(f"{head}\\n1 rs1 0 500 A G 0 1 2\\n")
+        >>> genotypes = read_genotypes("calls.traw")
+        >>> genotypes.join(pd.Series({"ann": 31, "bo": 47}, name="age")).shape
+        (3, 2)
+        """
         joined = self.covariates.join(covariates, validate="many_to_one")
         if not self.index.isin(covariates.index).any():
             raise InputError(f"No id is shared: the genotypes have {_text.listed(self.index, 3)}.")
         return replace(self, covariates=joined)
 
     def to_frame(self) -> pd.DataFrame:
-        """Everything in memory, at 8 bytes a genotype."""
+        """Everything in memory, at 8 bytes a genotype.
+
+        Returns
+        -------
+        DataFrame
+            The covariates, and then each marker's count of its counted allele.
+
+        Examples
+        --------
+        >>> from hetqr_r import read_genotypes
+        >>> from pathlib import Path
+        >>> head = "CHR SNP (C)M POS COUNTED ALT f_ann f_bo f_cy"
+        >>> _ = Path("calls.traw").write_text(f"{head}\\n1 rs1 0 500 A G 0 1 2\\n")
+        >>> genotypes = read_genotypes("calls.traw")
+        >>> genotypes.to_frame().iloc[:, 0].tolist()
+        [0.0, 1.0, 2.0]
+        """
         n, p = len(self), len(self.markers)
         memory.require(20.0 * n * p, f"Unpacking {n:,} × {p:,} genotypes", "Use fewer markers.")
         counts = self._calls.columns(np.arange(p), np.arange(n)).T

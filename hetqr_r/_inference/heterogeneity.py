@@ -7,6 +7,7 @@ import numpy as np
 from hetqr_r._inference.qr import pooled
 from hetqr_r._inference.qr.reference import Tested
 from hetqr_r._inference.refits import Refits
+from hetqr_r._runtime import progress
 
 # Of the joint test's error rate. The rest is for one covariate that differs strongly among many.
 POOLED_SHARE = 0.85
@@ -26,7 +27,7 @@ def tested(refits: Refits) -> Heterogeneity:
         return Heterogeneity(unknown, Tested(np.nan, (levels - 1) * len(selected), np.nan), [])
 
     each, wald_fails = [], []
-    for j in selected:
+    for j in progress.steps("Test of equal slopes", selected):
         refit = refits.across_levels([j])
         (parameter,) = refit.parameters([j])
         each.append(refit.model.equal_slopes(parameter).times(refits.multiplicity([j])))

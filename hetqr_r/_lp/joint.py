@@ -17,6 +17,7 @@ _TALL = 100  # rows for each variable, beyond which Newton's method makes a good
 _MANY_ROWS = 300  # A move past so many rows calls for one.
 _NUDGE = 0.5  # rows. A smaller push may well leave the vertices where they are.
 _BANDED = 20_000  # rows, beyond which only a band of them is kept at hand
+_ALL = 12  # variables, of which it then costs more to leave some out
 _BAND = 1 / 96  # of the rows, for each level, at the least
 _ADMISSION = working_set.Admission(least_tightness=0.8, room=10)
 
@@ -52,7 +53,9 @@ class JointSolver:
         data, prices = self._data, self._data.tilted(penalties, by_level=True)
         needed = ((self._coef != 0) | (penalties == 0)).any(axis=0)
         allowed = np.asarray(np.isfinite(penalties).any(axis=0))
-        if self._lp and data.n > _BANDED and len(self._lp.variables) < 2 * needed.sum():
+        if data.n > _BANDED and len(needed) <= _ALL:
+            needed[:] = True
+        elif self._lp and data.n > _BANDED and len(self._lp.variables) < 2 * needed.sum():
             needed[self._lp.variables] = True  # A few idle ones cost less than a new band.
 
         def tightness() -> Floats:
@@ -113,8 +116,11 @@ class _WorkingLP:
         coef: Floats,
     ) -> None:
         self.variables, self.coef = variables, coef  # for the jittered y
+        self._data = data
         self._y, self._jittered, self._slopes = data.y, jittered, slopes
-        self._columns = data.columns[variables]
+        self._columns = (
+            data.matrix if len(variables) == len(data.columns) else data.columns[variables]
+        )
         self._band: tall.Band | None = None
         self._has_design = False
 
@@ -140,7 +146,9 @@ class _WorkingLP:
             self._lower[:, -k:], self._upper[:, -k:] = -prices, prices
             try:
                 self._solve(shown)
-                if self._band is None or self._band.holds(self._residual):
+                if self._band is None or self._band.holds(
+                    self._columns, self._y, self._exact, self._data.longest_row
+                ):
                     return
             except SolverError:  # A band alone can be unbounded.
                 if self._band is None:
@@ -158,19 +166,22 @@ class _WorkingLP:
     def _make_design(self, in_band: int) -> None:
         """Around the present coefficients."""
         (k, n), levels = self._columns.shape, len(self.coef)
-        near: slice | Indices = slice(None)
+        near: Indices | None = None
         sums, self._band = np.empty((k, 0)), None
         if n > max(_BANDED, 2 * levels * in_band):
-            residual = self._y - self.coef @ self._columns
-            self._band = tall.Band.around(self._columns, residual, self._slopes, in_band)
+            self._band = tall.Band.around(self._columns, self._y, self._slopes, self.coef, in_band)
             near, sums = self._band.near, self._band.far_gradient
-        self._design = np.hstack([self._columns[:, near], sums, np.eye(k)])
+        columns, y, jittered, *slopes = (
+            part if near is None else part.take(near, axis=-1)
+            for part in (self._columns, self._y, self._jittered, *self._slopes)
+        )
+        self._design = np.hstack([columns, sums, np.eye(k)])
         self._length = rows.lengths(self._design)
         padding = np.zeros(sums.shape[1] + k)
-        self._response = np.concatenate([self._y[near], padding])
-        self._start = np.concatenate([self._jittered[near], padding]) - self.coef @ self._design
+        self._response = np.concatenate([y, padding])
+        self._start = np.concatenate([jittered, padding]) - self.coef @ self._design
         of_others = np.eye(levels, len(padding))  # A sum's slope is 1 on both sides, in its level.
-        self._lower, self._upper = (np.hstack([side[:, near], of_others]) for side in self._slopes)
+        self._lower, self._upper = (np.hstack([side, of_others]) for side in slopes)
         self._has_design = True
 
     def _solve(self, shown: int) -> None:
@@ -183,13 +194,11 @@ class _WorkingLP:
         basis = np.sort(optimum.basis)  # so that the way here leaves no trace in the rounding
         self._exact = np.linalg.solve(design.T[basis], self._response[basis, None])[..., 0]
         self._exact[np.abs(self._exact) < ZERO] = 0.0
-        self._residual = self._exact @ self._columns
-        np.subtract(self._y, self._residual, out=self._residual)
 
     def dual_of_data(self) -> Floats:
         if self._band is None:
             return self._optimum.dual[:, : len(self._y)]
-        return self._band.dual(self._optimum.dual[:, : len(self._band.near)])
+        return self._band.dual(self._optimum.dual[:, : len(self._band.near)], self._slopes)
 
     def bases(self, gradient: Floats) -> list[Basis]:
         first_penalty = self._design.shape[1] - len(self.variables)
@@ -211,4 +220,10 @@ class _WorkingLP:
         coef = np.zeros((len(self._exact), width))
         coef[:, self.variables] = self._exact
         is_tied = np.minimum(room.min(axis=1), slack) <= TIED
-        return Solution(coef, self._residual, unique=not self._exact[is_tied, 1:].any())
+        unique = not self._exact[is_tied, 1:].any()
+        if self._band is None:
+            return Solution(coef, residual[:, : len(self._y)], unique)
+        near, exact = np.s_[:, : len(self._band.near)], self._exact
+        dual = rows.slopes(residual[near] > 0, self._lower[near], self._upper[near])
+        loss = np.vecdot(dual, residual[near]) + self._band.far_loss(exact)
+        return Solution(coef, lambda: self._y - exact @ self._columns, unique, loss=loss)

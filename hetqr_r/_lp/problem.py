@@ -68,6 +68,13 @@ class Regression:
             return self.columns
         return self.columns[np.arange(len(self.columns))]
 
+    @functools.cached_property
+    def longest_row(self) -> float:
+        """The largest ‖x_i‖. It is not worth working out for columns that are not in memory."""
+        if not isinstance(self.columns, np.ndarray):
+            return np.inf
+        return float(np.sqrt(np.einsum("ij,ij->j", self.columns, self.columns).max()))
+
     def keep(self, variables: Indices) -> "Regression":
         if len(variables) == len(self.columns):
             return self
@@ -83,7 +90,7 @@ class Regression:
         """
         tilt = min(1e-7, 1e-5 / self.n) * (1 + uniform(self.n, stream=0))
         weights = self.weights_at(tau)
-        return weights * (tau - 1) * (1 + tilt), weights * tau * (1 - tilt)
+        return weights * (1 + tilt) * (tau - 1), weights * (1 - tilt) * tau
 
     def tilted(self, penalties: Floats, reach: float = 1, by_level: bool = False) -> Floats:
         """Tilt penalties likewise, and cap them: no gradient is larger than n × `reach`."""
@@ -110,9 +117,14 @@ class Solution:
     """A certified optimum. It is `unique` unless another fit has the same objective."""
 
     coef: Floats  # of one level, or with a line for each
-    residual: Floats
+    residuals: Floats | Callable[[], Floats]  # Those of many rows are worked out only on demand.
     unique: bool = True
     start: Any = None  # where the same kind of solver should start a similar LP
+    loss: Floats | None = None  # of each level, if it is known without them
+
+    @property
+    def residual(self) -> Floats:
+        return self.residuals() if callable(self.residuals) else self.residuals
 
     @classmethod
     def stacked(cls, levels: list["Solution"]) -> "Solution":

@@ -10,8 +10,11 @@ import numpy as np
 from hetqr_r._lp import rows
 from hetqr_r._types import Floats, Indices, Mask
 
-_STEPS, _SWEEPS = 3, 4
+_STEPS, _SWEEPS = 12, 40
 _WINDOW = 0.1  # the share of the rows that gives the density at the fit
+_ROWS_EACH = 30  # for each variable, at which half of the Hessian is from the rows near the fit
+_SETTLED = 10  # rows, past which a sweep still moves the fit
+_BLOCK = 2**13  # rows at a time, so that temporaries stay in the cache
 _SAMPLE = 20_000  # rows that suffice for a density or a quantile of the residuals
 
 
@@ -20,40 +23,60 @@ class Band:
     """The rows near any level's fit, and each level's far rows summed into one linear term.
 
     While no far row changes sides, the LP on the band is the whole LP. So one band serves step
-    after step of the reweighting, and each needs only a look at the far rows' signs.
+    after step of the reweighting, and a small step needs no look at the far rows at all.
     """
 
     near: Indices
     is_above: Mask  # levels × rows, when the band was made
-    far_dual: Floats  # levels × rows: the slope of each far row's loss, and 0 for the near rows
     far_gradient: Floats  # variables × levels
+    far_constant: Floats  # The far rows' loss is this, less the coefficients times their gradient.
+    centre: Floats  # the coefficients that it was made around
+    reach: Floats  # of each level: every far row was further than this from the fit
 
     @classmethod
     def around(
-        cls, columns: Floats, residual: Floats, slopes: tuple[Floats, Floats], count: int
+        cls, columns: Floats, y: Floats, slopes: tuple[Floats, Floats], coef: Floats, count: int
     ) -> "Band":
         """With about `count` rows for each level."""
-        n = residual.shape[1]
-        sample = np.abs(residual[:, _some(n)])
+        n, some = len(y), _some(len(y))
+        sample = np.abs(y[some] - coef @ columns[:, some])
         rank = min(int(count / n * sample.shape[1]), sample.shape[1] - 1)
         reach = np.partition(sample, rank)[:, rank, None] + 1e-6  # Tied rows stay together.
-        near = np.flatnonzero(((residual <= reach) & (residual >= -reach)).any(axis=0))
-        is_above = residual > 0
-        far_dual = rows.slopes(is_above, *slopes)
-        far_dual[:, near] = 0.0
-        return cls(near, is_above, far_dual, (far_dual @ columns.T).T)
+        is_near, is_above = np.empty(n, dtype=bool), np.empty((len(coef), n), dtype=bool)
+        gradient, constant = np.zeros(coef.shape), np.zeros(len(coef))
+        for block in _blocks(n):
+            x = columns[:, block]
+            residual = y[block] - coef @ x
+            is_above[:, block] = residual > 0
+            is_near[block] = (np.abs(residual, out=residual) <= reach).any(axis=0)
+            lower, upper = (side[:, block] for side in slopes)
+            dual = rows.slopes(is_above[:, block], lower, upper, out=residual)
+            dual[:, np.flatnonzero(is_near[block])] = 0.0
+            gradient += dual @ x.T
+            constant += dual @ y[block]
+        return cls(
+            np.flatnonzero(is_near), is_above, gradient.T, constant, coef.copy(), reach[:, 0]
+        )
 
-    def holds(self, residual: Floats) -> bool:
-        """Whether every far row is still on its side of these fits."""
-        has_crossed = (residual > 0) != self.is_above
-        has_crossed[:, self.near] = False
+    def holds(self, columns: Floats, y: Floats, coef: Floats, longest: float) -> bool:
+        """Whether every far row is still on its side of these fits. No ‖x‖ exceeds `longest`."""
+        if (longest * np.linalg.norm(coef - self.centre, axis=1) < self.reach).all():
+            return True
+        has_crossed = np.empty(len(y), dtype=bool)
+        for block in _blocks(len(y)):
+            is_above = y[block] > coef @ columns[:, block]
+            has_crossed[block] = (is_above != self.is_above[:, block]).any(axis=0)
+        has_crossed[self.near] = False
         return not has_crossed.any()
 
-    def dual(self, of_near: Floats) -> Floats:
+    def dual(self, of_near: Floats, slopes: tuple[Floats, Floats]) -> Floats:
         """Of all the rows."""
-        dual = self.far_dual.copy()
+        dual = rows.slopes(self.is_above, *slopes)
         dual[:, self.near] = of_near
         return dual
+
+    def far_loss(self, coef: Floats) -> Floats:
+        return np.asarray(self.far_constant - np.vecdot(coef, self.far_gradient.T))
 
 
 def newton(
@@ -67,22 +90,46 @@ def newton(
     """Coefficients near each level's optimum, from `coef`. The steps end once one moves the fit
     past fewer than `near_enough` rows.
 
-    With many rows the check loss is nearly a parabola, whose Hessian is the residuals' density at
-    zero times XᵀX (Koenker 2005, §4.1). Each step minimises that parabola plus the penalty.
+    With many rows the check loss is nearly a parabola, whose Hessian is Σ f_i x_i x_iᵀ, with f_i
+    the density of row i's residual at zero (Koenker 2005, §3.4). Each step minimises that parabola
+    plus the penalty, and is halved if it has raised the objective.
     """
     n, some = len(y), _some(len(y))
     sample = np.ascontiguousarray(columns[:, some])
-    gram = sample @ sample.T * (n / sample.shape[1])
-    rank = int(_WINDOW * sample.shape[1])
+    gram = sample @ sample.T / sample.shape[1]
+    before, least = coef, np.full(len(coef), np.inf)
     for _ in range(_STEPS):
-        fitted = coef @ columns
-        reach = np.partition(np.abs(y[some] - fitted[:, some]), rank)[:, rank]
-        density = _WINDOW / 2 / np.maximum(reach, 1e-9)  # So many rows may lie on the fit.
-        descent = rows.slopes(y > fitted, *slopes, out=fitted) @ columns.T
-        before, coef = coef, _lasso(gram * density[:, None, None], descent, prices, coef)
-        if n * (density * np.linalg.norm(coef - before, axis=1)).max() < near_enough:
+        descent, objective = np.zeros(coef.shape), np.vecdot(prices, np.abs(coef))
+        for block in _blocks(n):
+            residual = y[block] - coef @ columns[:, block]
+            dual = rows.slopes(residual > 0, *(side[:, block] for side in slopes))
+            descent += dual @ columns[:, block].T
+            objective += np.vecdot(dual, residual)
+        hessian = n * np.array([_hessian(sample, gram, line) for line in y[some] - coef @ sample])
+        stepped = _lasso(hessian, descent, prices, coef)
+        is_worse = (objective > least)[:, None]
+        stepped = np.where(is_worse, (before + coef) / 2, stepped)
+        passed = np.linalg.norm(hessian @ (stepped - coef)[..., None], axis=(1, 2))
+        before, coef = np.where(is_worse, before, coef), stepped
+        least = np.minimum(least, objective)
+        if passed.max() < near_enough:
             break
     return coef
+
+
+def _hessian(sample: Floats, gram: Floats, residual: Floats) -> Floats:
+    """For one row, from those near the fit (Powell 1991). With many variables they are too few, so
+    it is shrunk towards what a density common to all rows would give."""
+    count, distance = int(_WINDOW * len(residual)), np.abs(residual)
+    order = distance.argpartition(count)
+    near, reach = sample[:, order[:count]], distance[order[count]]
+    own = count / (count + _ROWS_EACH * len(sample))
+    density = _WINDOW / 2 / max(reach, 1e-9)  # So many rows may lie on the fit.
+    return np.asarray(density * (own * (near @ near.T) / count + (1 - own) * gram))
+
+
+def _blocks(n: int) -> list[slice]:
+    return [slice(first, first + _BLOCK) for first in range(0, n, _BLOCK)]
 
 
 def _some(n: int) -> slice:
@@ -90,11 +137,16 @@ def _some(n: int) -> slice:
 
 
 def _lasso(hessian: Floats, descent: Floats, prices: Floats, coef: Floats) -> Floats:
-    """A few sweeps of coordinate descent on each level's parabola at `coef`, plus its penalty."""
-    coef = coef.copy()
-    for j in np.tile(np.argsort(-prices[0]), _SWEEPS):
-        pull = descent[:, j] + hessian[:, j, j] * coef[:, j]
-        new = (pull - np.maximum(-prices[:, j], np.minimum(prices[:, j], pull))) / hessian[:, j, j]
-        descent = descent - hessian[:, j] * (new - coef[:, j])[:, None]
-        coef[:, j] = new
+    """Coordinate descent on each level's parabola at `coef`, plus its penalty."""
+    coef, curvature = coef.copy(), hessian.diagonal(axis1=1, axis2=2)
+    for _ in range(_SWEEPS):
+        before = coef.copy()
+        for j in np.argsort(-prices[0]):
+            pull = descent[:, j] + curvature[:, j] * coef[:, j]
+            kept = pull - np.maximum(-prices[:, j], np.minimum(prices[:, j], pull))
+            new = kept / curvature[:, j]
+            descent = descent - hessian[:, j] * (new - coef[:, j])[:, None]
+            coef[:, j] = new
+        if np.abs(curvature * (coef - before)).max() < _SETTLED:
+            break
     return coef

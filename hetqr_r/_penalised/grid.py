@@ -1,7 +1,11 @@
 """The walk down a grid of λ: from the empty model, geometrically, until the score has turned."""
 
-from collections.abc import Sequence
+import bisect
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
+
+import numpy as np
 
 from hetqr_r._penalised.criteria import Score
 from hetqr_r._penalised.path import WIDE, Path, PathFit
@@ -11,31 +15,53 @@ SURPRISING = 3.0  # A turn with this much left to explain, as a z, is only a pla
 _LONGEST = 100
 _CLEAR_TURN = 3  # larger models without a better score, the last of them clearly worse
 _PLATEAU = 8  # larger models without a better score, however close
-_SURPLUS, _DECISIVE = 1500, 3  # slopes, over all the folds, and standard errors
+_DECISIVE = 2  # paired standard errors
+TALL = 100_000  # rows, from which most of the grid repeats one model
+_LONGEST_STRIDE = 8
 
 
 @dataclass
 class Walk:
-    """What one tuning has seen so far, with an entry for each λ that it has scored."""
+    """What one tuning has seen so far, with an entry for each λ that it has scored, descending."""
 
-    lams: Sequence[float]  # all that it may try, descending
+    grid: Sequence[float]  # all that it may try, descending
     scored: Sequence[Path]  # those whose fits are scored: the folds', or else the whole sample's
     variables: int  # of the whole design
+    choose: Callable[[Sequence[Score]], int]  # `best`, or `within_one_error`
+    places: list[int] = field(default_factory=list)  # on the grid
     fits: list[list[PathFit]] = field(default_factory=list)  # of every path that is walked
     scores: list[Score] = field(default_factory=list)
     sizes: list[int] = field(default_factory=list)  # slopes, over all the scored fits
 
+    def __post_init__(self) -> None:
+        self.route = [*self.grid]  # each λ in the order of its fits, as far as that is known
+        self._next = 0
+
     def add(self, fits: list[PathFit], score: Score) -> None:
-        """The scored paths' fits come last."""
-        self.fits.append(fits)
-        self.scores.append(score)
-        self.sizes.append(sum(fit.size for fit in fits[-len(self.scored) :]))
+        """Of the next λ on the route. The scored paths' fits come last."""
+        entry = bisect.bisect(self.places, self._next)
+        self.places.insert(entry, self._next)
+        self.fits.insert(entry, fits)
+        self.scores.insert(entry, score)
+        self.sizes.insert(entry, sum(fit.size for fit in fits[-len(self.scored) :]))
+        self._next += 1
         # Only the best and the last are ever compared row by row, and rows may be many.
         kept = best(self.scores), len(self.scores) - 1
         self.scores = [
             score if index in kept or score.terms is None else replace(score, terms=None)
             for index, score in enumerate(self.scores)
         ]
+
+    def goes_on(self) -> bool:
+        return not self.has_seen_enough()
+
+    @property
+    def lams(self) -> list[float]:
+        return [self.grid[place] for place in self.places]
+
+    @property
+    def capacity(self) -> int:
+        return sum(path.capacity for path in self.scored)
 
     @property
     def best_lam(self) -> float:
@@ -50,9 +76,49 @@ class Walk:
         """Whether no smaller λ is likely to do better."""
         if self.variables >= WIDE and has_overfitted(self.scores, self.sizes):
             return True
-        if not has_turned(self.scores, self.sizes, sum(path.capacity for path in self.scored)):
+        if not has_turned(self.scores, self.sizes, self.capacity):
             return False
         return self.scored[-1].surprise(self.fits[-1][-1]) < SURPRISING
+
+
+class StridingWalk(Walk):
+    """Takes ever longer strides while no slope enters, and at the end goes back for the best."""
+
+    def __post_init__(self) -> None:
+        self.route, self._next, self._stride = [self.grid[0]], 0, 1
+        self._has_turned = False
+
+    def goes_on(self) -> bool:
+        last = self.places[-1]
+        self._has_turned = self._has_turned or last + 1 == len(self.grid) or self.has_seen_enough()
+        if self._has_turned:
+            skipped = self._worth_going_back()
+            if not skipped:
+                return False
+            self._next = skipped[-1]
+        else:
+            self._stride = min(2 * self._stride, _LONGEST_STRIDE) if self._is_idle() else 1
+            self._next = min(last + self._stride, len(self.grid) - 1)
+        self.route.append(self.grid[self._next])
+        return True
+
+    def _is_idle(self) -> bool:
+        """No slope has entered, and the last model is not one that `has_turned` counts."""
+        winner, size = best(self.scores), self.sizes[-1]
+        is_counted = size > self.sizes[winner] or size >= self.capacity
+        return self.sizes[-2:-1] == [size] and (winner == len(self.sizes) - 1 or not is_counted)
+
+    def _worth_going_back(self) -> list[int]:
+        """The middle of each stride that ends at a choice, or in which a good model changes."""
+        winner = best(self.scores)
+        good = self.scores[winner].value + np.nan_to_num(self.scores[winner].std_error)
+        middles, chosen = [], {winner, self.choose(self.scores)}
+        for a, b in pairwise(range(len(self.places))):
+            is_good = min(self.scores[a].value, self.scores[b].value) <= good
+            matters = not chosen.isdisjoint((a, b)) or (is_good and self.sizes[a] != self.sizes[b])
+            if matters and self.places[b] - self.places[a] > 1:
+                middles.append((self.places[a] + self.places[b]) // 2)
+        return middles
 
 
 def descending(top: float) -> list[float]:
@@ -87,7 +153,6 @@ def has_turned(scores: Sequence[Score], sizes: Sequence[int], capacity: int) -> 
 
 
 def has_overfitted(scores: Sequence[Score], sizes: Sequence[int]) -> bool:
-    """Whether the last model is so much larger and worse than the best that one trial is enough."""
+    """Whether the last model is larger than the best, and so much worse that one trial will do."""
     winner = best(scores)
-    is_decisive = scores[-1].clearly_worse_than(scores[winner], _DECISIVE)
-    return is_decisive and sizes[-1] - sizes[winner] >= _SURPLUS
+    return sizes[-1] > sizes[winner] and scores[-1].clearly_worse_than(scores[winner], _DECISIVE)

@@ -62,7 +62,7 @@ class Path(ABC):
     def top(self) -> float:
         """A λ at which, and above which, nothing is selected."""
         barrier = np.where(self.free, 0.0, np.inf)
-        solvers = [ReducedSolver(self.data, tau) for tau in self.settings.taus]
+        solvers = (ReducedSolver(self.data, tau) for tau in self.settings.taus)  # one at a time
         gradient = np.array([solver.gradient(barrier) for solver in solvers])
         gradient[:, self.free] = 0.0
         strength = self._emptying_strength(gradient * self.settings.tau_weights[:, None])
@@ -132,9 +132,11 @@ class WeightedLasso:
     def solve(self, penalties: Floats) -> PathFit:
         """The fit under these penalties. Its `objective` is the loss alone."""
         found = self._solver.solve(penalties / self._settings.tau_weights[:, None])
-        loss = total_loss(
-            found.residual, self._data.weights_at(self._settings.taus), self._settings
-        )
+        if found.loss is None:
+            weights = self._data.weights_at(self._settings.taus)
+            loss = total_loss(found.residual, weights, self._settings)
+        else:
+            loss = float(self._settings.tau_weights @ found.loss)
         return PathFit(found.coef, (loss,), unique=found.unique)
 
 

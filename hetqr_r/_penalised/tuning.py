@@ -133,9 +133,8 @@ class Tuner:
 
         # Cross-validation can choose a pilot's λ without fitting the whole sample on the way.
         skips_whole = len(self.designs) > 1 and not final
-        walks = self._walked(stage, tunings, skips_whole, self.plan.lambdas if final else None)
-        choose = grid.within_one_error if final and self.plan.rule == "cv1se" else grid.best
-        indices = [choose(walk.scores) for walk in walks]
+        walks = self._walked(stage, tunings, skips_whole, final)
+        indices = [walk.choose(walk.scores) for walk in walks]
         lams = [walk.lams[index] for walk, index in zip(walks, indices, strict=True)]
         chosen = [walk.fits[index] for walk, index in zip(walks, indices, strict=True)]
         self.chosen += lams
@@ -174,15 +173,19 @@ class Tuner:
         stage: str,
         tunings: Sequence[Sequence[Path]],
         skips_whole: bool,
-        lambdas: Floats | None,
+        final: bool,
     ) -> list[Walk]:
-        """Along all of `lambdas`, or else along the default grid as far as its turn."""
+        """Along all of the user's grid, or else along the default one as far as its turn."""
+        lambdas = self.plan.lambdas if final else None
+        choose = grid.within_one_error if final and self.plan.rule == "cv1se" else grid.best
+        is_tall = lambdas is None and self.designs[0].data.n >= grid.TALL
+        kind = grid.StridingWalk if is_tall else Walk
         variables = len(self.designs[0].free)
         grids = zip(tunings, self._grids(tunings, lambdas), strict=True)
-        walks = [Walk(lams, paths[self._scored], variables) for paths, lams in grids]
+        walks = [kind(lams, paths[self._scored], variables, choose) for paths, lams in grids]
         going = {
             number: [
-                self.executor.start(path.fit, walks[number].lams) for path in paths[skips_whole:]
+                self.executor.start(path.fit, walks[number].route) for path in paths[skips_whole:]
             ]
             for number, paths in enumerate(tunings)
         }
@@ -194,8 +197,8 @@ class Tuner:
                 is_over = lambdas is None and step > 0 and self._is_too_large(fits[0])
                 if not is_over:
                     walk.add(fits, self._score(walk.scored[0], fits[self._scored]))
-                    is_over = lambdas is None and walk.has_seen_enough()
-                if is_over or step + 1 == len(walk.lams):
+                    is_over = lambdas is None and not walk.goes_on()
+                if is_over or step + 1 == len(walk.route):
                     self.executor.end(going.pop(number))
                 # An idle process should make the fit that is likeliest to be needed.
                 self.executor.allow(chains, step + (2 if walk.may_end_next else 3))

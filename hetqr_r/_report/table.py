@@ -47,7 +47,27 @@ _LATEX = {
 
 
 class Table(pd.DataFrame):
-    """A DataFrame of text, whose writers escape what their format would take for markup."""
+    """A DataFrame of text, as `Inference.table` returns it.
+
+    Its `to_markdown`, `to_latex`, `to_html`, `to_excel` and `to_csv` take pandas' arguments, and
+    escape whatever their format would take for markup. All but the last write the caption and the
+    footnote.
+
+    Attributes
+    ----------
+    caption : str
+        Empty unless one was given.
+    footnote : str
+        On the rows, the intervals and the zeros.
+
+    Examples
+    --------
+    >>> from hetqr_r import QR, paper
+    >>> X, y = paper.design(table=1).sample(300, 0)
+    >>> table = QR().fit(X, y).infer(X, y).table(caption="Slopes")
+    >>> table.to_markdown().splitlines()[0]
+    'Table: Slopes'
+    """
 
     _metadata: ClassVar[list[str]] = ["caption", "footnote"]  # which pandas keeps in a selection
     caption = ""

@@ -79,6 +79,7 @@ class QuantileModel(ABC):
 
         Examples
         --------
+        >>> from hetqr_r import paper
         >>> X, y = paper.design(table=2).sample(100, random_state=0)
         >>> X.shape
         (100, 100)
@@ -105,6 +106,7 @@ class QuantileModel(ABC):
 
         Examples
         --------
+        >>> from hetqr_r import paper
         >>> [len(y) for X, y in paper.design(table=1).replicate(0)]
         [500, 5000, 50000]
         """
@@ -146,6 +148,7 @@ class Design(QuantileModel):
 
     Examples
     --------
+    >>> from hetqr_r import paper
     >>> paper.design(table=2).coef.loc["Z8"].tolist()
     [0.0, 0.7, 0.7]
     """
@@ -173,6 +176,11 @@ class Design(QuantileModel):
     def taus(self) -> tuple[float, ...]:
         """The paper's levels, which are the quartiles."""
         return TAUS
+
+    def sample(self, n: int | None = 500, random_state: Any = None) -> Data:
+        return super().sample(n, random_state)
+
+    sample.__doc__ = QuantileModel.sample.__doc__
 
     def _covariates(self, n: int, rng: np.random.Generator) -> Floats:
         if self.table == 1:
@@ -233,6 +241,7 @@ def design(table: int, panel: str | None = None, *, as_written: bool = False) ->
 
     Examples
     --------
+    >>> from hetqr_r import paper
     >>> paper.design(table=5).p
     600
     """

@@ -116,6 +116,7 @@ class RMethod:
 
     Examples
     --------
+    >>> from hetqr_r import paper
     >>> paper.r_method("peers.R", "joint").function
     'joint'
     """
@@ -154,8 +155,10 @@ def r_method(file: str | os.PathLike[str], function: str) -> RMethod:
 
     Examples
     --------
+    >>> from hetqr_r import paper
     >>> code = "plain <- function(x, y, taus, validation) coef(quantreg::rq(y ~ x, taus))"
-    >>> _ = open("mine.R", "w").write(code)
+    >>> from pathlib import Path
+    >>> _ = Path("mine.R").write_text(code)
     >>> results = paper.study(paper.design(1), paper.r_method("mine.R", "plain"), replicates=2)
     >>> results.set_index("metric").loc["size", "mean"].item()
     18.0

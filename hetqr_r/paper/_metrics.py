@@ -40,6 +40,7 @@ def metrics(design: QuantileModel, coef: Any, intercept: Any, X: Any, y: Any) ->
 
     Examples
     --------
+    >>> from hetqr_r import paper
     >>> design = paper.design(table=1)
     >>> found = paper.metrics(design, design.coef, design.intercept, *design.sample(100, 0))
     >>> found[["size", "fm", "pee"]].tolist()

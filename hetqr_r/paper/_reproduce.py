@@ -35,6 +35,7 @@ def published() -> pd.DataFrame:
 
     Examples
     --------
+    >>> from hetqr_r import paper
     >>> len(paper.published())
     254
     """
@@ -73,6 +74,7 @@ def reproduce(
 
     Examples
     --------
+    >>> from hetqr_r import paper
     >>> paper.reproduce([1], ["p6"], ["qr"], replicates=2)["metric"].tolist()
     ['pee', 'qpe', 'pe']
     """

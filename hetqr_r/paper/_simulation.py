@@ -27,6 +27,7 @@ class Simulation(QuantileModel):
 
     Examples
     --------
+    >>> from hetqr_r import paper
     >>> design = paper.simulation({"Z1": 1.0}, covariates=3, taus=0.5)
     >>> design.coef[0.5].tolist()
     [1.0, 0.0, 0.0]
@@ -170,6 +171,8 @@ def simulation(
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from hetqr_r import paper
     >>> upper_tail = lambda u: 4 * np.maximum(u - 0.5, 0)
     >>> design = paper.simulation({"Z2": 1.0, "Z7": upper_tail}, covariates=30)
     >>> design.coef.loc["Z7"].tolist()

@@ -44,6 +44,7 @@ class StudyResults(pd.DataFrame):
 
     Examples
     --------
+    >>> from hetqr_r import QR, QRLasso, paper
     >>> results = paper.study(paper.design(1), {"qr": QR(), "lasso": QRLasso()}, replicates=2)
     >>> results.selected.query("method == 'qr'")["share"].min().item()
     1.0
@@ -63,6 +64,7 @@ class StudyResults(pd.DataFrame):
 
         Examples
         --------
+        >>> from hetqr_r import QR, paper
         >>> "FM (%)" in paper.study(paper.design(1), QR(), replicates=2).summary()
         True
         """
@@ -107,6 +109,8 @@ def study(
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from hetqr_r import QR, paper
     >>> def no_slopes(X, y, taus, validation):
     ...     return np.zeros((X.shape[1], len(taus))), np.quantile(y, taus)
     >>> design = paper.simulation({"Z1": 1.0}, covariates=5, n=100)

@@ -28,12 +28,27 @@ _POINTS = 4000
 
 
 def coefficients(models: Any, *, most: int = 60, ax: Axes | None = None) -> Axes:
-    """The paper's Figure 1: the slopes of the `most` strongest covariates, blank for zero.
+    """The paper's Figure 1: a map of the slopes, blank for zero.
 
-    `models` is a fitted estimator or a table shaped like `coef_`, or several in a list or by name
-    in a dict. Given an estimator, the colour is the slope times the covariate's standard
-    deviation, so that units do not matter. Covariates
-    that more of the models select come first.
+    Parameters
+    ----------
+    models : fitted estimator, DataFrame like `coef_`, or a list or dict of those
+        Given an estimator, the colour is the slope times the covariate's standard deviation, so
+        that units do not matter. Covariates that more of the models select come first.
+    most : int
+        How many of the strongest covariates are drawn.
+    ax : Axes, optional
+        By default, a new figure's.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> from hetqr_r import HetQR, paper, plots
+    >>> X, y = paper.design(table=1).sample(300, 0)
+    >>> ax = plots.coefficients(HetQR(random_state=0).fit(X, y))
     """
     most = _checks.count("most", most, least=1)
     if not isinstance(models, Mapping):
@@ -75,12 +90,32 @@ def effect(
     """The rows against one column, with the fitted curve at each τ.
 
     The other covariates are held at their median or commonest value, and each row's y is moved
-    by what that changes in its middle quantile. Rows with gaps are not drawn. `y` is needed only
-    if `data` lacks the trait. With the result of `infer`, given as `inference` or in place of the
-    model, the curves are its unpenalised refit, with pointwise bands.
+    by what that changes in its middle quantile. Rows with gaps are not drawn.
 
-    For an interaction, `by` names a second column. Each of its values gets its own curves; if it
-    has many, its 10%, 50% and 90% quantiles do. Only the level nearest the median then has a band.
+    Parameters
+    ----------
+    model : fitted estimator or Inference
+    data : DataFrame
+    column : str
+    y : Series or array, optional
+        Needed only if `data` lacks the trait.
+    by : str, optional
+        A second column, for an interaction. Each of its values gets its own curves; if it has
+        many, its 10%, 50% and 90% quantiles do. Only the level nearest the median then has a band.
+    inference : Inference, optional
+        With one, given here or as `model`, the curves are its refit's, with pointwise bands.
+    ax : Axes, optional
+        By default, a new figure's.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> from hetqr_r import QR, paper, plots
+    >>> X, y = paper.design(table=1).sample(300, 0)
+    >>> ax = plots.effect(QR().fit(X, y), X, "Z6", y)
     """
     inference = model if isinstance(model, Inference) else inference
     tested = None if inference is None else inference.__hetqr_record__()
@@ -123,7 +158,28 @@ def effect(
 
 
 def frequencies(stability: StabilitySelection, *, most: int = 30, ax: Axes | None = None) -> Axes:
-    """How often the `most` frequent covariates were selected. Stable ones are in bold."""
+    """How often covariates were selected at each τ. Stable ones are in bold.
+
+    Parameters
+    ----------
+    stability : StabilitySelection
+        Fitted.
+    most : int
+        How many of the most frequent covariates are drawn.
+    ax : Axes, optional
+        By default, a new figure's.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> from hetqr_r import StabilitySelection, paper, plots
+    >>> X, y = paper.design(table=1).sample(300, 0)
+    >>> stability = StabilitySelection(n_subsamples=10, random_state=0).fit(X, y)
+    >>> ax = plots.frequencies(stability)
+    """
     if not isinstance(stability, StabilitySelection):
         raise InputError(
             f"This plot needs a fitted StabilitySelection, not a {type(stability).__name__}."
@@ -138,8 +194,25 @@ def process(
     """A panel for each term: its slope across τ and its least-squares slope, each with a band.
 
     Where the fit chose zero, the curve is that of the refit at all levels, and a mark on the zero
-    line gives the verdict of `inference.zeros`. A band with no end runs off its panel. By default
-    the intercept and up to 35 terms are drawn. `ax`, if given, has axes for each.
+    line gives the verdict of `inference.zeros`. A band with no end runs off its panel.
+
+    Parameters
+    ----------
+    inference : Inference
+    terms : str or list, optional
+        By default, the intercept and up to 35 terms.
+    ax : list of Axes, optional
+        One for each term.
+
+    Returns
+    -------
+    list of Axes
+
+    Examples
+    --------
+    >>> from hetqr_r import QR, paper, plots
+    >>> X, y = paper.design(table=1).sample(300, 0)
+    >>> axes = plots.process(QR().fit(X, y).infer(X, y), ["Z1", "Z6"])
     """
     if not isinstance(inference, Inference):
         raise InputError(
@@ -152,29 +225,100 @@ def process(
 def slopes(
     result: Any, terms: Sequence[Any] | str | None = None, *, ax: Axes | None = None
 ) -> Axes:
-    """Slopes against τ, with their intervals if `result` comes from `infer`.
+    """Slopes against τ. A hollow mark at zero is a slope that was not selected.
 
-    By default the seven covariates whose slopes differ most clearly are drawn or, given a
-    model, the seven strongest. A hollow mark at zero is a slope that was not selected.
+    Parameters
+    ----------
+    result : Inference or fitted estimator
+        An inference gives intervals too.
+    terms : str or list, optional
+        By default, the seven covariates whose slopes differ most clearly or, given an estimator,
+        the seven strongest.
+    ax : Axes, optional
+        By default, a new figure's.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> from hetqr_r import HetQR, paper, plots
+    >>> X, y = paper.design(table=1).sample(300, 0)
+    >>> ax = plots.slopes(HetQR(random_state=0).fit(X, y).infer(X, y))
     """
     record = result.__hetqr_record__() if isinstance(result, Inference) else _record(result)
     return curves.slopes(record, terms, ax)
 
 
 def path(model: Any, tau: float | None = None, *, ax: Axes | None = None) -> Axes:
-    """Each covariate's effect as λ falls, at one level: by default the middle one."""
+    """Each covariate's effect as λ falls, at one level.
+
+    Parameters
+    ----------
+    model : fitted estimator
+        Tuned over a grid.
+    tau : float, optional
+        By default, the middle level.
+    ax : Axes, optional
+        By default, a new figure's.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> from hetqr_r import HetQR, paper, plots
+    >>> X, y = paper.design(table=1).sample(300, 0)
+    >>> ax = plots.path(HetQR(random_state=0).fit(X, y), tau=0.75)
+    """
     return curves.path(_record(model), tau, ax)
 
 
 def tuning(model: Any, *, ax: Axes | None = None) -> Axes:
-    """The tuning score against λ, with one standard error either side."""
+    """The tuning score against λ, with one standard error either side.
+
+    Parameters
+    ----------
+    model : fitted estimator
+        Tuned over a grid.
+    ax : Axes, optional
+        By default, a new figure's.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> from hetqr_r import HetQR, paper, plots
+    >>> X, y = paper.design(table=1).sample(300, 0)
+    >>> ax = plots.tuning(HetQR(random_state=0).fit(X, y))
+    """
     return curves.tuning(_record(model), ax)
 
 
 def calibration(model: Any, X: Any, y: Any = None, *, ax: Axes | None = None) -> Axes:
     """The share of y below each fitted quantile, against the range that chance allows.
 
-    Use rows that the model has not seen: on its own rows, a fit is calibrated by construction.
+    Parameters
+    ----------
+    model : fitted estimator or StabilitySelection
+    X, y
+        Rows that the model has not seen: on its own rows, a fit is calibrated by construction.
+    ax : Axes, optional
+        By default, a new figure's.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> from hetqr_r import QR, paper, plots
+    >>> X, y = paper.design(table=1).sample(300, 0)
+    >>> ax = plots.calibration(QR().fit(X, y), *paper.design(table=1).sample(500, 1))
     """
     if not (isinstance(model, LinearQuantiles) and model.__sklearn_is_fitted__()):
         raise InputError("This plot needs a fitted model.")
@@ -189,7 +333,28 @@ def calibration(model: Any, X: Any, y: Any = None, *, ax: Axes | None = None) ->
 def survival(
     model: Any, X: Any = None, y: Any = None, *, event: Any = None, ax: Axes | None = None
 ) -> Axes:
-    """Kaplan–Meier curves of rows in thirds of their predicted quantile, with the fitted levels."""
+    """Kaplan–Meier curves of rows in thirds of their predicted quantile, with the fitted levels.
+
+    Parameters
+    ----------
+    model : estimator
+        Fitted to a censored y.
+    X, y, event : optional
+        Rows that the model has not seen. By default, those that tuning held out.
+    ax : Axes, optional
+        By default, a new figure's.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> from hetqr_r import HetQR, paper, plots
+    >>> X, y = paper.design(table=1).sample(300, 0)
+    >>> model = HetQR(random_state=0).fit(X, y.clip(upper=5), event=y < 5)
+    >>> ax = plots.survival(model)
+    """
     record = _record(model)
     if not record.follow_up:
         raise InputError("This plot needs a model that was fitted to a censored y, with event=.")
@@ -205,7 +370,22 @@ def survival(
 
 
 def study(results: pd.DataFrame) -> list[Axes]:
-    """A panel for each metric of a simulation study, with two standard errors either side."""
+    """A panel for each metric of a simulation study, with two standard errors either side.
+
+    Parameters
+    ----------
+    results : StudyResults
+        Or some of its rows.
+
+    Returns
+    -------
+    list of Axes
+
+    Examples
+    --------
+    >>> from hetqr_r import QR, paper, plots
+    >>> axes = plots.study(paper.study(paper.design(table=1), QR(), replicates=2))
+    """
     needed = {"design", "method", "metric", "mean", "std_error", "cpu_seconds"}
     if not (isinstance(results, pd.DataFrame) and needed <= set(results) and len(results)):
         raise InputError("This plot needs the result of paper.study, or some of its rows.")

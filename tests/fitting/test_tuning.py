@@ -108,13 +108,30 @@ def test_the_grid_goes_on_past_a_plateau_below_one_huge_effect(data):
 
 
 @pytest.mark.parametrize(
-    ("errors", "surplus", "ends"), [(3.1, 1500, True), (2.9, 1500, False), (30, 1499, False)]
+    ("errors", "surplus", "ends"), [(2.1, 1, True), (1.9, 1500, False), (30, 0, False)]
 )
-def test_one_trial_ends_a_wide_grid_only_if_far_larger_and_far_worse(errors, surplus, ends):
+def test_one_trial_ends_a_wide_grid_only_if_larger_and_far_worse(errors, surplus, ends):
     # A hundred differences of deviation 1 have a sum whose standard error is 10.
     best, last = np.ones(100), 1 + errors / 10 + np.tile([1.0, -1.0], 50)
     scores = [Score(terms.sum(), terms=terms) for terms in (best, last)]
     assert grid.has_overfitted(scores, [20, 20 + surplus]) == ends
+
+
+@pytest.mark.parametrize("tuning", ["cv", "cv1se", "bic"])
+def test_strides_skip_much_of_the_grid_and_select_as_every_step_does(monkeypatch, tuning):
+    rng = np.random.default_rng(0)
+    X = rng.uniform(size=(grid.TALL, 2))
+    y = 8 * X[:, 0] + (1 + X[:, 1]) * rng.normal(size=len(X))
+    strode = HetQR((0.5, 0.8), tuning=tuning, random_state=0).fit(X, y)
+    monkeypatch.setattr(grid, "TALL", np.inf)
+    stepped = HetQR((0.5, 0.8), tuning=tuning, random_state=0).fit(X, y)
+    assert strode.coef_.ne(0).equals(stepped.coef_.ne(0))
+    ours, theirs = (model.path_.query("chosen")["score"].item() for model in (strode, stepped))
+    assert ours == pytest.approx(theirs, abs=1e-5)
+    assert len(strode.path_) < 0.8 * len(stepped.path_)
+    assert strode.path_["lam"].is_monotonic_decreasing
+    both = strode.path_.merge(stepped.path_, on="lam")
+    np.testing.assert_allclose(both["score_x"], both["score_y"], rtol=1e-9)
 
 
 def test_how_wild_an_outlier_is_does_not_matter(data):

@@ -254,6 +254,17 @@ def test_newtons_guess_alone_is_near_the_optimum_of_a_tall_lp():
     np.testing.assert_allclose(coef[0, 1:], reference.weighted_l1(X, y, 0.3, 90)[1], atol=0.02)
 
 
+def test_newtons_guess_is_near_though_the_spread_falls_to_nothing_along_a_covariate():
+    """With one density for all rows it went astray, and quantreg was shown most of them."""
+    rng, taus = np.random.RandomState(0), np.array([[0.25], [0.75]])
+    x = rng.uniform(size=100_000)
+    y = 2 * x * (1 + rng.standard_normal(len(x)))
+    columns = np.vstack([np.ones(len(x)), (x - 0.5) * 12**0.5])
+    slopes, start = (np.tile(taus - 1, len(x)), np.tile(taus, len(x))), np.zeros((2, 2))
+    coef = tall.newton(columns, y, slopes, np.zeros((2, 2)), start, near_enough=100)
+    np.testing.assert_allclose((y < coef @ columns).mean(axis=1), taus[:, 0], atol=0.003)
+
+
 @pytest.mark.parametrize("kind", KINDS[:-1])
 @settings(max_examples=4)
 @given(seed=seeds, weighted=st.booleans(), is_guessed=st.booleans())
@@ -261,13 +272,15 @@ def test_a_band_of_tall_data_gives_the_fit_of_all_the_rows(kind, seed, weighted,
     """Without Newton's guess the first band is far off, and must be seen to fail."""
     rng = np.random.RandomState(seed)
     X, y = awkward(kind, seed, largest=40)
-    rows = rng.randint(len(y), size=4000)
-    X, y = X[rows, :4], y[rows] + (kind not in ("tied", "zero-inflated")) * rng.normal(size=4000)
-    weights = rng.lognormal(size=4000) if weighted else None
+    n = joint._BANDED + 1
+    rows = rng.randint(len(y), size=n)
+    X, y = X[rows, :4], y[rows] + (kind not in ("tied", "zero-inflated")) * rng.normal(size=n)
+    weights = rng.lognormal(size=n) if weighted else None
     model = HetQR((0.1, 0.6), lam=2e-3, penalty_weights=np.ones((4, 2)))
-    whole = model.fit(X, y, weights).coef_, model.objective_history_
+    with mock.patch.object(joint, "_BANDED", n):
+        whole = model.fit(X, y, weights).coef_, model.objective_history_
     with (
-        mock.patch.multiple(joint, _BANDED=0, _MANY_ROWS=0 if is_guessed else np.inf),
+        mock.patch.multiple(joint, _MANY_ROWS=0 if is_guessed else np.inf),
         mock.patch.object(tall.Band, "around", wraps=tall.Band.around) as banded,
         mock.patch.object(joint._WorkingLP, "minimise", as_if_near(is_guessed)),
     ):

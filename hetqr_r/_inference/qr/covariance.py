@@ -12,6 +12,7 @@ import pandas as pd
 from hetqr_r._inference.qr import density
 from hetqr_r._inference.qr.fit import Refit
 from hetqr_r._penalised.inputs import Sample
+from hetqr_r._runtime import progress
 from hetqr_r._types import Floats, Indices
 
 
@@ -71,7 +72,7 @@ class Bootstrap:
     def deviations(self, fit: Refit, taus: Floats) -> Floats:
         """Levels × parameters × resamples. A covariate sits out those in which it is collinear."""
         estimates = []
-        for weights in self.weights:
+        for weights in progress.steps("Resample", self.weights):
             resample = replace(fit.sample, all_weights=weights, rows=np.flatnonzero(weights))
             estimates.append(fit.on(resample).parameters(taus))
         return np.stack(estimates, axis=-1)

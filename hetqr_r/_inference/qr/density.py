@@ -122,13 +122,14 @@ def relative(fit: Refit, without: int | None = None) -> Floats:
     Machado 1999), on all the columns or `without` one. That fit is shrunk towards a constant by
     1 − 1/F, since with many columns it is mostly noise.
     """
-    columns = fit.columns if without is None else np.delete(fit.columns, without, axis=0)
+    used = np.flatnonzero(np.arange(len(fit.columns)) != without)
     weights, sizes = fit.data.weights, np.abs(fit.residuals([0.5])[0])
-    weighted = columns * weights
-    fitted = np.linalg.solve(weighted @ columns.T, weighted @ sizes) @ columns
+    coef, products = np.zeros(len(fit.columns)), fit.columns @ (weights * sizes)
+    coef[used] = np.linalg.solve(fit.gram()[np.ix_(used, used)], products[used])
+    fitted = coef @ fit.columns
     mean = np.average(sizes, weights=weights)
-    explained = weights @ np.square(fitted - mean) / max(len(columns) - 1, 1)
-    unexplained = weights @ np.square(sizes - fitted) / max(fit.rows.count - len(columns), 1)
+    explained = weights @ np.square(fitted - mean) / max(len(used) - 1, 1)
+    unexplained = weights @ np.square(sizes - fitted) / max(fit.rows.count - len(used), 1)
     if explained <= unexplained or mean < ON_FIT:
         return np.ones(len(sizes))
     spreads = mean + (1 - unexplained / explained) * (fitted - mean)

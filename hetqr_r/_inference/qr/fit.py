@@ -9,7 +9,9 @@ import numpy as np
 from hetqr_r._inference.qr.rows import Rows
 from hetqr_r._inference.qr.scores import ON_FIT, rank_scores
 from hetqr_r._lp.levels import LevelsSolver
+from hetqr_r._lp.parametric import Profiles
 from hetqr_r._lp.problem import Regression
+from hetqr_r._lp.vertex import Basis
 from hetqr_r._penalised.design import Coefficients, prepare
 from hetqr_r._penalised.inputs import Sample, Settings, narrowed
 from hetqr_r._types import Floats, Indices, Mask
@@ -38,6 +40,8 @@ class Refit:
         self._used = self.design.kept[independent[1:]]
         self.estimable: Mask = np.append(True, np.isin(np.arange(len(covariates)), self._used))
         self._solved: dict[float, Floats] = {}
+        self._bases: dict[float, Basis] = {}
+        self._last_gram: tuple[Floats | float, Floats] | None = None
 
     def on(self, resample: Sample) -> "Refit":
         return Refit(resample, self.covariates)
@@ -70,9 +74,15 @@ class Refit:
         unsolved = sorted(set(taus).difference(self._solved))
         if unsolved:
             no_penalty = np.zeros((len(unsolved), len(self.columns)))
-            solution = LevelsSolver(self._problem, np.array(unsolved)).solve(no_penalty)
-            self._solved.update(zip(unsolved, solution.coef, strict=True))
+            solver = LevelsSolver(self._problem, np.array(unsolved))
+            self._solved.update(zip(unsolved, solver.solve(no_penalty).coef, strict=True))
+            self._bases.update(zip(unsolved, solver.starts() or (), strict=False))
         return np.array([self._solved[tau] for tau in taus])
+
+    @cached_property
+    def profiles(self) -> Profiles:
+        """Of the levels that have been solved."""
+        return Profiles(self.data, self._bases)
 
     def residuals(self, taus: Iterable[float]) -> Floats:
         """Levels × rows, for y of unit spread."""
@@ -124,9 +134,21 @@ class Refit:
     @cached_property
     def leverage(self) -> Floats:
         """The diagonal of the hat matrix of weighted least squares."""
-        weighted = self.columns * self.data.weights
-        inverse = np.linalg.inv(weighted @ self.columns.T)
+        weighted, inverse = self.columns * self.data.weights, np.linalg.inv(self._gram)
         return np.asarray(np.einsum("ki,ki->i", weighted, inverse @ self.columns))
+
+    def gram(self, densities: Floats | float = 1.0) -> Floats:
+        """XᵀWX, with each row weighted by its density too. Most tests ask for the same few."""
+        if np.ptp(densities) == 0:
+            return np.asarray(self._gram * np.max(densities))
+        if self._last_gram is None or self._last_gram[0] is not densities:
+            scaled = self.columns * np.sqrt(self.data.weights * densities)
+            self._last_gram = densities, scaled @ scaled.T
+        return self._last_gram[1]
+
+    @cached_property
+    def _gram(self) -> Floats:
+        return np.asarray((self.columns * self.data.weights) @ self.columns.T)
 
     def directions(self, forms: Floats, densities: Floats | float = 1.0) -> Floats:
         """For each form, the move of the coefficients that raises it by 1 and moves the fit least.
@@ -134,8 +156,7 @@ class Refit:
         That is by least squares, in which each row is weighted by its density too.
         """
         of_coefficients = forms @ self.unscaling
-        gram = (self.columns * (self.data.weights * densities)) @ self.columns.T
-        moves = np.linalg.solve(gram, of_coefficients.T).T
+        moves = np.linalg.solve(self.gram(densities), of_coefficients.T).T
         rises = np.einsum("ij,ij->i", moves, of_coefficients)
         return np.asarray(moves / np.where(rises > 0, rises, np.inf)[:, None])
 

@@ -8,10 +8,13 @@ S is minus the slope of the loss in b. So it falls in steps as b rises, and the 
 a bound is the solution of one LP, with that bound as a penalty.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from hetqr_r._inference.qr.fit import Refit
 from hetqr_r._lp import anchored
+from hetqr_r._lp.parametric import Profile
 from hetqr_r._types import Floats, Mask
 
 # In spreads of y, for x̃ of unit size.
@@ -28,7 +31,7 @@ class RankInversion:
 
     def __init__(self, fit: Refit, form: Floats, densities: Floats | float) -> None:
         self._fit, weights = fit, fit.data.weights
-        of_coefficients = form @ fit.unscaling
+        self._unscaled = of_coefficients = form @ fit.unscaling
         direction = fit.directions(form[None], densities)[0]
         x = direction @ fit.columns
         self._size = np.sqrt(np.average(np.square(x), weights=weights))
@@ -98,9 +101,43 @@ class RankInversion:
 
     def _sums(self, taus: Floats, moves: Floats) -> Floats:
         """S, where the parameter is held at these moves from its estimates."""
+        sums = np.full(len(taus), np.nan)
+        for k, side, profile in self._profiles(taus, np.sign(moves)):
+            price = profile.price_at(abs(moves[k]) / self._scale) / self._scale
+            sums[k] = -side * price * self._mean_weight
+        if (left := np.isnan(sums)).any():
+            sums[left] = self._sums_by_lp(taus[left], moves[left])
+        return sums
+
+    def _passing(self, taus: Floats, sides: Floats, bounds: Floats) -> Floats:
+        """The move from the estimate, to each side, at which |S| first passes each bound."""
+        moves, reach = np.full(len(taus), np.nan), _FAR + 2 * np.abs(self._gaps(taus, np.zeros(1)))
+        prices = bounds / self._mean_weight
+        for k, side, profile in self._profiles(taus, sides):
+            moves[k] = side * profile.rise_at(prices[k] * self._scale) * self._scale
+        if (left := np.isnan(moves)).any():
+            starts = self._fit.solve(taus[left])
+            estimates, prices = starts @ self._form, prices[left]
+            targets = estimates + (sides * reach)[left]
+            anchors = anchored.Anchors(taus[left], targets, prices, starts, prices)
+            found = anchored.solve(self._fit.data, self._form, anchors)
+            moves[left] = found.coef @ self._form - estimates
+        return np.where(np.abs(moves) < reach * (1 - _STEP), moves, sides * np.inf)
+
+    @property
+    def _scale(self) -> float:
+        """Of this test's form, over that of unit length, whose profiles every test shares."""
+        return float(np.linalg.norm(self._form))
+
+    def _profiles(self, taus: Floats, sides: Floats) -> Iterator[tuple[int, float, Profile]]:
+        self._fit.solve(taus)
+        unit = self._unscaled / np.linalg.norm(self._unscaled)
+        for k, (tau, side) in enumerate(zip(taus.tolist(), sides.tolist(), strict=True)):
+            if side and (profile := self._fit.profiles.of(tau, side * unit)):
+                yield k, side, profile
+
+    def _sums_by_lp(self, taus: Floats, moves: Floats) -> Floats:
         fit, n = self._fit, self._fit.data.n
-        if not len(taus):
-            return np.empty(0)
         estimates = fit.solve(taus)
         starts = estimates + moves[:, None] * self._direction
         below = fit.data.y < starts @ fit.columns
@@ -109,15 +146,6 @@ class RankInversion:
         targets, prices = estimates @ self._form + moves, np.full(len(taus), 2.0 * n)
         anchors = anchored.Anchors(taus, targets, prices, starts, np.linalg.norm(imbalance, axis=1))
         return anchored.solve(fit.data, self._form, anchors).sums * self._mean_weight
-
-    def _passing(self, taus: Floats, sides: Floats, bounds: Floats) -> Floats:
-        """The move from the estimate, to each side, at which |S| first passes each bound."""
-        starts = self._fit.solve(taus)
-        estimates, prices = starts @ self._form, bounds / self._mean_weight
-        reach = _FAR + 2 * np.abs(self._gaps(taus, np.zeros(1)))
-        anchors = anchored.Anchors(taus, estimates + sides * reach, prices, starts, prices)
-        moves = anchored.solve(self._fit.data, self._form, anchors).coef @ self._form - estimates
-        return np.where(np.abs(moves) < reach * (1 - _STEP), moves, sides * np.inf)
 
     def _gaps(self, taus: Floats, values: Floats) -> Floats:
         """From the estimates. Far beyond every y, S is flat, and an LP would lose its digits."""

@@ -18,6 +18,7 @@ from hetqr_r._inference.qr.fit import Refit
 from hetqr_r._inference.qr.rank import Rank
 from hetqr_r._inference.qr.reference import Inverted, Tested
 from hetqr_r._inference.qr.wald import Wald
+from hetqr_r._runtime import progress
 from hetqr_r._types import Floats, Mask
 
 _TOO_SMALL = 2  # times, beyond which a standard error is taken from its interval
@@ -77,7 +78,7 @@ class Model:
 
         low, high, statistic, p_value = np.full((4, *error.shape), np.nan)
         names = np.full(error.shape, "", dtype=object)
-        for j, form in enumerate(forms):
+        for j, form in enumerate(progress.steps("Interval", forms)):
             levels = np.flatnonzero((by_rank & wanted)[j]).tolist()
             ranked = self._by_rank(form, levels, confidence, with_p)
             for m in np.flatnonzero(((by_rank | by_t) & wanted)[j]).tolist():

@@ -22,13 +22,13 @@ from hetqr_r._inference.qr.reference import Tested
 from hetqr_r._inference.qr.scores import ON_FIT
 from hetqr_r._lp.levels import LevelsSolver
 from hetqr_r._lp.problem import Regression
+from hetqr_r._runtime import progress
 from hetqr_r._types import Floats
 
 PERMUTATIONS = 199
 _MOST_COPIES = 100  # of a row, on average
-_ENOUGH = (
-    20  # permutations as extreme as the data, after which p is clear (Besag and Clifford 1991)
-)
+_MOST_WORK = 2e7  # rows × columns², beyond which so many fits would take many seconds
+_ENOUGH = 20  # permutations as extreme as the data, and p is clear (Besag and Clifford 1991)
 
 
 def equal_slopes(fit: Refit, taus: Floats) -> Tested | None:
@@ -39,6 +39,7 @@ def equal_slopes(fit: Refit, taus: Floats) -> Tested | None:
     """
     rows = fit.rows
     is_too_long = rows.count > _MOST_COPIES * len(rows.copies)
+    is_too_long |= rows.count * len(fit.columns) ** 2 > _MOST_WORK
     if rows.groups is not None or is_too_long or density.has_atoms(fit, taus):
         return None
     order = rows.in_order(fit.data.y, fit.columns)
@@ -51,12 +52,13 @@ def equal_slopes(fit: Refit, taus: Floats) -> Tested | None:
     observed = _statistic(residual, data, basis, taus)
     # A fit passes through a row for each column, and those zeros are no sample of the noise.
     noise = residual[np.argsort(np.abs(residual), kind="stable")[len(fit.columns) :]]
-    rng, as_extreme, tried = np.random.RandomState(0), 0, 0
-    while tried < PERMUTATIONS and as_extreme < _ENOUGH:
+    rng, as_extreme = np.random.RandomState(0), 0
+    for tried in progress.steps("Permutation", range(1, PERMUTATIONS + 1)):  # noqa: B007
         shuffled = rng.permutation(np.append(noise, rng.choice(noise, len(fit.columns))))
         refitted = _median_residuals(replace(data, y=shuffled))
         as_extreme += _statistic(refitted, data, basis, taus) >= observed * (1 - 1e-9)
-        tried += 1
+        if as_extreme == _ENOUGH:
+            break
     p_value = as_extreme / tried if as_extreme == _ENOUGH else (as_extreme + 1) / (tried + 1)
     return Tested(observed, len(basis) * (min(len(taus), 3) - 1), p_value)
 
