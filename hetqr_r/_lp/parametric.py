@@ -18,18 +18,16 @@ from scipy.linalg import blas
 
 from hetqr_r._errors import SolverError
 from hetqr_r._lp.problem import FIRST_JITTER, Regression, certify
+from hetqr_r._lp.rows import slopes
 from hetqr_r._lp.vertex import Basis, CheckLoss, Vertex
 from hetqr_r._types import Floats
 
 # These set the speed, and have no effect on the answer.
-_FEWEST_COLUMNS, _MOST_ROWS_EACH = 16, 100
+_FEWEST_COLUMNS, _MOST_ROWS_EACH = 16, 400
+_MOST_DENSE_CELLS = 2e5
 _PIVOTS_EACH = 4  # for each column; a longer way is quicker by an LP
 _SPARSE = 0.15  # of the cells differ from their column's median, as with indicators
-_NO_PIVOT = 1e-9
-
-
-def suits(data: Regression) -> bool:
-    return len(data.columns) >= max(_FEWEST_COLUMNS, data.n / _MOST_ROWS_EACH)
+_NO_PIVOT, _TINY = 1e-9, 1e-100
 
 
 class Origin:
@@ -44,13 +42,15 @@ class Origin:
         self._medians = np.median(data.matrix, axis=1)
         apart = data.matrix.T - self._medians
         is_sparse = np.count_nonzero(apart) < _SPARSE * apart.size
-        self._apart: Any = sparse.csr_array(apart) if is_sparse else apart
+        self._apart: Any = sparse.csc_array(apart) if is_sparse else apart
+        self.is_worth_passes = is_sparse or apart.size <= _MOST_DENSE_CELLS
+        self._across = self._apart.T
 
     def fitted(self, coef: Floats) -> Floats:
         return self._apart @ coef + self._medians @ coef  # type: ignore[no-any-return]
 
     def gradient(self, dual: Floats) -> Floats:
-        return np.asarray(self._apart.T @ dual + self._medians * dual.sum())
+        return np.asarray(self._across @ dual + self._medians * dual.sum())
 
 
 class Profile:
@@ -87,13 +87,14 @@ class Profile:
             del self._prices[1:], self._rises[1:]
         proved = len(known)
         try:
-            for price, rise in self._pass.steps():
-                self._prices.append(price)
-                self._rises.append(max(rise, self._rises[-1]))
-                if known[-1] >= goal:
-                    break
+            with np.errstate(divide="raise", invalid="raise"):  # as if two rows are met at once
+                for price, rise in self._pass.steps():
+                    self._prices.append(price)
+                    self._rises.append(max(rise, self._rises[-1]))
+                    if known[-1] >= goal:
+                        break
             self._pass.certify()
-        except SolverError:
+        except (SolverError, FloatingPointError):
             del self._prices[proved:], self._rises[proved:]
         self._has_failed = known[-1] < goal
         return not self._has_failed
@@ -111,12 +112,14 @@ class Profiles:
     def of(self, tau: float, form: Floats) -> Profile | None:
         """None if LPs would be quicker, or the vertex does not use every column."""
         basis, data = self._bases.get(tau), self._data
-        if not (suits(data) and basis and len(basis.rows) == len(data.columns)):
+        suits = len(data.columns) >= max(_FEWEST_COLUMNS, data.n / _MOST_ROWS_EACH)
+        if not (suits and basis and len(basis.rows) == len(data.columns)):
             return None
         if tau not in self._origins:
             self._origins[tau] = Origin(data, tau, basis)
-        key = tau, form.tobytes()
-        profile = self._known.setdefault(key, Profile(self._origins[tau], form))
+        if not self._origins[tau].is_worth_passes:
+            return None
+        profile = self._known.setdefault((tau, form.tobytes()), Profile(self._origins[tau], form))
         if profile not in self._recent:
             self._recent.append(profile)
         if len(self._recent) > 2 * len(self._origins):
@@ -125,21 +128,20 @@ class Profiles:
 
 
 class _Pass:
-    """The primal simplex. `_sides` has each residual's sign, and 0 for the rows on the fit."""
+    """The primal simplex. The rows on the fit have an infinite `_residual`, so none meets them."""
 
     def __init__(self, origin: Origin, form: Floats) -> None:
         self._origin, self._form, self._price = origin, form, 0.0
         self._rows, self._dual = origin.rows.copy(), origin.dual.copy()
         self._inverse = np.array(origin.inverse, order="F")
-        self._sides = np.where(origin.residual > 0, 1.0, -1.0)
-        self._sides[self._rows] = 0.0
-        self._distances = np.abs(origin.residual) + 1e-100
+        self._residual = np.where(origin.residual == 0, -_TINY, origin.residual)
+        self._residual[self._rows] = np.inf
         self._start = form @ origin.inverse @ origin.loss.data.y[origin.rows]
         self._pivots, self._is_endless = 0, False
 
     def steps(self) -> Iterator[tuple[float, float]]:
         loss, rows, dual, inverse = self._origin.loss, self._rows, self._dual, self._inverse
-        sides, distances, x = self._sides, self._distances, loss.data.matrix
+        residual, x = self._residual, loss.data.matrix
         falls = self._form @ inverse  # each fitted row's dual, for a unit of price
         while not self._is_endless and self._pivots < _PIVOTS_EACH * len(rows):
             self._pivots += 1
@@ -152,18 +154,19 @@ class _Pass:
             way = 1.0 if falls[leaving] > 0 else -1.0
             edge = inverse[:, leaving].copy()
             # The first row that the fit then meets takes its place.
-            nearing = self._origin.fitted(way * edge) * sides
-            entering = int((nearing / distances).argmax())
-            if nearing[entering] < _NO_PIVOT:
+            change = self._origin.fitted(way * edge)
+            entering = int((change / residual).argmax())
+            step = residual[entering] / (change[entering] or _TINY)
+            if abs(change[entering]) < _NO_PIVOT or not 0 < step < np.inf:
+                if (change * np.sign(residual))[np.isfinite(residual)].max() > _NO_PIVOT:
+                    raise SolverError("rounding hides the next row")
                 self._is_endless = True
                 yield self._price, np.inf
                 break
-            step = distances[entering] / nearing[entering]
-            distances -= step * nearing
-            dual[leaving] = (loss.upper if sides[entering] > 0 else loss.lower)[entering]
-            sides[rows[leaving]], distances[rows[leaving]] = -way, step
-            sides[entering], distances[entering], rows[leaving] = 0.0, 1.0, entering
-            np.maximum(distances, 1e-100, out=distances)
+            dual[leaving] = (loss.upper if residual[entering] > 0 else loss.lower)[entering]
+            blas.daxpy(change, residual, a=-step)
+            residual[rows[leaving]], residual[entering] = -way * step, np.inf
+            rows[leaving] = entering
             exchange = x[:, entering] @ inverse
             pivot = exchange[leaving]
             exchange[leaving] -= 1
@@ -176,10 +179,10 @@ class _Pass:
     def certify(self) -> None:
         """Afresh, from the data: rounding in any earlier pivot would still show here."""
         loss, rows = self._origin.loss, self._rows
-        dual = np.where(self._sides > 0, loss.upper, loss.lower)
+        dual = slopes(self._residual > 0, loss.lower, loss.upper)
         dual[rows] = self._dual
         imbalance = np.abs(self._origin.gradient(dual) + self._price * self._form).max()
-        excess = np.maximum(dual - loss.upper, loss.lower - dual).max()
+        excess = np.maximum(self._dual - loss.upper[rows], loss.lower[rows] - self._dual).max()
         residual = loss.data.y - self._origin.fitted(self._inverse @ loss.data.y[rows])
-        gap = (np.where(residual > 0, loss.upper, loss.lower) - dual) @ residual
+        gap = (slopes(residual > 0, loss.lower, loss.upper) - dual) @ residual
         certify(max(imbalance, excess), float(gap), loss.data.n)

@@ -22,18 +22,18 @@ _TABLES = {
 _PANELS = {"p6": "p = 6", "p100": "p = 100", "ar": "auto-regressive", "cs": "compound symmetry"}
 
 
-class Block(NamedTuple):
+class PrintedTable(NamedTuple):
     title: str
     rows: list[list[str]]  # the header first; the first two columns are words
 
 
-def text(blocks: list[Block], notes: list[str]) -> str:
+def text(blocks: list[PrintedTable], notes: list[str]) -> str:
     return "\n\n".join(
         [*(f"{title}\n{aligned(_labelled(rows))}" for title, rows in blocks), *notes]
     )
 
 
-def markdown(blocks: list[Block], notes: list[str]) -> str:
+def markdown(blocks: list[PrintedTable], notes: list[str]) -> str:
     parts = []
     for title, (header, *rows) in blocks:
         rule = ["---"] * 2 + ["---:"] * (len(header) - 2)
@@ -46,7 +46,7 @@ def _as_note(note: str) -> str:
     return in_markdown(note).replace(r"\|z\|", "|z|")
 
 
-def latex(blocks: list[Block], notes: list[str]) -> str:
+def latex(blocks: list[PrintedTable], notes: list[str]) -> str:
     def line(cells: list[str]) -> str:
         return " & ".join(map(in_latex, cells)) + r" \\"
 
@@ -60,7 +60,7 @@ def latex(blocks: list[Block], notes: list[str]) -> str:
 
 def of_study(
     results: pd.DataFrame, differences: pd.DataFrame, selected: pd.DataFrame, scores: pd.DataFrame
-) -> tuple[list[Block], list[str]]:
+) -> tuple[list[PrintedTable], list[str]]:
     """Each method, then each less the first; and how often the true slopes were selected."""
     blocks = []
     for design, part in results.groupby("design", sort=False):
@@ -72,14 +72,14 @@ def of_study(
         paired = differences[(differences["design"] == design) & (differences["versus"] == first)]
         for method, own in paired.groupby("method", sort=False):
             rows.append([str(method), f"less {first}", *_cells(own), ""])
-        blocks.append(Block(str(design), rows))
+        blocks.append(PrintedTable(str(design), rows))
         found = selected[selected["design"] == design]
         if len(found):
             shares = found.pivot_table("share", ["term", "tau"], "method", sort=False)
             rows = [["Term", "τ", *shares.columns]]
             for (term, tau), line in zip(shares.index, shares.to_numpy(), strict=True):
                 rows.append([str(term), f"{tau:g}", *(f"{share:.0%}" for share in line)])
-            blocks.append(Block(f"{design}: how often each true slope was selected", rows))
+            blocks.append(PrintedTable(f"{design}: how often each true slope was selected", rows))
     count = scores["replicate"].nunique()
     note = (
         f"Means of {count:,} replicates, with standard errors in brackets. Differences are paired."
@@ -103,8 +103,8 @@ def failures(scores: pd.DataFrame) -> list[str]:
 
 def beside_the_paper(
     results: pd.DataFrame, seconds: pd.DataFrame | None = None
-) -> tuple[list[Block], list[str]]:
-    return [Block(*panel) for panel in _panels(results, seconds)], [verdict(results)]
+) -> tuple[list[PrintedTable], list[str]]:
+    return [PrintedTable(*panel) for panel in _panels(results, seconds)], [verdict(results)]
 
 
 def verdict(results: pd.DataFrame) -> str:

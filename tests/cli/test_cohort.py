@@ -41,6 +41,7 @@ def test_signals_carry_their_places(cli, files):
     assert "mean" in result.out + result.err
 
 
+@pytest.mark.slow
 def test_many_traits_are_resumed(cli, files):
     assert cli("discover", *DATA, "--target", "Y", "--out", "out", "--target", "other").code == 0
     first, saved = Path("out/signals.csv").read_text(), Path("out/traits/Y/trait.json").stat()
@@ -52,6 +53,7 @@ def test_many_traits_are_resumed(cli, files):
 
 
 @pytest.mark.parametrize("files", ["packed"], indirect=True)
+@pytest.mark.slow
 def test_a_cluster_reads_packed_files_from_another_folder(cli, files, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path.parent)
     with local_cluster(workers=1) as cluster:
@@ -156,6 +158,7 @@ def test_among_relatives_null_markers_keep_their_error_rate():
     assert np.mean(rates) < 0.07
 
 
+@pytest.mark.slow
 def test_related_takes_away_the_inflation_of_families(families, tmp_path):
     G, y, places = families
     plain, related = (discover(G, y, map=places, related=flag) for flag in (False, True))
@@ -176,6 +179,7 @@ def test_related_needs_chromosomes(families):
 
 
 @pytest.mark.parametrize("relatives", [True, False])
+@pytest.mark.slow
 def test_related_does_not_shrink_a_slope(families, relatives):
     G, y, places = families
     if not relatives:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import hetqr_r
 from hetqr_r import HetQR, StabilitySelection, discover
@@ -58,6 +59,7 @@ def test_several_traits_are_discovered_and_resumed(cli, data, monkeypatch):
     assert (cli(*command).out, Path("o/signals.csv").read_text()) == (first.out, written)
 
 
+@pytest.mark.slow
 def test_infer_and_stability_serve_several_traits_without_tuning_again(cli, data, monkeypatch):
     X, y = data
     X.assign(a=y, b=-y).to_csv("d.csv")

@@ -10,6 +10,7 @@ import pytest
 from helpers import python, rscript
 
 
+@pytest.mark.slow
 def test_nothing_in_the_working_folder_is_run_but_the_home_profile_is(table, tmp_path):
     work, home = tmp_path / "work", tmp_path / "home"
     work.mkdir(), home.mkdir()

@@ -49,6 +49,7 @@ def study(tmp_path):
 
 
 @pytest.mark.pictures
+@pytest.mark.slow
 def test_the_files_of_qtltools_give_the_planted_effects(cli, study):
     assert cli(*RUN, "--out", "out").code == 0
     table = pd.read_csv("out/traits.csv", index_col="trait")

@@ -87,6 +87,7 @@ def test_a_spread_is_said_to_widen_or_narrow():
 
 @settings(max_examples=5)
 @given(st.integers(0, 999), st.booleans(), st.booleans())
+@pytest.mark.slow
 def test_no_order_of_rows_or_columns_matters(seed, tied, grouped):
     G, y = cohort(n=120, p=12, seed=seed)
     rng = np.random.RandomState(seed)
@@ -131,6 +132,7 @@ def test_a_spline_is_one_signal():
     assert found.model.predict(X[["g0", "g2"]]).corrwith(y + 4 * (X["g2"] - 1) ** 2).min() > 0.7
 
 
+@pytest.mark.slow
 def test_whole_weights_are_repeats_and_copied_rows_in_groups_are_no_evidence():
     X, y = simulate()
     counts = 1 + np.arange(121) % 3

@@ -120,6 +120,7 @@ def test_copies_of_a_trait_cost_a_group_nothing_and_unrelated_traits_their_numbe
     assert (found.groups["q_value"] < 0.1).tolist() == [False, True, False]
 
 
+@pytest.mark.slow
 def test_null_groups_of_correlated_counts_have_uniform_p_values():
     rng, count = np.random.RandomState(0), 200
     shared = rng.standard_normal((150, count)).repeat(3, axis=1)
@@ -164,6 +165,7 @@ def test_a_trait_with_text_is_a_row_and_the_log_of_zero_has_a_rank():
     assert "oops" in found.failures["t1"]
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_study(tmp_path):
     rng = np.random.RandomState(0)
     G = rng.binomial(2, 0.3, (120, 40))
@@ -177,6 +179,7 @@ def test_a_cluster_gives_the_same_study(tmp_path):
         pd.testing.assert_frame_equal(getattr(spread, name), getattr(serial, name))
 
 
+@pytest.mark.slow
 def test_summary_statistics_agree_with_each_other_and_with_rq_where_carriers_vary_more(cli):
     rng = np.random.RandomState(0)
     G = pd.DataFrame(rng.binomial(1, 0.02, (3001, 12))).add_prefix("=v").rename("m{}".format)

@@ -56,6 +56,7 @@ def test_two_causes_that_hide_each_other_are_both_found():
     ]
 
 
+@pytest.mark.slow
 def test_each_of_many_causes_gets_a_set_of_its_own():
     rng = np.random.RandomState(0)
     x = rng.standard_normal((300, 1000))
@@ -86,6 +87,7 @@ def test_a_shift_of_any_size_is_called_one(size):
     assert signals["posterior_spread"].item() < 0.3
 
 
+@pytest.mark.slow
 def test_a_clear_change_of_spread_is_named():
     G, noises = cohort(358, 20)[0], np.random.RandomState(0).standard_normal((6, 358))
     effects = [discover(G, 1.5 ** G["rs3"] * noise).signals["effect"]["rs3"] for noise in noises]
@@ -129,6 +131,7 @@ def test_beta_is_lms_and_its_error_the_larger_of_lms_and_hc2():
         np.testing.assert_allclose(scan.loc[term, ["beta", "std_error"]], expected, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_with_relatives_beta_is_a_mixed_models_without_its_chromosome(monkeypatch):
     rng, n = np.random.RandomState(0), 400
     parents = rng.binomial(1, 0.4, (40, 2, 600)).repeat(10, axis=0)

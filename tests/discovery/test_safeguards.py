@@ -40,6 +40,7 @@ def test_the_list_is_the_longest_whose_mean_chance_of_error_is_within_the_rate()
     assert len(sets._listed(np.append(np.ones(20), 0.4), 0.1, 0)) == 20
 
 
+@pytest.mark.slow
 def test_a_smaller_rate_gives_a_shorter_list_within_that_rate():
     rng = np.random.RandomState(0)
     X = pd.DataFrame(rng.standard_normal((300, 12)))
@@ -89,6 +90,7 @@ def test_linked_changes_of_spread_are_placed():
     assert false <= 0.1 * placed
 
 
+@pytest.mark.slow
 def test_noise_is_not_listed_where_a_factor_fixes_the_trait():
     listed = []
     for seed in range(3, 6):

@@ -96,6 +96,7 @@ def test_the_concordance_is_survivals():
 
 
 @pytest.mark.parametrize("kind", [HetQR, QRLasso, QRAdaptiveLasso])
+@pytest.mark.slow
 def test_censoring_by_a_covariate_does_not_make_it_look_like_a_cause(kind):
     X, y, seen = followed(1500)
     assert QR(TAUS).fit(X, y).coef_.loc["b"].mean() < -0.25

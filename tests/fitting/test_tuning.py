@@ -118,6 +118,7 @@ def test_one_trial_ends_a_wide_grid_only_if_larger_and_far_worse(errors, surplus
 
 
 @pytest.mark.parametrize("tuning", ["cv", "cv1se", "bic"])
+@pytest.mark.slow
 def test_strides_skip_much_of_the_grid_and_select_as_every_step_does(monkeypatch, tuning):
     rng = np.random.default_rng(0)
     X = rng.uniform(size=(grid.TALL, 2))
@@ -194,6 +195,7 @@ def test_a_small_job_starts_no_workers(monkeypatch, data, model):
 
 @pytest.mark.parametrize("estimator", [HetQR, QRLasso, QRAdaptiveLasso])
 @pytest.mark.parametrize("noise", [1, 30])
+@pytest.mark.slow
 def test_nearly_collinear_covariates_whose_difference_matters_are_found(estimator, noise):
     rng = np.random.RandomState(0)
     a, gap, *others = rng.standard_normal((2 + noise, 200))

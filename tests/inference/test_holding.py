@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 from helpers import simulate
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -46,6 +47,7 @@ def test_kind_data_get_t_intervals_and_a_skewed_covariate_the_rank_test():
     assert set(QR().fit(X, y).infer(X, y).tidy().query("term == 'skewed'")["test"]) == {"rank"}
 
 
+@pytest.mark.slow
 def test_nineteen_levels_keep_their_error_rate_and_rs_tests_say_that_they_do_not():
     taus, rejected = np.arange(1, 20) / 20, 0
     for seed in range(10):

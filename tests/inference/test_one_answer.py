@@ -80,6 +80,7 @@ def test_it_does_not_permute_noise_that_is_a_count():
     assert "Bonferroni" in QR().fit(X, y).infer(X, y).methods()
 
 
+@pytest.mark.slow
 def test_zeros_of_pure_noise_are_seldom_contradicted():
     verdicts = []
     for seed in range(12):

@@ -126,6 +126,7 @@ def test_the_committed_study_is_whole_and_is_what_the_docs_report():
     assert f"{within[results['method'] == 'het-qr'].sum()} of Het-QR's 50" in page
 
 
+@pytest.mark.slow
 def test_results_depend_on_neither_workers_nor_other_methods():
     alone = paper.reproduce([1], ["p6"], ["fal"], replicates=2)
     among = paper.reproduce([1], ["p6"], ["qr", "fal"], replicates=2, n_jobs=2)
@@ -173,6 +174,7 @@ def test_the_command_writes_its_tables_and_refuses_other_settings(cli):
         assert "other settings" in refused.err
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_with_the_same_result(cli, tmp_path):
     command = ("reproduce", *SMALL, "--replicates", 12)
     process = start("-m", "hetqr_r", *command, "--out", tmp_path / "cut", stdout=subprocess.DEVNULL)

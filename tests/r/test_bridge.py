@@ -121,6 +121,7 @@ def test_what_would_corrupt_rs_heap_never_reaches_it(table):
         quantreg.median_simplex(np.array([table], dtype=float))
 
 
+@pytest.mark.slow
 def test_fifty_thousand_lps_neither_crash_nor_leak():
     result = python(
         """
@@ -182,6 +183,7 @@ with parallel.pool(2) as run:
     ],
     ids=["many small LPs", "one LP of minutes", "workers"],
 )
+@pytest.mark.slow
 def test_ctrl_c_ends_a_fit_and_its_workers(job):
     # A shell's background job starts with Ctrl-C ignored.
     listen = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"

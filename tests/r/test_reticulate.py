@@ -32,6 +32,7 @@ stopifnot(is.character(model$tidy()$term), is.numeric(model$intercept_))
 
 
 @pytest.mark.usefixtures("reticulate")
+@pytest.mark.slow
 def test_a_session_lives_on_and_na_is_missing_in_every_type(tmp_path):
     (tmp_path / "session.R").write_text(SESSION)
     done = run("Rscript", tmp_path / "session.R")

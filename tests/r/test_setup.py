@@ -24,6 +24,8 @@ sys.argv = ["hetqr-r", "doctor"]
 main()
 """
 
+pytestmark = pytest.mark.slow
+
 
 def diagnosis(env, prelude=""):
     result = python(BOTH.format(prelude=prelude), env=env)

@@ -70,6 +70,7 @@ def test_a_failing_trait_is_reported_and_the_rest_go_on(cli, command):
     assert "g0" in hetqr_r.load(saved / "model.json").selected_
 
 
+@pytest.mark.slow
 def test_a_run_in_which_every_trait_fails_can_be_mended_in_the_same_folder(cli, command):
     X.mask(X > 1.99).to_csv("x.csv")
     failed = cli(*command, "--out", "out")
@@ -77,6 +78,7 @@ def test_a_run_in_which_every_trait_fails_can_be_mended_in_the_same_folder(cli, 
     assert cli(*command, "--out", "out", "--missing", "impute").code == 0
 
 
+@pytest.mark.slow
 def test_a_killed_run_keeps_its_finished_traits(cli, command, serial, tmp_path):
     process = start("-m", "hetqr_r", *command, "--out", tmp_path / "out", stderr=subprocess.DEVNULL)
     wait_for(lambda: len(list(tmp_path.glob("out/traits/*/trait.json"))) >= 2)
@@ -109,6 +111,7 @@ def test_workers_give_the_serial_result(serial):
     assert fit_traits(ESTIMATOR, X, TRAITS, n_jobs=2).tidy().equals(serial.tidy())
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_serial_results_even_when_a_worker_is_killed(
     cli, command, serial, tmp_path
 ):
@@ -142,6 +145,7 @@ def test_a_cluster_gives_the_serial_results_even_when_a_worker_is_killed(
         assert all(there.equals(here) for there, here in zip(spread, analyses(), strict=True))
 
 
+@pytest.mark.slow
 def test_losing_the_scheduler_leaves_a_message_and_a_resumable_folder(
     cli, command, serial, tmp_path
 ):
