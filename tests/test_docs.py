@@ -8,6 +8,9 @@ from pathlib import Path
 import pytest
 from helpers import run
 
+import hetqr_r
+from hetqr_r import paper, plots
+
 ROOT = Path(__file__).parents[1]
 WITH_COLOC = os.environ.get("RSCRIPT_WITH_COLOC")
 COLOC_EXAMPLE = "With the R package coloc"
@@ -49,6 +52,7 @@ def run_examples(text, cli, capsys, rscript="Rscript"):
         ("docs/censored.md", ["survival.png"]),
         ("docs/simulations.md", ["study/tables.tex", "study/study.png"]),
         ("docs/paper.md", []),
+        ("docs/index.md", []),
     ],
 )
 def test_the_examples_run_and_print_what_is_shown(cli, capsys, page, products):
@@ -83,3 +87,15 @@ def test_links_between_pages_lead_to_a_heading_or_a_file():
                 assert anchor in [
                     re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings
                 ], (page, anchor)
+
+
+def test_the_reference_has_every_public_name_and_the_gallery_every_plot():
+    reference = "".join(page.read_text() for page in ROOT.glob("docs/reference/*.rst"))
+    public = {*hetqr_r.__all__, *paper.__all__, *plots.__all__} - {"__version__"}
+    assert set(re.findall(r"^\.\. auto\w+:: (\w+)", reference, re.MULTILINE)) == public
+    drawn = re.findall(r"^ +plots\.(\w+)\(", (ROOT / "docs/gallery.rst").read_text(), re.MULTILINE)
+    assert set(drawn) == set(plots.__all__)
+
+
+def test_the_citation_has_this_version():
+    assert f"\nversion: {hetqr_r.__version__}\n" in (ROOT / "CITATION.cff").read_text()

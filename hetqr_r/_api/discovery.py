@@ -35,7 +35,7 @@ class Discoveries:
         By term: p_value given the other signals; effect, in words; whether the slope `differs`
         between levels, by the corrected p_differs; the number of proxies; a slope at each τ;
         the `posterior` chance that its set holds a cause; `scale_free`, whether the effect is
-        more than a shift on every increasing scale of y; `purity`, the least |r| between two
+        more than a shift on every increasing scale of y; `purity`, the least `|r|` between two
         members of the set; and `posterior_spread`, the chance that the effect changes the spread.
     proxies : DataFrame
         signal, term, weight: each signal's credible set, with the posterior within it.

@@ -10,8 +10,12 @@ from hetqr_r._fitting.spec import Spec
 class HetQR(QuantileEstimator):
     """Quantile regression at several levels, with a penalty that drops covariates at some or all.
 
-    Minimises  Σ_m π_m Σ_i ρ_τm(y_i − γ_m0 − z_iᵀγ_m) + nλ Σ_j (Σ_m ω_mj |γ_mj|)^½
-    as in He et al. (2016). An argument that could have no effect is refused.
+    As in He et al. (2016), it minimises::
+
+        Σ_m π_m Σ_i ρ_τm(y_i − γ_m0 − z_iᵀγ_m) + nλ Σ_j (Σ_m ω_mj |γ_mj|)^½
+
+    An argument that could have no effect is refused: `lam` with `lambdas`, `cv` with
+    `tuning="bic"`, or `groups` when nothing is cross-validated. Pass such groups to `infer`.
 
     Parameters
     ----------
@@ -26,7 +30,7 @@ class HetQR(QuantileEstimator):
     cv : int or splitter
         The number of folds, a scikit-learn splitter, or a list of (train, test) positions.
     penalty_weights : {"auto", "unpenalized", "two-stage", "unit"} or table
-        Where ω = 1/|pilot| comes from, or ω itself: one for each covariate, or a table by
+        Where `ω = 1/|pilot|` comes from, or ω itself: one for each covariate, or a table by
         level. "auto" is "unpenalized" if every training set has full rank and n ≥ 2(p + 1),
         else "two-stage".
     tau_weights : sequence of float, optional
@@ -101,7 +105,7 @@ class QR(QuantileEstimator):
     """Unpenalised quantile regression at each level. It needs p < n.
 
     The arguments, attributes and methods are those of `HetQR`, but for those of the penalty and its
-    tuning, which are refused.
+    tuning, which are refused. It keeps any `groups` for `infer`.
 
     Examples
     --------
@@ -115,7 +119,7 @@ class QR(QuantileEstimator):
 
 
 class QRLasso(QuantileEstimator):
-    """The penalty nλ Σ_j |γ_mj| at each level.
+    """The penalty `nλ Σ_j |γ_mj|` at each level.
 
     Each level has its own λ, so `lam_` is a Series, and `lam` may have a value for each τ.
 
@@ -133,7 +137,7 @@ class QRLasso(QuantileEstimator):
 
 
 class QRAdaptiveLasso(QuantileEstimator):
-    """The penalty nλ Σ_j |γ_mj| / |pilot_mj| at each level.
+    """The penalty `nλ Σ_j |γ_mj| / |pilot_mj|` at each level.
 
     The pilot is unpenalised QR or, with "two-stage", the tuned QR-LASSO. As in `QRLasso`, each
     level has its own λ.

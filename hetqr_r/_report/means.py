@@ -35,6 +35,8 @@ def draw(results: pd.DataFrame) -> list[Axes]:
             ax.errorbar(part["mean"], place, xerr=2 * part["std_error"].fillna(0), **look)
         if 0 < of_metric["mean"].min() * _LOGARITHMIC < of_metric["mean"].max():
             ax.set_xscale("log")
+        else:
+            ax.locator_params("x", nbins=4)  # Labels such as 1037.5 would run together.
         names = [*map(style.label, designs)] if number % 3 == 0 else [""] * len(designs)
         ax.set_yticks(range(len(designs)), names)
         ax.set_ylim(len(designs) - 0.5, -0.5)

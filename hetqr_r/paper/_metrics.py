@@ -34,7 +34,7 @@ def metrics(design: QuantileModel, coef: Any, intercept: Any, X: Any, y: Any) ->
     -------
     Series
         `size` counts the nonzero slopes. `fm` is 100 × 2 × true slopes found / (size + true size).
-        `pee` is 100 × Σ |slope − true slope| / levels. `qpe` is 1000 × the mean squared error of
+        `pee` is 100 × `Σ |slope − true slope|` / levels. `qpe` is 1000 × the mean squared error of
         the fitted quantiles. `pe` is 1000 × the check loss, summed over the levels and averaged
         over the rows.
 
