@@ -49,15 +49,16 @@ def average(
 
     intercept = np.zeros(len(settings.taus))
     slopes = np.zeros((sample.all_x.shape[1], len(settings.taus)))
-    residual = np.zeros_like(final.residual)
     for stage, of_stage in ((final, 1 - share), (pilot, share)):
         if stage is None or not of_stage:
             continue
-        residual += of_stage * stage.residual
         for fit, of_fit in zip(stage.fits, of_fits, strict=False):
             intercept += of_stage * of_fit * fit.intercept
             slopes[fit.support] += of_stage * of_fit * fit.slopes.T
     support = np.flatnonzero(slopes.any(axis=1))
+    residual = final.residual
+    if pilot and share:
+        residual = (1 - share) * residual + share * pilot.residual
     shifts = calibration.shifts(settings.taus, residual, held.weights, held.rows)
     return Average(
         intercept=intercept.tolist(),

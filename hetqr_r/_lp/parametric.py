@@ -39,15 +39,18 @@ class Origin:
         self.rows, self.residual = basis.rows, vertex.residual
         self.inverse = vertex.fitting(np.eye(len(basis.rows)))
         self.dual = vertex.dual(np.zeros(len(basis.rows)))[basis.rows]
+        self.by_row = np.ascontiguousarray(data.matrix.T)
         self._medians = np.median(data.matrix, axis=1)
-        apart = data.matrix.T - self._medians
+        apart = self.by_row - self._medians
         is_sparse = np.count_nonzero(apart) < _SPARSE * apart.size
         self._apart: Any = sparse.csc_array(apart) if is_sparse else apart
         self.is_worth_passes = is_sparse or apart.size <= _MOST_DENSE_CELLS
         self._across = self._apart.T
 
     def fitted(self, coef: Floats) -> Floats:
-        return self._apart @ coef + self._medians @ coef  # type: ignore[no-any-return]
+        fitted: Floats = self._apart @ coef
+        fitted += self._medians @ coef
+        return fitted
 
     def gradient(self, dual: Floats) -> Floats:
         return np.asarray(self._across @ dual + self._medians * dual.sum())
@@ -141,12 +144,13 @@ class _Pass:
 
     def steps(self) -> Iterator[tuple[float, float]]:
         loss, rows, dual, inverse = self._origin.loss, self._rows, self._dual, self._inverse
-        residual, x = self._residual, loss.data.matrix
+        residual, x = self._residual, self._origin.by_row
+        lower, upper, y = loss.lower[rows], loss.upper[rows], loss.data.y[rows]
         falls = self._form @ inverse  # each fitted row's dual, for a unit of price
         while not self._is_endless and self._pivots < _PIVOTS_EACH * len(rows):
             self._pivots += 1
             # The first dual to reach a bound names the row that leaves the fit, and to which side.
-            room = np.where(falls > 0, dual - loss.lower[rows], loss.upper[rows] - dual)
+            room = np.where(falls > 0, dual - lower, upper - dual)
             rates = np.abs(falls) / np.maximum(room, 1e-15)
             leaving = int(rates.argmax())
             self._price += 1 / rates[leaving]
@@ -166,13 +170,14 @@ class _Pass:
             dual[leaving] = (loss.upper if residual[entering] > 0 else loss.lower)[entering]
             blas.daxpy(change, residual, a=-step)
             residual[rows[leaving]], residual[entering] = -way * step, np.inf
-            rows[leaving] = entering
-            exchange = x[:, entering] @ inverse
+            rows[leaving], y[leaving] = entering, loss.data.y[entering]
+            lower[leaving], upper[leaving] = loss.lower[entering], loss.upper[entering]
+            exchange = x[entering] @ inverse
             pivot = exchange[leaving]
             exchange[leaving] -= 1
             blas.dger(-1 / pivot, edge, exchange, a=inverse, overwrite_a=True)
             falls = self._form @ inverse
-            yield self._price, float(falls @ loss.data.y[rows] - self._start)
+            yield self._price, float(falls @ y - self._start)
         if self._is_endless:
             yield np.inf, np.inf
 

@@ -16,6 +16,7 @@ T = TypeVar("T")
 ZERO = 1e-10  # A standardised coefficient below this is rounding error.
 FEASIBLE = 1e-9  # how far past its bound a search lets a dual be
 TIED = 3e-5  # A dual this close to its bound would be on it, but for the tilt.
+_longest: dict[int, Floats] = {}  # of each stream of numbers, which all shorter ones begin
 
 
 class Columns(Protocol):
@@ -158,9 +159,10 @@ def _penalty_tilt(shape: tuple[int, ...]) -> Floats:
     return 1 + 1e-8 * uniform(math.prod(shape), stream=1).reshape(shape)
 
 
-@functools.lru_cache(maxsize=64)
 def uniform(size: int, stream: int) -> Floats:
     """Fixed numbers in (0, 1). RandomState's streams are the same in every NumPy."""
-    values = np.random.RandomState(stream).uniform(size=size)
-    values.flags.writeable = False
-    return values
+    values = _longest.get(stream)
+    if values is None or len(values) < size:
+        values = _longest[stream] = np.random.RandomState(stream).uniform(size=size)
+        values.flags.writeable = False
+    return values[:size]

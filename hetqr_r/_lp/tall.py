@@ -52,7 +52,7 @@ class Band:
             lower, upper = (side[:, block] for side in slopes)
             dual = rows.slopes(is_above[:, block], lower, upper, out=residual)
             dual[:, np.flatnonzero(is_near[block])] = 0.0
-            gradient += dual @ x.T
+            gradient += np.vecdot(dual[:, None], x)  # BLAS is slower on so thin a product.
             constant += dual @ y[block]
         return cls(
             np.flatnonzero(is_near), is_above, gradient.T, constant, coef.copy(), reach[:, 0]
@@ -103,7 +103,7 @@ def newton(
         for block in _blocks(n):
             residual = y[block] - coef @ columns[:, block]
             dual = rows.slopes(residual > 0, *(side[:, block] for side in slopes))
-            descent += dual @ columns[:, block].T
+            descent += np.vecdot(dual[:, None], columns[:, block])
             objective += np.vecdot(dual, residual)
         hessian = n * np.array([_hessian(sample, gram, line) for line in y[some] - coef @ sample])
         stepped = _lasso(hessian, descent, prices, coef)

@@ -17,6 +17,7 @@ _CLEAR_TURN = 3  # larger models without a better score, the last of them clearl
 _PLATEAU = 8  # larger models without a better score, however close
 _DECISIVE = 2  # paired standard errors
 TALL = 100_000  # rows, from which most of the grid repeats one model
+_FEW = 13  # variables; with more, a stride can land on a model that costs more than it has saved
 _LONGEST_STRIDE = 8
 
 
@@ -119,6 +120,10 @@ class StridingWalk(Walk):
             if matters and self.places[b] - self.places[a] > 1:
                 middles.append((self.places[a] + self.places[b]) // 2)
         return middles
+
+
+def suits_strides(rows: int, variables: int) -> bool:
+    return rows >= TALL and variables <= _FEW
 
 
 def descending(top: float) -> list[float]:

@@ -178,9 +178,9 @@ class Tuner:
         """Along all of the user's grid, or else along the default one as far as its turn."""
         lambdas = self.plan.lambdas if final else None
         choose = grid.within_one_error if final and self.plan.rule == "cv1se" else grid.best
-        is_tall = lambdas is None and self.designs[0].data.n >= grid.TALL
-        kind = grid.StridingWalk if is_tall else Walk
         variables = len(self.designs[0].free)
+        strides = lambdas is None and grid.suits_strides(self.designs[0].data.n, variables)
+        kind = grid.StridingWalk if strides else Walk
         grids = zip(tunings, self._grids(tunings, lambdas), strict=True)
         walks = [kind(lams, paths[self._scored], variables, choose) for paths, lams in grids]
         going = {

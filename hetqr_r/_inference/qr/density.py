@@ -123,7 +123,7 @@ def relative(fit: Refit, without: int | None = None) -> Floats:
     1 − 1/F, since with many columns it is mostly noise.
     """
     used = np.flatnonzero(np.arange(len(fit.columns)) != without)
-    weights, sizes = fit.data.weights, np.abs(fit.residuals([0.5])[0])
+    weights, sizes = fit.data.weights, fit.distances_from_median
     coef, products = np.zeros(len(fit.columns)), fit.columns @ (weights * sizes)
     coef[used] = np.linalg.solve(fit.gram()[np.ix_(used, used)], products[used])
     fitted = coef @ fit.columns

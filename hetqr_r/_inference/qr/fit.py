@@ -84,6 +84,10 @@ class Refit:
         """Of the levels that have been solved."""
         return Profiles(self.data, self._bases)
 
+    @cached_property
+    def distances_from_median(self) -> Floats:
+        return np.asarray(np.abs(self.residuals([0.5])[0]))
+
     def residuals(self, taus: Iterable[float]) -> Floats:
         """Levels × rows, for y of unit spread."""
         return self.data.y - self.solve(taus) @ self.columns
