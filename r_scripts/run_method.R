@@ -7,7 +7,8 @@ p <- as.integer(arguments[2])
 texts <- readBin(path("texts"), "character", p + 1)
 Encoding(texts) <- "UTF-8"
 stream <- file(path("numbers"), "rb")
-sizes <- stats::setNames(readBin(stream, "double", 4), c("seed", "levels", "training", "validation"))
+sizes <- readBin(stream, "double", 4)
+names(sizes) <- c("seed", "levels", "training", "validation")
 taus <- readBin(stream, "double", sizes[["levels"]])
 read_rows <- function(n) {
   x <- matrix(readBin(stream, "double", n * p), n, dimnames = list(NULL, texts[-1]))
