@@ -85,8 +85,8 @@ def test_linked_changes_of_spread_are_placed():
         z = stats.zscore(x, 1)
         return x, np.exp(0.4 * (z[0] - z[10] + z[20])) * rng.randn(150), {0, 10, 20}
 
-    placed, false = tally(draw, 60)
-    assert placed >= 130
+    placed, false = tally(draw, 480)
+    assert placed >= 8 * 130
     assert false <= 0.1 * placed
 
 
