@@ -129,19 +129,18 @@ class Job:
         if is_censored := censored.is_censored(tuner):
             tuner = censored.redistributed(tuner, self.method.penalised)
         tuned = _ROUTINES[self.method.key](tuner)
+        # At a given λ, only the whole sample is fitted.
+        fits = [d.coefficients(c) for d, c in zip(designs, tuned.coefs, strict=bool(rule))]
         held_out, average = None, None
         if rule and plan.tests and not is_censored:
-
-            def stage(coefs: list[Floats]) -> averaging.StageFits:
-                fits = [d.coefficients(coef) for d, coef in zip(designs, coefs, strict=True)]
-                return averaging.StageFits.scored_on(fits, plan.tests)
-
-            final, first = stage(tuned.coefs), stage(tuner.pilot) if tuner.pilot else None
+            final, first = averaging.StageFits.scored_on(fits, plan.tests), None
+            if tuner.pilot:
+                of_pilot = [d.coefficients(c) for d, c in zip(designs, tuner.pilot, strict=True)]
+                first = averaging.StageFits.scored_on(of_pilot, plan.tests)
             held_out = HeldOut.from_residuals(
                 settings.taus, self.sample, plan.tests, final.residual
             )
             average = averaging.average(final, first, held_out, settings, self.sample)
-        fits = [d.coefficients(coef) for d, coef in zip(designs, tuned.coefs, strict=False)]
         scored = zip(plan.tests, fits[-len(plan.tests) :], strict=False)
         return Outcome(
             tuned,

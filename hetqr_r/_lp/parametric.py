@@ -10,6 +10,7 @@ whose answers it holds. The same certificate proves it, and where it cannot, tho
 import bisect
 from collections import deque
 from collections.abc import Iterator, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -30,15 +31,10 @@ _SPARSE = 0.15  # of the cells differ from their column's median, as with indica
 _NO_PIVOT, _TINY = 1e-9, 1e-100
 
 
-class Origin:
-    """One level's optimal vertex, with all that its passes share."""
+class _Design:
+    """X by rows, and its products, which are sparse where the columns are indicators."""
 
-    def __init__(self, data: Regression, tau: float, basis: Basis) -> None:
-        self.loss = CheckLoss.at_level(data, tau, FIRST_JITTER)
-        vertex = Vertex(self.loss, basis)
-        self.rows, self.residual = basis.rows, vertex.residual
-        self.inverse = vertex.fitting(np.eye(len(basis.rows)))
-        self.dual = vertex.dual(np.zeros(len(basis.rows)))[basis.rows]
+    def __init__(self, data: Regression) -> None:
         self.by_row = np.ascontiguousarray(data.matrix.T)
         self._medians = np.median(data.matrix, axis=1)
         apart = self.by_row - self._medians
@@ -54,6 +50,17 @@ class Origin:
 
     def gradient(self, dual: Floats) -> Floats:
         return np.asarray(self._across @ dual + self._medians * dual.sum())
+
+
+class Origin:
+    """One level's optimal vertex, which all its passes start from."""
+
+    def __init__(self, data: Regression, design: _Design, tau: float, basis: Basis) -> None:
+        self.design, self.loss = design, CheckLoss.at_level(data, tau, FIRST_JITTER)
+        vertex = Vertex(self.loss, basis)
+        self.rows, self.residual = basis.rows, vertex.residual
+        self.inverse = vertex.fitting(np.eye(len(basis.rows)))
+        self.dual = vertex.dual(np.zeros(len(basis.rows)))[basis.rows]
 
 
 class Profile:
@@ -118,16 +125,20 @@ class Profiles:
         suits = len(data.columns) >= max(_FEWEST_COLUMNS, data.n / _MOST_ROWS_EACH)
         if not (suits and basis and len(basis.rows) == len(data.columns)):
             return None
-        if tau not in self._origins:
-            self._origins[tau] = Origin(data, tau, basis)
-        if not self._origins[tau].is_worth_passes:
+        if not self._design.is_worth_passes:
             return None
+        if tau not in self._origins:
+            self._origins[tau] = Origin(data, self._design, tau, basis)
         profile = self._known.setdefault((tau, form.tobytes()), Profile(self._origins[tau], form))
         if profile not in self._recent:
             self._recent.append(profile)
         if len(self._recent) > 2 * len(self._origins):
             self._recent.popleft().rest()
         return profile
+
+    @cached_property
+    def _design(self) -> _Design:
+        return _Design(self._data)
 
 
 class _Pass:
@@ -144,7 +155,7 @@ class _Pass:
 
     def steps(self) -> Iterator[tuple[float, float]]:
         loss, rows, dual, inverse = self._origin.loss, self._rows, self._dual, self._inverse
-        residual, x = self._residual, self._origin.by_row
+        residual, x = self._residual, self._origin.design.by_row
         lower, upper, y = loss.lower[rows], loss.upper[rows], loss.data.y[rows]
         falls = self._form @ inverse  # each fitted row's dual, for a unit of price
         while not self._is_endless and self._pivots < _PIVOTS_EACH * len(rows):
@@ -158,7 +169,7 @@ class _Pass:
             way = 1.0 if falls[leaving] > 0 else -1.0
             edge = inverse[:, leaving].copy()
             # The first row that the fit then meets takes its place.
-            change = self._origin.fitted(way * edge)
+            change = self._origin.design.fitted(way * edge)
             entering = int((change / residual).argmax())
             step = residual[entering] / (change[entering] or _TINY)
             if abs(change[entering]) < _NO_PIVOT or not 0 < step < np.inf:
@@ -186,8 +197,8 @@ class _Pass:
         loss, rows = self._origin.loss, self._rows
         dual = slopes(self._residual > 0, loss.lower, loss.upper)
         dual[rows] = self._dual
-        imbalance = np.abs(self._origin.gradient(dual) + self._price * self._form).max()
+        imbalance = np.abs(self._origin.design.gradient(dual) + self._price * self._form).max()
         excess = np.maximum(self._dual - loss.upper[rows], loss.lower[rows] - self._dual).max()
-        residual = loss.data.y - self._origin.fitted(self._inverse @ loss.data.y[rows])
+        residual = loss.data.y - self._origin.design.fitted(self._inverse @ loss.data.y[rows])
         gap = (slopes(residual > 0, loss.lower, loss.upper) - dual) @ residual
         certify(max(imbalance, excess), float(gap), loss.data.n)
