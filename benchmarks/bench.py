@@ -41,8 +41,11 @@ def peers(out: Path, replicates: int) -> None:
     }
     methods = {
         "Het-QR": HetQR(cv=folds),
+        "Het-QR, 1 SE": HetQR(cv=folds, tuning="cv1se"),
         "rqPen": paper.r_method("peers.R", "joint"),
+        "rqPen, 1 SE": paper.r_method("peers.R", "joint_1se"),
         "conquer": paper.r_method("peers.R", "scad"),
+        "conquer, 1 SE": paper.r_method("peers.R", "scad_1se"),
     }
     print(paper.study(designs, methods, replicates=replicates, out=out, n_jobs=-1).summary())
 

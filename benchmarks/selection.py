@@ -7,18 +7,21 @@ Five slopes are planted, the same at every level, and too weak to be selected ev
 
 import argparse
 import io
+import itertools
 import subprocess
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from common import cached, pooled, real, share, table
 
-from hetqr_r import HetQR, paper
+from hetqr_r import FAL, FAS, HetQR, QRAdaptiveLasso, QRLasso, paper
 
 COVARIATES = ("Boston", "Table 2", "glioblastoma", "eye", "riboflavin")
 METHODS = ("sandwich", "split", "selective")
+OTHERS = {kind.__name__: kind for kind in (QRLasso, QRAdaptiveLasso, FAL, FAS)}
 _PLANTED = 5
 
 
@@ -63,11 +66,24 @@ def planted(folder: Path, name: str, number: int) -> dict[str, list[float]]:
     return found
 
 
+def by_default(folder: Path, name: str, method: str, number: int) -> dict[str, list[float]]:
+    """Every other replicate has weaker slopes."""
+    X, y, truth = _with_slopes(folder, name, number, strength=(1, 4) if number % 2 else (3, 8))
+    model = OTHERS.get(method, HetQR)(**{"tuning": "bic"} if method in ("FAL", "FAS") else {})
+    slopes = model.fit(X, y).infer(X, y).tidy().query("term != '(Intercept)'")
+    true = truth[slopes["term"]].to_numpy()
+    return {"missed": (~((slopes["conf_low"] <= true) & (true <= slopes["conf_high"]))).tolist()}
+
+
+def seeds_share(folder: Path, name: str, seed: int) -> list[str]:
+    return HetQR(random_state=seed).fit(*real(folder, name)).selected_
+
+
 def chance_zeros(folder: Path, name: str, number: int) -> dict[str, list[float]]:
     """Weaker slopes make more zeros. Every other replicate has five levels."""
     X, y, truth = _with_slopes(folder, name, number, strength=(2, 5))
     taus = (0.1, 0.25, 0.5, 0.75, 0.9) if number % 2 else (0.25, 0.5, 0.75)
-    zeros = HetQR(taus, random_state=number).fit(X, y).infer(X, y, method="sandwich").zeros
+    zeros = HetQR(taus, random_state=number).fit(X, y).infer(X, y).zeros
     is_real, is_smaller = truth[zeros["term"]].to_numpy() != 0, zeros["verdict"] == "smaller"
     return {"constant": is_smaller[is_real].tolist(), "none": is_smaller[~is_real].tolist()}
 
@@ -90,21 +106,35 @@ def intervals(results: dict[str, list[dict[str, list[float]]]]) -> Iterator[list
             yield [name, method, share(missed), f"{width:.1f}×", share(differs), refused]
 
 
-def main(folder: Path, cache_folder: Path, replicates: int) -> None:
-    results = {
-        name: cached(cache_folder, planted, [(folder, name, r) for r in range(replicates)])
-        for name in COVARIATES
-    }
-    header = ["covariates", "method", "intervals miss", "median width", "slopes differ", "refused"]
-    table(header, intervals(results))
-    rows = []
-    for name in COVARIATES[:3]:
-        runs = cached(cache_folder, chance_zeros, [(folder, name, r) for r in range(replicates)])
-        rows.append([name, share(pooled(runs, "constant")), share(pooled(runs, "none"))])
-    table(["zeros called smaller", "of a constant slope", "of a covariate with no effect"], rows)
-    for panel in ("ar", "cs"):
-        runs = cached(cache_folder, true_zero, [(panel, r) for r in range(replicates)])
-        print(f"Z8's zero at τ = 0.25 in Table 2 ({panel}) is smaller: {share(pooled(runs, 'Z8'))}")
+def main(folder: Path, cache: Path, replicates: int, only: list[str]) -> None:
+    def runs(work: Callable[..., Any], *case: object, count: int = replicates) -> list[Any]:
+        return cached(cache, work, [(*case, number) for number in range(count)])
+
+    if "intervals" in only:
+        results = {name: runs(planted, folder, name) for name in COVARIATES}
+        header = ["covariates", "method", "miss", "median width", "slopes differ", "refused"]
+        table(header, intervals(results))
+    if "methods" in only:
+        rows = [
+            [m, *(share(pooled(runs(by_default, folder, n, m), "missed")) for n in COVARIATES[:2])]
+            for m in ("HetQR", *OTHERS)
+        ]
+        table(["default intervals miss", *COVARIATES[:2]], rows)
+    if "zeros" in only:
+        rows = [
+            [
+                name,
+                *(share(pooled(runs(chance_zeros, folder, name), k)) for k in ("constant", "none")),
+            ]
+            for name in COVARIATES[:2]
+        ]
+        table(["zeros called smaller", "of a constant slope", "of no effect"], rows)
+        for panel in ("ar", "cs"):
+            print(f"Table 2's true zero ({panel}):", share(pooled(runs(true_zero, panel), "Z8")))
+    if "seeds" in only:
+        for name in COVARIATES[2:]:
+            pairs = itertools.combinations(map(set, runs(seeds_share, folder, name, count=8)), 2)
+            print(name, f"{np.mean([len(a & b) / len(a | b) for a, b in pairs]):.0%}")
 
 
 if __name__ == "__main__":
@@ -112,5 +142,6 @@ if __name__ == "__main__":
     parser.add_argument("folder", type=Path)
     parser.add_argument("cache", type=Path)
     parser.add_argument("--replicates", type=int, default=100)
+    parser.add_argument("--only", nargs="+", default=["intervals", "methods", "zeros", "seeds"])
     given = parser.parse_args()
-    main(given.folder, given.cache, given.replicates)
+    main(given.folder, given.cache, given.replicates, given.only)

@@ -39,6 +39,11 @@ def counted(count: SupportsIndex, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def percent(level: float) -> str:
+    """A confidence level, with two digits of what it lacks of 100%."""
+    return f"{100 - float(f'{100 * (1 - level):.2g}'):.12g}%"
+
+
 def suggestion(name: object, choices: Iterable[object]) -> str:
     """A sentence that offers the nearest of `choices`, or else lists some of them."""
     by_folded = {str(choice).casefold(): choice for choice in choices}

@@ -67,7 +67,7 @@ def compare(
     external: Any = None,
     n_splits: int | None = None,
     n_jobs: int | None = None,
-    random_state: Any = None,
+    random_state: Any = 0,
     verbose: bool = False,
     **shared: Any,
 ) -> Comparison:

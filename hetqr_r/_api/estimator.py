@@ -1,6 +1,5 @@
 """What the six estimators share."""
 
-from collections.abc import Sequence
 from typing import Any, ClassVar, Self
 
 import pandas as pd
@@ -24,49 +23,12 @@ from hetqr_r._runtime import progress
 class QuantileEstimator(LinearQuantiles[Record], RegressorMixin, BaseEstimator):  # type: ignore[misc]
     _method: ClassVar[Method]
     _sampling: sampling.Sampling | None = None
+    random_state: Any
+    verbose: bool
 
-    def __init__(
-        self,
-        taus: float | Sequence[float] = (0.25, 0.5, 0.75),
-        *,
-        lam: Any = None,
-        lambdas: Sequence[float] | None = None,
-        tuning: str = "cv",
-        cv: Any = 3,
-        penalty_weights: Any = "auto",
-        tau_weights: Sequence[float] | None = None,
-        unpenalized: Any = None,
-        formula: str | None = None,
-        whole_terms: bool = False,
-        missing: str = "error",
-        standardize: bool = True,
-        solver: str = "auto",
-        max_iter: int = 100,
-        tol: float = 1e-6,
-        n_jobs: int | None = None,
-        random_state: Any = None,
-        verbose: bool = False,
-        censoring: str = "right",
-    ) -> None:
-        self.taus = taus
-        self.lam = lam
-        self.lambdas = lambdas
-        self.tuning = tuning
-        self.cv = cv
-        self.penalty_weights = penalty_weights
-        self.tau_weights = tau_weights
-        self.unpenalized = unpenalized
-        self.formula = formula
-        self.whole_terms = whole_terms
-        self.missing = missing
-        self.standardize = standardize
-        self.solver = solver
-        self.max_iter = max_iter
-        self.tol = tol
-        self.n_jobs = n_jobs
-        self.random_state = random_state
-        self.verbose = verbose
-        self.censoring = censoring
+    def _keep(self, arguments: dict[str, Any]) -> None:
+        """A constructor's `locals()`, unchanged and under their own names, as scikit-learn asks."""
+        vars(self).update({name: value for name, value in arguments.items() if name != "self"})
 
     def fit(
         self,
@@ -90,7 +52,7 @@ class QuantileEstimator(LinearQuantiles[Record], RegressorMixin, BaseEstimator):
         y : Series or array
             Aligned with X by label if both have labels. Leave it out if `formula` names it.
         sample_weight : Series, array or str, optional
-            A weight of k counts as k copies of the row. With a formula, it may name a column.
+            Multiplies each row's loss. With a formula, it may name a column.
         groups : Series, array or str, optional
             Rows of one group, such as a family, stay in one fold. It may name a column likewise.
         validation : (X, y), optional
@@ -178,10 +140,10 @@ class QuantileEstimator(LinearQuantiles[Record], RegressorMixin, BaseEstimator):
             As for `fit`. If the model was fitted with weights or groups, they are used again.
             A loaded model, or one that is given other rows, asks for them.
         method : str, optional
-            "sandwich" (the paper's Theorem 3) and "bootstrap" assume that the selection was
-            right. "selective" allows for the selection and uses all the rows. "split" selects
-            anew on half of the rows and infers on the others.
-            The default is "selective" if p > n, else "bootstrap" with groups, else "sandwich".
+            "selective", the default after a penalised fit, allows for the selection. "sandwich"
+            (the paper's Theorem 3) and "bootstrap" take the covariates as given, and are the
+            defaults of `QR` without and with groups. "split" selects anew on half of the rows
+            and infers on the others.
             "nid", "ker", "iid", "rank" and "boot" are `summary.rq`'s values of `se`, and give its
             figures.
         level : float
@@ -191,8 +153,8 @@ class QuantileEstimator(LinearQuantiles[Record], RegressorMixin, BaseEstimator):
         random_state : int, optional
             For the split and the bootstrap. The default is the model's own.
         weight_kind : {"frequency", "sampling"}, optional
-            Whether a weight of k stands for k rows, or for one row that matters k times as
-            much, as in a survey. By default, whole numbers are frequencies.
+            Whether a weight of k stands for k rows, or, by default, for one row that matters k
+            times as much, as in a survey.
 
         Returns
         -------
@@ -218,7 +180,7 @@ class QuantileEstimator(LinearQuantiles[Record], RegressorMixin, BaseEstimator):
             return Inference(infer(spec, record, seen))
 
     def __hetqr_spec__(self) -> Spec:
-        # A user's subclass may have further arguments, or fewer.
+        # Each estimator has its own arguments, and a user's subclass may have further ones.
         usual = Spec().arguments()
         return Spec(self._method, **{name: getattr(self, name, usual[name]) for name in usual})
 

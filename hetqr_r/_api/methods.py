@@ -1,10 +1,13 @@
 """Het-QR and the five methods that the paper compares it with."""
 
+from collections.abc import Sequence
+from typing import Any
+
 from hetqr_r._api.estimator import QuantileEstimator
 from hetqr_r._api.prediction import holding
 from hetqr_r._fitting.methods import METHODS
 from hetqr_r._fitting.record import Record
-from hetqr_r._fitting.spec import Spec
+from hetqr_r._fitting.spec import TAUS, Spec
 
 
 class HetQR(QuantileEstimator):
@@ -25,10 +28,11 @@ class HetQR(QuantileEstimator):
         A fixed λ, the paper's λ_n. By default it is tuned.
     lambdas : sequence of float, optional
         The grid to tune over. By default it runs from the empty model until the score turns.
-    tuning : {"cv", "cv1se", "bic", "aic"}
-        How λ is chosen, unless `fit` is given a validation set.
-    cv : int or splitter
-        The number of folds, a scikit-learn splitter, or a list of (train, test) positions.
+    tuning : {"cv", "cv1se", "bic", "aic"}, optional
+        How λ is chosen. By default it is "cv", unless `fit` is given a validation set.
+    cv : int or splitter, optional
+        The number of folds, a scikit-learn splitter, or a list of (train, test) positions. By
+        default there are three folds, and under 400 rows are split into them up to five times.
     penalty_weights : {"auto", "unpenalized", "two-stage", "unit"} or table
         Where `ω = 1/|pilot|` comes from, or ω itself: one for each covariate, or a table by
         level. "auto" is "unpenalized" if every training set has full rank and n ≥ 2(p + 1),
@@ -51,8 +55,8 @@ class HetQR(QuantileEstimator):
         Reweighting stops once no standardised slope moves by more than `tol`.
     n_jobs : int, optional
         Processes for the folds of a large problem. The result does not depend on it.
-    random_state : int, optional
-        Fixes the folds.
+    random_state : int or None
+        Fixes the folds. With None they differ from fit to fit.
     verbose : bool
         Show progress on standard error. A long `infer` shows it on a terminal in any case.
     censoring : {"right", "left"}
@@ -100,12 +104,36 @@ class HetQR(QuantileEstimator):
 
     _method = METHODS["het-qr"]
 
+    def __init__(
+        self,
+        taus: float | Sequence[float] = TAUS,
+        *,
+        lam: Any = None,
+        lambdas: Sequence[float] | None = None,
+        tuning: str | None = None,
+        cv: Any = None,
+        penalty_weights: Any = "auto",
+        tau_weights: Sequence[float] | None = None,
+        unpenalized: Any = None,
+        formula: str | None = None,
+        whole_terms: bool = False,
+        missing: str = "error",
+        standardize: bool = True,
+        solver: str = "auto",
+        max_iter: int = 100,
+        tol: float = 1e-6,
+        n_jobs: int | None = None,
+        random_state: Any = 0,
+        verbose: bool = False,
+        censoring: str = "right",
+    ) -> None:
+        self._keep(locals())
+
 
 class QR(QuantileEstimator):
     """Unpenalised quantile regression at each level. It needs p < n.
 
-    The arguments, attributes and methods are those of `HetQR`, but for those of the penalty and its
-    tuning, which are refused. It keeps any `groups` for `infer`.
+    `HetQR` describes the arguments, attributes and methods. It keeps any `groups` for `infer`.
 
     Examples
     --------
@@ -117,13 +145,29 @@ class QR(QuantileEstimator):
 
     _method = METHODS["qr"]
 
+    def __init__(
+        self,
+        taus: float | Sequence[float] = TAUS,
+        *,
+        tau_weights: Sequence[float] | None = None,
+        formula: str | None = None,
+        missing: str = "error",
+        standardize: bool = True,
+        solver: str = "auto",
+        n_jobs: int | None = None,
+        random_state: Any = 0,
+        verbose: bool = False,
+        censoring: str = "right",
+    ) -> None:
+        self._keep(locals())
+
 
 class QRLasso(QuantileEstimator):
     """The penalty `nλ Σ_j |γ_mj|` at each level.
 
     Each level has its own λ, so `lam_` is a Series, and `lam` may have a value for each τ.
 
-    The arguments, attributes and methods are those of `HetQR`.
+    `HetQR` describes the arguments, attributes and methods.
 
     Examples
     --------
@@ -135,6 +179,27 @@ class QRLasso(QuantileEstimator):
 
     _method = METHODS["qr-lasso"]
 
+    def __init__(
+        self,
+        taus: float | Sequence[float] = TAUS,
+        *,
+        lam: Any = None,
+        lambdas: Sequence[float] | None = None,
+        tuning: str | None = None,
+        cv: Any = None,
+        tau_weights: Sequence[float] | None = None,
+        unpenalized: Any = None,
+        formula: str | None = None,
+        missing: str = "error",
+        standardize: bool = True,
+        solver: str = "auto",
+        n_jobs: int | None = None,
+        random_state: Any = 0,
+        verbose: bool = False,
+        censoring: str = "right",
+    ) -> None:
+        self._keep(locals())
+
 
 class QRAdaptiveLasso(QuantileEstimator):
     """The penalty `nλ Σ_j |γ_mj| / |pilot_mj|` at each level.
@@ -142,7 +207,7 @@ class QRAdaptiveLasso(QuantileEstimator):
     The pilot is unpenalised QR or, with "two-stage", the tuned QR-LASSO. As in `QRLasso`, each
     level has its own λ.
 
-    The arguments, attributes and methods are those of `HetQR`.
+    `HetQR` describes the arguments, attributes and methods.
 
     Examples
     --------
@@ -154,13 +219,57 @@ class QRAdaptiveLasso(QuantileEstimator):
 
     _method = METHODS["qr-alasso"]
 
+    def __init__(
+        self,
+        taus: float | Sequence[float] = TAUS,
+        *,
+        lam: Any = None,
+        lambdas: Sequence[float] | None = None,
+        tuning: str | None = None,
+        cv: Any = None,
+        penalty_weights: Any = "auto",
+        tau_weights: Sequence[float] | None = None,
+        unpenalized: Any = None,
+        formula: str | None = None,
+        missing: str = "error",
+        standardize: bool = True,
+        solver: str = "auto",
+        n_jobs: int | None = None,
+        random_state: Any = 0,
+        verbose: bool = False,
+        censoring: str = "right",
+    ) -> None:
+        self._keep(locals())
 
-class FAL(QuantileEstimator):
+
+class _Fused(QuantileEstimator):
+    def __init__(
+        self,
+        taus: float | Sequence[float] = TAUS,
+        *,
+        lam: Any = None,
+        lambdas: Sequence[float] | None = None,
+        tuning: str | None = None,
+        cv: Any = None,
+        tau_weights: Sequence[float] | None = None,
+        unpenalized: Any = None,
+        formula: str | None = None,
+        missing: str = "error",
+        standardize: bool = True,
+        solver: str = "auto",
+        n_jobs: int | None = None,
+        random_state: Any = 0,
+        verbose: bool = False,
+    ) -> None:
+        self._keep(locals())
+
+
+class FAL(_Fused):
     """The fused adaptive lasso, which shrinks slopes and their steps between adjacent levels.
 
     Its weights come from unpenalised QR, so it needs p < n.
 
-    The arguments, attributes and methods are those of `HetQR`.
+    `HetQR` describes the arguments, attributes and methods.
 
     Examples
     --------
@@ -173,12 +282,12 @@ class FAL(QuantileEstimator):
     _method = METHODS["fal"]
 
 
-class FAS(QuantileEstimator):
+class FAS(_Fused):
     """The fused adaptive sup-norm, which tends to keep or drop a covariate at all levels together.
 
     Its weights come from unpenalised QR, so it needs p < n.
 
-    The arguments, attributes and methods are those of `HetQR`.
+    `HetQR` describes the arguments, attributes and methods.
 
     Examples
     --------
@@ -195,7 +304,9 @@ _CLASSES = dict(zip(METHODS, (QR, QRLasso, QRAdaptiveLasso, FAL, FAS, HetQR), st
 
 
 def estimator_for(spec: Spec) -> QuantileEstimator:
-    return _CLASSES[spec.method.key](**spec.arguments())
+    estimator = _CLASSES[spec.method.key]()
+    own = {name: getattr(spec, name) for name in estimator.get_params()}
+    return estimator.set_params(**own)  # type: ignore[no-any-return]
 
 
 def fitted(record: Record) -> QuantileEstimator:

@@ -27,7 +27,7 @@ class LinearQuantiles(Generic[R]):
     def predict(
         self,
         X: Any,
-        rearrange: bool = False,
+        rearrange: bool = True,
         *,
         missing: str | None = None,
         calibrated: bool = False,
@@ -40,7 +40,8 @@ class LinearQuantiles(Generic[R]):
         X : DataFrame, Series or array
             Only the columns in use are needed, and they are matched by name. A Series is one row.
         rearrange : bool
-            Sort each row, so that the quantiles never cross.
+            Sort each row, so that the quantiles never cross (Chernozhukov, Fernández-Val and
+            Galichon 2010). With False, each column is its level's linear fit.
         missing : {"error", "drop", "impute"}, optional
             The model's own by default. With "drop", a row that lacks a selected covariate gets NaN.
         calibrated : bool

@@ -60,7 +60,7 @@ class StabilitySelection(LinearQuantiles[Tally], RegressorMixin, BaseEstimator):
         fraction: float = 2 / 3,
         threshold: float = 0.6,
         n_jobs: int | None = None,
-        random_state: Any = None,
+        random_state: Any = 0,
         verbose: bool = False,
     ) -> None:
         self.estimator = estimator

@@ -14,13 +14,14 @@ from hetqr_r._genotypes import matching
 from hetqr_r._report import analyses
 from hetqr_r._resampling.comparison import compare
 from hetqr_r._runtime import spread
-from hetqr_r._store import output
+from hetqr_r._store import ledger, output
 from hetqr_r._study import results
 
 
 def run(given: flags.Compare) -> None:
     if given.out:
         output.check_folder(given.out)
+        ledger.require_ours(given.out, ["comparison.csv", "coefficients.csv", "report.html"])
     data = files.load(given)
     if data.traits.shape[1] != 1:
         raise InputError("compare takes one trait. Give --target one column.")
@@ -58,10 +59,11 @@ def run(given: flags.Compare) -> None:
     with spread.cluster(given.scheduler):
         result = compare(spec, seen, outside, given.splits)
     if given.out:
-        pages = console.pages()
+        from hetqr_r._cli import pages
+
         page = pages.html(pages.of_comparison(result, notes))
         made = results.of_comparison(result) | {"report.html": page}
-        output.write_all(given.out, made)
+        ledger.write(given.out, made)
         console.wrote(given.out, made)
     console.show(analyses.comparison_text(result))
 

@@ -23,6 +23,7 @@ from hetqr_r._read import cells
 from hetqr_r._read.tables import FileTable, find, unpacked
 
 _FEW_GENOTYPES = 4e6
+_DOT = re.compile(r"(?<![\w.])\.(?![\w.])")  # in a formula: every other column
 _ID_LIKE = re.compile(
     r"(?i:(^|[\W_])(id|iid|fid|no|nr|num|number|index|row|sample|subject|patient|mouse|animal"
     r"|individual|participant|record|case|obs|barcode)$|^id[\W_])|[a-z]I[Dd]$|(?i:(sample|subject|patient)id$)"
@@ -146,7 +147,8 @@ def assemble(main: FileTable, phenotypes: Sequence[FileTable], roles: Roles) -> 
         chosen = [name for name in listed if name not in {*targets, *excluded, event}]
     else:
         rest = [name for name in main.frame.columns.tolist() if name not in taken]
-        chosen = _without_identifiers(frame, rest, adjust + categorical, notes)
+        is_asked = roles.formula is None or _DOT.search(roles.formula)
+        chosen = _without_identifiers(frame, rest, adjust + categorical, notes) if is_asked else []
         chosen += markers[~markers.isin(excluded)].tolist()
     traits = frame[targets]
     if roles.formula is not None:
@@ -198,7 +200,7 @@ def _with_named_markers(main: FileTable, roles: Roles) -> FileTable:
     for pattern in [name for name in names if set(name) & set("*?[")]:
         names += fnmatch.filter(markers, pattern)
     if roles.formula is not None:
-        names += markers.tolist() if re.search(r"(?<![\w.])\.(?![\w.])", roles.formula) else []
+        names += markers.tolist() if _DOT.search(roles.formula) else []
         names += [a or b for a, b in re.findall(r"`([^`]+)`|([\w.]+)", roles.formula)]
     return unpacked(main, np.flatnonzero(markers.isin(names)))
 

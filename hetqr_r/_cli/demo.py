@@ -9,7 +9,7 @@ from hetqr_r._fitting import fit as fitting
 from hetqr_r._fitting.spec import Spec
 from hetqr_r._r import session
 from hetqr_r._report import summary, words
-from hetqr_r._store import output
+from hetqr_r._store import ledger
 from hetqr_r.paper import design
 
 
@@ -22,13 +22,13 @@ def run(given: flags.Demo) -> None:
         (path,) = session.strings("write_dataset", "barro", str(Path(folder, "barro.csv")))
         fit.run(flags.Fit(file=[path], target=["y.net"], out=given.out, quiet=True))
         if given.out:
-            output.write(given.out / "barro.csv", Path(path).read_text(encoding="utf-8"))
+            ledger.write(given.out, {"barro.csv": Path(path).read_bytes()})
             console.wrote(given.out, ["barro.csv"])
     console.show("\nNow your own data:  hetqr-r fit FILE --target COLUMN --out results")
 
 
 def _beside_the_truth() -> str:
-    simulated, spec = design(table=2), Spec(random_state=0)
+    simulated, spec = design(table=2), Spec()
     model = fitting.fit(spec, fitting.observe(spec, Frames(*simulated.sample(500, 0))))
     fitted, true = model.by_term(model.slopes), simulated.coef
     shown = fitted.any(axis=1) | true.any(axis=1)

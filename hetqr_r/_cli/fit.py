@@ -18,7 +18,7 @@ def run(given: flags.Fit) -> None:
     else:
         for name in ("fdr", "related", "sumstats"):
             if getattr(given, name) != getattr(flags.Study, name):
-                raise InputError(f"--{name} would be ignored with --no-discover.")
+                raise InputError(f"--{name} would be ignored without --discover.")
     if given.stability or given.subsamples is not None:
         count = 50 if given.subsamples is None else given.subsamples
         stable = StabilitySpec(

@@ -23,6 +23,11 @@ def _flag(default: Any, metavar: str | None, text: str) -> Any:
     return field(default=default, metadata={"metavar": metavar, "help": text})
 
 
+def _switch(default: bool, text: str) -> Any:
+    """A flag that has an opposite, --no-NAME."""
+    return field(default=default, metadata={"help": text})
+
+
 @_flags
 class Reading:
     file: list[str] = _flag(MISSING, "FILE...", "A table, - for standard input, or genotype files.")
@@ -61,7 +66,8 @@ class Demo:
 
 
 @_flags
-class Running(Demo):
+class Running:
+    out: Path | None = _flag(None, "DIR", "Write the results and report.html here.")
     jobs: int | None = _flag(None, "N", "Processes; by default all cores, if that would gain.")
     scheduler: Text = _flag(None, "ADDRESS", "Spread the work over this Dask cluster.")
     quiet: bool = _flag(False, None, "Show no progress.")
@@ -78,7 +84,7 @@ class Study(Running, Data):
     related: bool = _flag(False, None, "Allow for relatives and ancestry in finding signals.")
     all_targets: bool = _flag(False, None, "Take every numeric column of --phenotypes as a trait.")
     sumstats: bool = _flag(False, None, "Write each marker's slopes; with --cis, every pair's.")
-    weight_kind: Text = _flag(None, "KIND", "frequency, or sampling for survey weights.")
+    weight_kind: Text = _flag(None, "KIND", "sampling (the default), or frequency.")
 
 
 @_flags
@@ -88,7 +94,6 @@ class Discover(Study):
     cis: int | None = _flag(None, "N", "Test each gene of a BED file on variants within N bases.")
     cis_from: str = _flag("start", "start|interval", "What of each gene those bases lie around.")
     trait_groups: bool = _flag(False, None, "Test the groups in the BED file's fifth column too.")
-    seed: int = _flag(0, "N", "Changes nothing, since nothing here is random.")
 
 
 @_flags
@@ -97,21 +102,21 @@ class Fit(Seeded, Study):
 
     event: Text = _flag(None, "COL", "1 where the trait was seen, and 0 where it was censored.")
     censoring: str = _flag("right", "SIDE", "right, or left for a limit of detection.")
-    discover: bool = _flag(True, None, "Find the signals too.")
+    discover: bool = _switch(False, "Add a second opinion, with a false discovery rate.")
     method: str = _flag("het-qr", "NAME", "het-qr, qr, qr-lasso, qr-alasso, fal or fas.")
     lam: float | None = _flag(None, "X", "Fix λ instead of tuning it.")
     lambdas: Text = _flag(None, "LIST", "Tune over these values of λ.")
-    tuning: str = _flag("cv", "RULE", "cv, cv1se, bic or aic.")
-    cv: int = _flag(3, "N", "The number of folds.")
+    tuning: Text = _flag(None, "RULE", "cv (the default), cv1se, bic or aic.")
+    cv: int | None = _flag(None, "N", "Folds; by default 3, repeated if the rows are few.")
     penalty_weights: str = _flag("auto", "PILOT", "auto, unpenalized, two-stage or unit.")
     tau_weights: Text = _flag(None, "LIST", "A weight for each level.")
     whole_terms: bool = _flag(False, None, "Select a factor or a spline as one group.")
-    standardize: bool = _flag(True, None, "Penalise columns as if of unit variance.")
+    standardize: bool = _switch(True, "Penalise columns as if of unit variance.")
     solver: str = _flag("auto", "NAME", "auto, or paper for the literal loop.")
     max_iter: int = _flag(100, "N", "The most reweightings at one λ.")
     infer: bool = _flag(False, None, "Add intervals, tests of equal slopes, and verdicts on zeros.")
     infer_method: Text = _flag(
-        None, "NAME", "sandwich, selective, split, bootstrap, or R's nid, ker, iid, rank or boot."
+        None, "NAME", "selective, sandwich, split, bootstrap, or R's nid, ker, iid, rank or boot."
     )
     stability: bool = _flag(False, None, "Add selection frequencies.")
     subsamples: int | None = _flag(None, "N", "If not 50; implies --stability.")
@@ -120,7 +125,7 @@ class Fit(Seeded, Study):
 @_flags
 class _Model:
     model: Path = _flag(MISSING, "MODEL", "A model.json written by fit.")
-    rearrange: bool = _flag(False, None, "Sort quantiles, so they never cross.")
+    rearrange: bool = _switch(True, "Sort quantiles, so they never cross.")
 
 
 @_flags

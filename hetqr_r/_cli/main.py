@@ -65,7 +65,7 @@ def _parameter(flag: Field[Any]) -> inspect.Parameter:
         kind = list[(*get_args(kind), kind)[0]]  # type: ignore[misc]
         shown = typer.Option(None if flag.default is None else [flag.default], **flag.metadata)
     else:
-        switch = [_spelled(flag)] * (flag.default is False)
+        switch = [_spelled(flag)] * ("metavar" in flag.metadata)
         shown = typer.Option(flag.default, *switch, **flag.metadata)
     return inspect.Parameter(flag.name, _NAMED, default=shown, annotation=kind)
 
@@ -117,6 +117,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    console.said.clear()
     os.environ.setdefault("MPLBACKEND", "agg")
     signal.signal(signal.SIGTERM, scratch.terminate)
     try:

@@ -1,5 +1,7 @@
+import re
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -7,7 +9,7 @@ from hetqr_r import _text
 from hetqr_r._cli import console, dataset, files, flags, joining
 from hetqr_r._genotypes import matching
 from hetqr_r._read import tables
-from hetqr_r._store import model_file, output
+from hetqr_r._store import ledger, model_file, output
 
 
 def run(given: flags.Predict) -> None:
@@ -16,6 +18,7 @@ def run(given: flags.Predict) -> None:
     fitted = stored.averaged() if given.averaged else stored
     if out:
         output.check_folder(out.parent)
+        _require_predictions(out)
     reading = replace(
         files.options_of(given),
         id=given.id or stored.id_column,
@@ -53,3 +56,14 @@ def run(given: flags.Predict) -> None:
             end="",
             flush=True,
         )
+
+
+def _require_predictions(out: Path) -> None:
+    """Only earlier predictions are replaced. Their header is the levels, after any id."""
+    if not (out.is_file() and out.stat().st_size):
+        return
+    output.require_no_input(out.parent, [out.name])
+    with out.open("rb") as stream:
+        header = stream.readline(10_000).rstrip(b"\n")
+    if not re.fullmatch(rb"(?:[^,]*,)?(?:(?:0\.\d+|\de-05|centile)(?:,|$))+", header):
+        raise ledger.refusal(out)

@@ -20,15 +20,13 @@ from hetqr_r._fitting import recording
 from hetqr_r._genotypes.genotypes import Genotypes
 from hetqr_r._report import summary
 from hetqr_r._runtime import cores, spread
-from hetqr_r._store import output, resumable
+from hetqr_r._store import ledger, output, resumable
 from hetqr_r._study import results, text, trait_folder
 from hetqr_r._study.findings import Findings, Request, study
 
 _RESULTS = (
-    *("model.json", "coefficients.csv", "path.csv", "dropped.csv", "weights.tsv", "weights.pvar"),
-    *("signals.csv", "proxies.csv", "slopes.csv", "scan.csv", "sumstats/tau-*"),
-    *("inference.csv", "heterogeneity.csv", "zeros.csv", "stability.csv", "stability.json"),
-    *("table.csv", "table.md", "table.tex", "process.png", "methods.txt"),
+    *(name for names in results.FILES.values() for name in names),
+    *("weights.tsv", "weights.pvar", "sumstats/tau-*"),
     *("traits.csv", "groups.csv", "log_bf.tsv.gz", "pairs/*.tsv.gz"),
 )
 _NAMED = 20  # files in a warning
@@ -41,7 +39,7 @@ def run(request: Request, given: flags.Study) -> None:
     if given.weight_kind is not None:
         _checks.require_choice("--weight-kind", given.weight_kind, ("frequency", "sampling"))
         if not (given.weights and (request.discovery or request.inference)):
-            raise InputError("--weight-kind needs --weights, and signals or --infer to act on.")
+            raise InputError("--weight-kind needs --weights, and --infer or --discover to act on.")
     if given.out:
         output.check_folder(given.out)
     data = files.load(given, given.all_targets, cis=reach is not None)
@@ -68,6 +66,7 @@ def run(request: Request, given: flags.Study) -> None:
         cis = Cis.from_trait_map(reach, data.places, given.cis_from, given.trait_groups)
     if given.out and not many:
         resumable.require_none(given.out)
+        ledger.require_ours(given.out, results.names(request))  # before the work
     if cis and not many:
         console.say(*cis.notes)
         X = cis.around(data.frames.X, str(data.traits.columns[0]), data.unpenalized)
@@ -92,7 +91,7 @@ def _one_trait(request: Request, data: Dataset, out: Path | None) -> None:
     found = study(request, replace(data.frames, y=data.traits.iloc[:, 0]))
     if out:
         made = results.of_findings(found) | _pages(found, data, with_report=True)
-        output.write_all(out, made)
+        ledger.write(out, made)
     console.show(text.of_findings(found))
     if out:
         console.wrote(out, made)
@@ -112,7 +111,8 @@ def _warn_of_earlier_files(out: Path, made: Collection[str]) -> None:
 
 
 def _pages(found: Findings, data: Dataset, with_report: bool) -> dict[str, str | bytes]:
-    reports = console.pages()
+    from hetqr_r._cli import pages as reports
+
     files: dict[str, str | bytes] = reports.manuscript(found.inference) if found.inference else {}
     if with_report:
         files["report.html"] = reports.html(reports.of_findings(found, data.notes))
@@ -128,9 +128,10 @@ def _near_each(request: Request, data: Dataset, given: flags.Study, cis: Cis) ->
     console.say(*found.notes)
     console.show(cis_text.text(found))
     if given.out:
-        pages = console.pages()
+        from hetqr_r._cli import pages
+
         page = pages.html(pages.of_cis(found, data.notes, recording.versions()))
-        output.write(given.out / "report.html", page)
+        ledger.write(given.out, {"report.html": page})
         made = [*cis_folder.names(found), "report.html"]
         console.wrote(given.out, [*made, "pairs/"] if found.pairs else made)
         parts = [Path(str(part)) for part in found.pairs.parts] if found.pairs else []
@@ -151,9 +152,10 @@ def _many_traits(request: Request, data: Dataset, given: flags.Study) -> None:
         name, reason = next(iter(found.failures.items()))
         raise InputError(f"No trait could be fitted. {name}: {reason}")
     if out:
-        reports = console.pages()
+        from hetqr_r._cli import pages as reports
+
         page = reports.html(reports.of_traits(found, data.notes, bool(request.fit)))
-        output.write(out / "report.html", page)
+        ledger.write(out, {"report.html": page})
     for name, brief in found.briefs.items():
         if request.fit:
             console.show(f"{summary.text(brief.model)}\n")

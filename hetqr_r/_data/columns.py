@@ -129,9 +129,12 @@ def _on_near_twins(categories: dict[str, list[str]]) -> list[str]:
     notes = []
     for column, levels in categories.items():
         for twins in near_twins(levels):
-            notes.append(f"In {column}, {_text.listed(twins)} were fitted as different categories.")
+            notes.append(
+                f"In {column}, {_text.listed(twins)} were fitted as different categories. If they "
+                "are one, spell them alike."
+            )
             if {len(level) for level in levels} != {2}:  # Codes such as Aa and AA do differ.
-                warnings.warn(f"{notes[-1]} If they are one, spell them alike.", stacklevel=6)
+                warnings.warn(notes[-1], stacklevel=6)
     return notes
 
 

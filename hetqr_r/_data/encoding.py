@@ -13,7 +13,6 @@ from hetqr_r._data.events import Event
 from hetqr_r._data.indicators import Indicators, terms_of
 from hetqr_r._design import ModelDesign, Name
 from hetqr_r._errors import InputError
-from hetqr_r._formula.earlier.reader import Earlier
 from hetqr_r._formula.recipe import Recipe
 from hetqr_r._types import Indices, Mask
 
@@ -26,7 +25,7 @@ class Encoding:
     categories: dict[str, list[str]]  # by column; the first is the reference
     terms: list[Name]  # the covariates
     named: bool  # False if the columns came without names
-    formula: Recipe | Earlier | None = None
+    formula: Recipe | None = None
     dates: dict[str, bool | None] = field(default_factory=dict)  # whether the day came first
     identities: Mapping[str, list[str]] = field(default_factory=dict)  # as `InputTable` has them
     labels: dict[str, Any] = field(default_factory=dict)  # those neither text nor whole numbers
@@ -56,8 +55,15 @@ class Encoding:
             return pd.factorize(
                 pd.Index([str(sources[0]) for sources in self.sources(self.terms)])
             )[0]
-        numbers = self.formula.term_numbers(self.categories)
+        numbers = self.formula.term_numbers()
         return np.array([numbers[str(term)] for term in self.terms], dtype=np.intp)
+
+    def covariates(self, terms: list[Name]) -> list[str]:
+        """The names of some terms' covariates. A factor or a spline is one."""
+        if self.formula is None:
+            return list(dict.fromkeys(str(sources[0]) for sources in self.sources(terms)))
+        plain = set(map(str, self.columns))
+        return list(dict.fromkeys(t if t in plain else whole_name(t) for t in map(str, terms)))
 
     def ordinary(self, packed: list[str]) -> list[Name]:
         """The columns before the `packed` ones."""

@@ -115,9 +115,9 @@ def require_y(y: pd.Series, name: str, missing: str) -> None:
 
 def in_removed(lacking: dict[str, Mask], missing: str) -> list[str]:
     """R leaves out a row that lacks x even in `y ~ . - x`."""
-    fate = "They are kept here, though R would leave them out."
-    if missing == "drop":
-        fate = "As in R, they are left out. To keep them, list the terms that you want instead."
-    return [f"Some rows lack {_text.listed(lacking)}, which the formula removes. {fate}"] * bool(
-        lacking
-    )
+    if not (lacking and missing == "drop"):
+        return []
+    return [
+        f"Some rows lack {_text.listed(lacking)}, which the formula removes. As in R, they are "
+        "left out. To keep them, list the terms that you want instead."
+    ]

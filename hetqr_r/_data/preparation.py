@@ -306,19 +306,14 @@ def response(
 
 
 def with_weight_kind(seen: Observations, kind: str | None) -> Observations:
-    """Settle what the weights mean for a standard error, and say so if it was assumed."""
+    """Settle what the weights mean for a standard error. Only when told are they frequencies."""
     sample = seen.sample
-    if kind is None and sample.count > len(sample.rows):
-        note = (
-            f"The weights are whole numbers, and count as {sample.count:,.0f} repeated rows. For "
-            "survey weights that overstates the evidence: pass weight_kind='sampling'."
-        )
-        return replace(seen, notes=[*seen.notes, note])
     if kind is not None:
         _checks.require_choice("weight_kind", kind, ("frequency", "sampling"))
     if kind == "frequency" and not sample.has_frequencies:
         raise InputError("Frequency weights must be whole numbers. Use weight_kind='sampling'.")
-    return replace(seen, sample=replace(sample, sampling=kind == "sampling"))
+    are_sampling = kind != "frequency" and bool((sample.weights != 1).any())
+    return replace(seen, sample=replace(sample, sampling=are_sampling))
 
 
 def on_complete_rows(seen: Observations, covariates: Indices | None = None) -> Observations:

@@ -11,7 +11,7 @@ from hetqr_r._data import preparation
 from hetqr_r._data.preparation import Observations
 from hetqr_r._data.rows import Frames
 from hetqr_r._errors import InputError
-from hetqr_r._fitting import recording
+from hetqr_r._fitting import folds, recording
 from hetqr_r._fitting.job import Job
 from hetqr_r._fitting.linear import Linear
 from hetqr_r._fitting.methods import Method
@@ -67,9 +67,9 @@ def job(
 ) -> Job:
     """`seed` serves if `spec` has none. What is `given` or was changed must have an effect."""
     given = spec.changed().union(given)
-    _refuse_unused(spec.method, spec.tuning, given)
+    _refuse_unused(spec.method, spec.rule, given)
     _require_events(spec.method, seen.sample, validation)
-    rule, tests = ("validation", [validation]) if validation else (spec.tuning, [])
+    rule, tests = ("validation", [validation]) if validation else (spec.rule, [])
     return Job(
         method=spec.method,
         terms=seen.encoding.terms,
@@ -127,9 +127,10 @@ def _require_memory(spec: Spec, n: int, p: int, is_packed: bool) -> None:
     if is_packed and not (spec.solver == "paper" or spec.method.auto == "unpenalized"):
         return
     how = " unpacked, as this method or solver must," if is_packed else ""
-    cv = spec.cv if spec.tuning.startswith("cv") and spec.method.penalised else None
+    is_folded = spec.rule.startswith("cv") and spec.method.penalised
+    cv = folds.count(spec.cv, n) if is_folded else 1
     cells = 3.0 * n * p  # as floats, standardised, and in use
-    cells += (cv - 1) * min(n * p, 2e7) if isinstance(cv, int) else 0  # Larger folds are views.
+    cells += (cv - 1) * min(n * p, 2e7)  # Larger folds are views.
     remedy = "Use fewer covariates, rows or folds, or a machine with more memory."
     if spec.solver == "paper":
         cells += 7.0 * (n + p) * p  # rq.fit.lasso stacks a p × p block under X, and copies it.

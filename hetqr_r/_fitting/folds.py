@@ -1,5 +1,6 @@
 """Split rows for cross-validation."""
 
+import math
 import warnings
 from collections.abc import Iterable
 from typing import Any
@@ -8,11 +9,26 @@ import numpy as np
 
 from hetqr_r import _checks, _text
 from hetqr_r._errors import InputError
-from hetqr_r._fitting.spec import Folds
+from hetqr_r._fitting.spec import FOLDS, Folds
 from hetqr_r._penalised.inputs import Sample
 from hetqr_r._types import Indices, Seed
 
 _FEWEST_TRAINING_ROWS = 3
+_ENOUGH_FOR_ONE_SPLIT, _MOST_SPLITS = 400, 5  # rows
+
+
+def splits(rows: int) -> int:
+    """How often the rows are split by default. With few, λ would depend on the split."""
+    if rows >= _ENOUGH_FOR_ONE_SPLIT:
+        return 1
+    return min(_MOST_SPLITS, math.ceil(2 * _ENOUGH_FOR_ONE_SPLIT / rows))
+
+
+def count(cv: Folds, rows: int) -> int:
+    """The number of folds in all, or 1 if only a splitter knows it."""
+    if cv is None:
+        return FOLDS * splits(rows)
+    return cv if isinstance(cv, int) else 1
 
 
 def split(
@@ -56,8 +72,9 @@ def _positions(
         except (IndexError, TypeError, ValueError):
             raise InputError("cv must list pairs of row positions: (training, held out).") from None
 
-    _checks.require_count("cv", cv, least=2)
     rows = sample.rows
+    cv, repeats = (FOLDS, splits(len(rows))) if cv is None else (cv, 1)
+    _checks.require_count("cv", cv, least=2)
     members = rows if groups is None else groups[rows]
     units, noun = (rows, "row") if groups is None else (np.unique(members), "group")
     if len(units) < cv:
@@ -66,5 +83,6 @@ def _positions(
             f"{_text.counted(len(units), noun)}. Use fewer folds, or tuning='bic'."
         )
     # The folds of scikit-learn's shuffled KFold and GroupKFold, which are slow to import.
-    parts = np.array_split(_checks.generator(seed).permutation(units), cv)
+    rng = _checks.generator(seed)
+    parts = [part for _ in range(repeats) for part in np.array_split(rng.permutation(units), cv)]
     return [(rows[~held], rows[held]) for held in (np.isin(members, part) for part in parts)]

@@ -16,7 +16,7 @@ from hetqr_r._fitting.spec import Folds
 from hetqr_r._penalised import fused, hetqr, lasso, pilots
 from hetqr_r._penalised.design import Coefficients, TrainingSet, prepare
 from hetqr_r._penalised.inputs import Sample, Settings
-from hetqr_r._penalised.tuning import Plan, Stages, Tuned, Tuner
+from hetqr_r._penalised.tuning import Plan, StageLams, Stages, Tuned, Tuner
 from hetqr_r._r import quantreg
 from hetqr_r._runtime import cores, memory
 from hetqr_r._runtime.executor import Executor, started
@@ -41,7 +41,7 @@ class Outcome:
     design: TrainingSet
     pilot: str
     tuned_by: str | None
-    stage_lams: list[float]
+    stage_lams: StageLams
     all_converged: bool
     held_out: HeldOut | None
     average: Average | None
@@ -108,7 +108,7 @@ class Job:
         """The same job on some of the rows, in one process."""
         return replace(self, sample=self.sample.subset(rows), n_jobs=None)
 
-    def replaying(self, pilot: str, stage_lams: list[float]) -> "Job":
+    def replaying(self, pilot: str, stage_lams: StageLams) -> "Job":
         """The same job with the pilot and every λ that an earlier fit chose: nothing is tuned."""
         plan = Plan(self.plan.rule, replay=stage_lams)
         return replace(self, settings=replace(self.settings, pilot=pilot), plan=plan)
@@ -210,6 +210,6 @@ class Job:
         slow_solver = self.settings.solver == "paper" and n * p * p >= _PAPER_WORK_WORTH_WORKERS
         if not (n * p >= _CELLS_WORTH_WORKERS or slow_solver):
             return 1
-        folds = self.cv if isinstance(self.cv, int) and self.plan.rule.startswith("cv") else 1
-        tasks = folds * len(self.settings.taus)
+        count = folds.count(self.cv, n) if self.plan.rule.startswith("cv") else 1
+        tasks = count * len(self.settings.taus)
         return min(cores.workers(self.n_jobs), tasks) if self.method.penalised else 1

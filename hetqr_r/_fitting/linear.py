@@ -1,13 +1,12 @@
 """Predicting and scoring, for any model that is linear at each level. None of it needs R."""
 
-import warnings
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hetqr_r import _checks, _text
+from hetqr_r import _checks
 from hetqr_r._data import gaps, levels, preparation
 from hetqr_r._data.encoding import Encoding
 from hetqr_r._data.preparation import Observations
@@ -48,7 +47,7 @@ class Linear:
         return preparation.observe_like(self.encoding, self.missing, data)
 
     def predict(
-        self, X: Any, rearrange: bool = False, missing: str | None = None, calibrated: bool = False
+        self, X: Any, rearrange: bool = True, missing: str | None = None, calibrated: bool = False
     ) -> pd.DataFrame:
         missing = missing or self.missing
         _checks.require_choice("missing", missing, gaps.MISSING)
@@ -58,9 +57,6 @@ class Linear:
             quantiles += self._known_shifts()
         if rearrange:
             quantiles.sort(axis=1)
-        remark = crossing(quantiles)
-        if remark:
-            warnings.warn(remark, stacklevel=3)
         return pd.DataFrame(quantiles, index, self.levels)
 
     def residuals(self, sample: Sample) -> Floats:
@@ -68,9 +64,8 @@ class Linear:
         return sample.y - self._quantiles(sample.x(self.used).T, self.missing).T
 
     def loss(self, sample: Sample) -> float:
-        losses = self.tau_weights @ weighted_check_loss(
-            sample, sample.y - self.residuals(sample), self.taus
-        )
+        predicted = np.sort(sample.y - self.residuals(sample), axis=0)
+        losses = self.tau_weights @ weighted_check_loss(sample, predicted, self.taus)
         return float(np.average(losses, weights=sample.weights))
 
     def _known_shifts(self) -> Floats:
@@ -94,15 +89,3 @@ class Linear:
         if missing == "impute":
             x = np.where(np.isnan(x), self.means[self.used], x)
         return np.asarray(self.intercept + x @ self.slopes[self.used])
-
-
-def crossing(quantiles: Floats) -> str | None:
-    """A remark if some rows' quantiles do not rise with τ."""
-    rounding = 1e-9 * np.abs(quantiles).max(axis=1, keepdims=True)
-    count = np.count_nonzero((np.diff(quantiles) < -rounding).any(axis=1))
-    if not count:
-        return None
-    return (
-        f"The fitted quantiles cross in {count:,} of {_text.counted(len(quantiles), 'row')}. "
-        "Predict with rearrange=True to sort them."
-    )

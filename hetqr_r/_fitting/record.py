@@ -48,7 +48,7 @@ class Record(Linear):
     checksum: str
     versions: dict[str, str]
     opposite: list[int] = field(default_factory=list)  # the twins that fall as their first rises
-    stage_lams: list[float] | None = None  # of the pilots, and then of the fit
+    stage_lams: dict[str, list[float]] | None = None  # of the pilots and the fit, by name
     accuracy: Accuracy | None = None  # on the rows held out in tuning
     fitted_with: list[str] | None = None  # "sample_weight", "groups"; None if that was not stored
     named_columns: dict[str, str] = field(default_factory=dict)  # those that a column gave
@@ -62,6 +62,10 @@ class Record(Linear):
 
     def folds_selecting(self, covariate: int | np.integer) -> int:
         return sum(covariate in support for support in self.fold_supports)
+
+    def is_firm(self, covariate: int | np.integer) -> bool:
+        """Whether at least four fifths of the folds selected it too: all of three, or 12 of 15."""
+        return 5 * self.folds_selecting(covariate) >= 4 * len(self.fold_supports)
 
     def averaged(self) -> Linear:
         if self.average is None:

@@ -14,7 +14,7 @@ from hetqr_r._data.encoding import Encoding
 from hetqr_r._data.preparation import Observations
 from hetqr_r._fitting import calibration, follow_up
 from hetqr_r._fitting.job import Job, Outcome
-from hetqr_r._fitting.linear import Linear, crossing
+from hetqr_r._fitting.linear import Linear
 from hetqr_r._fitting.record import Record
 from hetqr_r._fitting.spec import Spec
 from hetqr_r._penalised.inputs import Sample, columns_of
@@ -140,7 +140,7 @@ def _readings(encoding: Encoding) -> Iterator[str]:
 
 
 def _remarks(job: Job, outcome: Outcome) -> list[str]:
-    remarks = [*filter(None, [crossing(outcome.coefficients.predict(job.sample).T)])]
+    remarks = []
     if outcome.tuned_by in ("aic", "bic") and job.sample.count > len(job.sample.rows):
         remarks.append(
             f"{outcome.tuned_by.upper()} counts whole-number weights as repeated rows. For survey "

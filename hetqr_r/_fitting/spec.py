@@ -19,8 +19,9 @@ from hetqr_r._fitting.methods import METHODS, Method
 from hetqr_r._penalised.inputs import Settings
 from hetqr_r._types import Floats, Seed
 
+TAUS = (0.25, 0.5, 0.75)
+FOLDS = 3
 _CHOICES = {
-    "tuning": ("cv", "cv1se", "bic", "aic"),
     "solver": ("auto", "paper"),
     "missing": MISSING,
     "censoring": SIDES,
@@ -32,7 +33,7 @@ class Splitter(Protocol):
     def split(self, X: Any, y: Any, groups: Any) -> Iterable[tuple[ArrayLike, ArrayLike]]: ...
 
 
-Folds: TypeAlias = int | Splitter | Iterable[tuple[ArrayLike, ArrayLike]]
+Folds: TypeAlias = int | Splitter | Iterable[tuple[ArrayLike, ArrayLike]] | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,11 +41,11 @@ class Spec:
     """A method and its arguments, which `HetQR` describes. They are stored as they were given."""
 
     method: Method = METHODS["het-qr"]
-    taus: ArrayLike = (0.25, 0.5, 0.75)
+    taus: ArrayLike = TAUS
     lam: ArrayLike | None = None
     lambdas: ArrayLike | None = None
-    tuning: str = "cv"
-    cv: Folds = 3
+    tuning: str | None = None
+    cv: Folds = None
     penalty_weights: ArrayLike = "auto"
     tau_weights: ArrayLike | None = None
     unpenalized: Iterable[Name] | Name | None = None
@@ -56,27 +57,35 @@ class Spec:
     max_iter: int = 100
     tol: float = 1e-6
     n_jobs: int | None = None
-    random_state: Seed = None
+    random_state: Seed = 0
     verbose: bool = False
     censoring: str = "right"
 
     def __post_init__(self) -> None:
         _checks.make_whole(self, "cv", "max_iter", "n_jobs", "random_state")
 
+    @property
+    def rule(self) -> str:
+        """How λ is chosen, if there is no validation set."""
+        return "cv" if self.tuning is None else self.tuning
+
     def arguments(self) -> dict[str, Any]:
         return {name: value for name, value in sorted(vars(self).items()) if name != "method"}
 
     def changed(self) -> set[str]:
-        """The arguments that differ from their defaults."""
+        """The arguments that differ from their defaults, and from the paper's tuning."""
 
         def same(value: object, default: object) -> bool:
             simple = isinstance(value, str | np.bool_) or _checks.is_real(value)
             return value is default or (simple and value == default)
 
-        return {f.name for f in fields(self) if not same(getattr(self, f.name), f.default)}
+        changed = {f.name for f in fields(self) if not same(getattr(self, f.name), f.default)}
+        usual = {"tuning": "cv", "cv": FOLDS}
+        return changed - {name for name in usual if same(getattr(self, name), usual[name])}
 
     def check(self) -> None:
         """Check whatever can be checked without the data."""
+        _checks.require_choice("tuning", self.rule, ("cv", "cv1se", "bic", "aic"))
         for name, choices in _CHOICES.items():
             _checks.require_choice(name, getattr(self, name), choices)
         _checks.require_count("max_iter", self.max_iter, least=1)

@@ -166,6 +166,12 @@ def cbind(*columns: Value) -> Value:
     return Value.of_rows(stacked)
 
 
+def column_of(x: Value, k: Value) -> Value:
+    """R's x[, k]."""
+    columns = np.atleast_2d(x.numbers)
+    return Value.of_rows(columns[whole(k, "the column", 1, len(columns)) - 1])
+
+
 def same(x: Value) -> Value:
     return x
 
@@ -216,6 +222,7 @@ FUNCTIONS: dict[str, Function] = {
     "log": log,
     "round": rounded,
     "cbind": cbind,
+    "column of": column_of,
     "as.numeric": as_numeric,
     "as.double": as_numeric,
     "as.integer": as_integer,

@@ -89,7 +89,7 @@ def require_listed(node: Node, label: str) -> None:
     for part in tree.walk(node):
         if not isinstance(part, Call) or part.function in (*FUNCTIONS, tree.SUM):
             continue
-        named = [name for name in FUNCTIONS if name[0].isalpha()]
+        named = [name for name in FUNCTIONS if name[0].isalpha() and " " not in name]
         near = _text.suggestion(part.function, named)
         raise InputError(
             f"The formula's term {label!r} uses {part.function!r}, which is not allowed. "

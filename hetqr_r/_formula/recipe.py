@@ -98,7 +98,7 @@ class Recipe(ModelDesign):
     def offset_columns(self) -> list[str]:
         return [name for offset in self.offsets for name in tree.names_in(offset.expression)]
 
-    def term_numbers(self, categories: Mapping[str, list[str]]) -> dict[str, int]:
+    def term_numbers(self) -> dict[str, int]:
         """For each column of the model matrix, which of the formula's terms it belongs to."""
         return {name: product.term for name, product in self.products.items()}
 

@@ -29,7 +29,7 @@ _TIDY = ["term", "tau", "estimate", "std_error", "conf_low", "conf_high", "p_val
 
 def infer(spec: InferenceSpec, record: Record, seen: Observations) -> InferenceRecord:
     seen = with_weight_kind(seen, spec.weight_kind)
-    method, terms = spec.checked_method(seen), record.encoding.terms
+    method, terms = spec.checked_method(seen, record.spec.method.penalised), record.encoding.terms
     refitter = _Refitter(spec, record, seen)
     refits, seen = refitter.by(method)
 
@@ -45,14 +45,14 @@ def infer(spec: InferenceSpec, record: Record, seen: Observations) -> InferenceR
         for_zeros = (lambda: refits) if method == "selective" else refitter.for_zeros
         verdicts = zeros.judged(refitter.support, record, for_zeros, spec.level)
         refit = _as_linear(record, refits)
-        notes = [*recording.doubts(refit, seen.sample), *seen.notes]
+        cautions = [*recording.doubts(refit, seen.sample), *seen.notes]
         if seen.groups is None and not seen.sample.is_censored:
-            notes += dependence.remarks(refits.as_selected(len(record.taus) // 2).model.fit)
+            cautions += dependence.remarks(refits.as_selected(len(record.taus) // 2).model.fit)
     names = [records.INTERCEPT if j == INTERCEPT else terms[j] for j, _ in cells]
     table.insert(0, "term", np.array(names, dtype=object))
     labels = pd.MultiIndex.from_arrays([table["term"], table["tau"]])
 
-    notes += remarks.on_slopes(table, method, seen)
+    notes = [*refitter.assumptions[method], *cautions, *remarks.on_slopes(table, method, seen)]
     notes += remarks.on_equal_slopes(equal, refits, terms)
     compared = [terms[j] for j in refits.selected] if len(record.taus) > 1 else []
     tests = zip(cells, table["statistic"], table["p_value"], strict=True)
@@ -65,6 +65,7 @@ def infer(spec: InferenceSpec, record: Record, seen: Observations) -> InferenceR
         method=method,
         level=spec.level,
         notes=notes,
+        cautions=cautions,
         refit=refit,
         model=record,
         joint_test=equal.joint_test,
@@ -82,27 +83,26 @@ class _Refitter:
         self._spec, self._record, self._seen = spec, record, seen
         self._rng = _checks.generator(spec.random_state)
         self.support = _support(record, record.slopes.T)
+        self.assumptions: dict[str, list[str]] = {}  # by method
 
     def by(self, method: str) -> tuple[Refits, Observations]:
-        """The observations have a first note on what the method assumes."""
         seen, is_penalised = self._seen, self._record.spec.method.penalised
         if method == "split":
             selecting, inferring = subsets.divide(seen.sample, seen.groups, 0.5, self._rng)
             outcome = fit.job(self._record.spec, seen, self._rng).on(selecting).run()
             anew = _support(self._record, outcome.coefficients.dense(len(self._record.slopes)))
-            note = remarks.on_split(len(selecting), len(inferring))
-            seen = replace(seen, sample=seen.sample.subset(inferring), notes=[note, *seen.notes])
-            return self._made(method, seen, anew)
+            self.assumptions[method] = [remarks.on_split(len(selecting), len(inferring))]
+            return self._made(method, replace(seen, sample=seen.sample.subset(inferring)), anew)
         if method != "selective" or not is_penalised:
-            notes = [remarks.ASSUMES_SELECTION] * is_penalised + seen.notes
-            return self._made(method, replace(seen, notes=notes), self.support)
+            self.assumptions[method] = [remarks.ASSUMES_SELECTION] * is_penalised
+            return self._made(method, seen, self.support)
         _require_rows(self.support.max(axis=0, keepdims=True), int(seen.sample.seen.sum()))
         usable, chosen_freely = _usable(self._record), _usable(self._record)
         chosen_freely[self._record.unpenalized] = False
         controls = selective.controls(seen.sample, np.flatnonzero(self.support.any(axis=0)), usable)
         multiplicity = selective.multiplicity(self.support, chosen_freely)
         note = remarks.on_selective(self._spec.level, multiplicity.max(initial=1.0))
-        seen = replace(seen, notes=[note, *seen.notes])
+        self.assumptions[method] = [note]
         return self._made(method, seen, self.support, controls, multiplicity)
 
     def for_zeros(self) -> Refits | None:

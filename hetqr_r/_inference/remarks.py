@@ -14,7 +14,7 @@ from hetqr_r._inference.spec import AS_IN_R
 
 ASSUMES_SELECTION = (
     "These intervals and p-values assume that the selection was right. They do not allow for "
-    "its having been made on the same data; method='selective' does."
+    "its having been made on the same data; the default method does."
 )
 _MOST_CONTRASTS = 4  # for each covariate, in the Wald test of equal slopes
 
@@ -32,7 +32,7 @@ def on_selective(level: float, multiplicity: float) -> str:
     return (
         "To allow for the selection, each covariate is also adjusted for those that predict it. "
         f"As 1 slope in {multiplicity:,.3g} was selected, its p-values are multiplied by that, and "
-        f"its intervals have the level {100 * (1 - (1 - level) / multiplicity):.6g}%. So "
+        f"its intervals have the level {_text.percent(1 - (1 - level) / multiplicity)}. So "
         f"{100 * level:g}% of the intervals shown should cover. The intercepts are those of the "
         "selected covariates alone."
     )

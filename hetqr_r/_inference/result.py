@@ -10,7 +10,7 @@ from hetqr_r._design import TypedTable
 from hetqr_r._fitting.linear import Linear
 from hetqr_r._fitting.record import Record
 from hetqr_r._inference.qr.reference import Tested
-from hetqr_r._inference.refits import Refits
+from hetqr_r._inference.refits import INTERCEPT, Refits
 from hetqr_r._runtime import parallel
 
 
@@ -24,6 +24,7 @@ class InferenceRecord:
     method: str
     level: float
     notes: list[str]
+    cautions: list[str]  # those of the notes that a reader of the table alone must see
     refit: Linear
     model: Record
     joint_test: str
@@ -35,6 +36,11 @@ class InferenceRecord:
     @property
     def target(self) -> str | None:
         return self.model.target
+
+    @property
+    def confidence(self) -> float:
+        """The level of a selected covariate's interval, which is raised to allow for selecting."""
+        return 1 - (1 - self.level) / self.refits.multiplicity([INTERCEPT])
 
     def test(self, terms: Any) -> pd.DataFrame:
         """At each level, the test that those of these slopes that it has are all zero."""

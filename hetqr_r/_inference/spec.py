@@ -29,11 +29,11 @@ class InferenceSpec:
     def __post_init__(self) -> None:
         _checks.make_whole(self, "n_resamples", "random_state")
 
-    def checked_method(self, seen: Observations) -> str:
+    def checked_method(self, seen: Observations, is_penalised: bool) -> str:
         """The method asked for, or else the default for these data."""
         method, is_grouped = self.method, seen.groups is not None
         is_censored = seen.sample.is_censored
-        if method is None and seen.sample.all_x.shape[1] > len(seen.sample.rows):
+        if method is None and is_penalised:
             method = "selective"
         elif method is None:
             method = "bootstrap" if is_grouped or is_censored else "sandwich"
@@ -52,7 +52,7 @@ class InferenceSpec:
         if is_grouped and not resamples:
             raise InputError(
                 f"method={method!r} treats rows as independent. With groups, use "
-                "method='bootstrap'. To set a model's own groups aside, give each row its own."
+                "the default method. To set a model's own groups aside, give each row its own."
             )
         if self.n_resamples is not None:
             _checks.require_count("n_resamples", self.n_resamples, least=10)

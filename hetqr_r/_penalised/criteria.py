@@ -17,7 +17,7 @@ class Score:
     value: float
     std_error: float = np.nan
     resolution: float = 1e-9  # Smaller differences are rounding.
-    terms: Floats | None = None  # each held-out row's share of `value`
+    terms: Floats | None = None  # each held-out row's share of `value`, over all its folds
 
     def beats(self, other: "Score") -> bool:
         return self.value < other.value - self.resolution
@@ -42,18 +42,22 @@ def held_out(
     shares = weights / weights.sum()
     loss = np.concatenate(losses)
     value = float(shares @ loss)
+    # Splitting the same rows again adds no rows, and so takes nothing from the errors.
+    rows = np.concatenate([test.rows for test in tests])
+    is_held = np.bincount(rows) > 0
+    terms, repeats = np.bincount(rows, shares * loss)[is_held], len(rows) / is_held.sum()
     # A wild y costs about the same at every λ, and so says nothing of how well they are told apart.
     cap = _WILD * np.quantile(loss[:: 1 + len(loss) // 9999], 0.9) or np.inf
     if len(tests) > 1:
         folds = zip(losses, tests, strict=True)
         means = [np.average(np.minimum(part, cap), weights=test.weights) for part, test in folds]
-        std_error = np.std(means, ddof=1) / np.sqrt(len(tests))
+        std_error = np.std(means, ddof=1) / np.sqrt(len(tests) / repeats)
     else:
         capped = np.minimum(loss, cap)
         std_error = np.linalg.norm(shares * (capped - shares @ capped))
     # Not a share of `value` alone, which one wild y can make as large as it likes.
     resolution = 1e-10 * spread * settings.tau_weights.sum() + 1e-14 * value
-    return Score(value, float(std_error), resolution, shares * loss)
+    return Score(value, float(std_error), resolution, terms)
 
 
 def information(

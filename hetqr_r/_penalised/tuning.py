@@ -22,6 +22,7 @@ from hetqr_r._runtime.executor import Chain, Executor
 from hetqr_r._types import Floats
 
 T = TypeVar("T")
+StageLams = dict[str, list[float]]  # by the name of a stage: its λ, or one for each level
 
 
 @dataclass
@@ -50,7 +51,7 @@ class Plan:
     trainings: Sequence[Sample] = ()  # each fold's other rows
     lam: Floats | None = None  # for each level; it binds the last stage only
     lambdas: Floats | None = None  # likewise, and descending
-    replay: Sequence[float] | None = None  # every stage's λ from an earlier fit, instead of tuning
+    replay: StageLams | None = None  # from an earlier fit, instead of tuning
 
 
 @dataclass(frozen=True)
@@ -106,7 +107,7 @@ class Tuner:
     executor: Executor
     report: Callable[[str], None] = lambda stage: None
     stages: Stages = field(default_factory=Stages)
-    chosen: list[float] = field(default_factory=list)  # each stage's λ so far
+    chosen: StageLams = field(default_factory=dict)
     pilot: list[Floats] | None = None  # the first stage's coefficients, for each design
     all_converged: bool = True
     _whole_fits: dict[tuple[Path, float], Chain[PathFit]] = field(default_factory=dict)
@@ -126,8 +127,7 @@ class Tuner:
     ) -> list[Tuned]:
         """Several tunings with a λ each, such as one for each level. Each has a path per design."""
         if self.plan.replay is not None:
-            given = self.plan.replay[len(self.chosen) :]
-            return self._at_given_lams(stage, tunings, given, final)
+            return self._at_given_lams(stage, tunings, self.plan.replay[stage], final)
         if final and self.plan.lam is not None:
             return self._at_given_lams(stage, tunings, self.plan.lam.tolist(), final)
 
@@ -137,7 +137,7 @@ class Tuner:
         indices = [walk.choose(walk.scores) for walk in walks]
         lams = [walk.lams[index] for walk, index in zip(walks, indices, strict=True)]
         chosen = [walk.fits[index] for walk, index in zip(walks, indices, strict=True)]
-        self.chosen += lams
+        self.chosen[stage] = lams
         if skips_whole:
             chains = [*map(self._whole_fit, tunings, lams)]
             wholes = self._noted(self.executor.results(chains, 0))
@@ -165,7 +165,7 @@ class Tuner:
             fits = every_fit[number * count : (number + 1) * count]
             curve = Curve([self._point(lam, criteria.Score(np.nan), fits[0])], 0)
             tuned.append(Tuned([fit.coef for fit in fits], fits[0], [curve]))
-            self.chosen.append(lam)
+        self.chosen[stage] = [lam for _, lam in pairs]
         return tuned
 
     def _walked(

@@ -23,7 +23,8 @@ def html(tables: Iterable[Titled], notes: Iterable[str] = ()) -> str:
 
 
 def intervals_table(inference: InferenceRecord) -> Titled:
-    title = f"Unpenalised refit with {100 * inference.level:g}% intervals ({inference.method})"
+    level = _text.percent(inference.confidence)
+    title = f"Unpenalised refit with {level} intervals ({inference.method})"
     return title, formatted(inference.table.set_index("term").rename_axis(None))
 
 

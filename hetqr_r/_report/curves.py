@@ -57,10 +57,9 @@ def slopes(
         ax.plot(x[absent], np.zeros(absent.sum()), linestyle="", markerfacecolor="white", **look)
         ax.vlines(x, of_term["conf_low"], of_term["conf_high"], color=look["color"], linewidth=1.6)
     level_axis(ax, taus)
-    interval = (
-        f", with {100 * result.level:g}% interval" if isinstance(result, InferenceRecord) else ""
-    )
-    ax.set_ylabel(f"Slope{interval}")
+    ax.set_ylabel("Slope")
+    if isinstance(result, InferenceRecord):
+        ax.set_ylabel(f"Slope, with {_text.percent(result.confidence)} interval")
     if len(chosen) == 1:
         ax.set_title(style.label(chosen[0]), fontsize=10)
     else:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from hetqr_r import _text
 from hetqr_r._fitting.record import Record
+from hetqr_r._fitting.spec import FOLDS
 from hetqr_r._inference.qr.covariance import Bootstrap
 from hetqr_r._inference.qr.pooled import PERMUTATIONS
 from hetqr_r._inference.result import InferenceRecord
@@ -51,11 +52,11 @@ def of_intervals(inference: InferenceRecord) -> str:
     """For a table's footnote."""
     refit = "Unpenalised refit" if inference.model.spec.method.penalised else "Estimates"
     selection = {
-        "selective": " They allow for the selection.",
+        "selective": f" They allow for the selection.{_why_raised(inference)}",
         "split": " The covariates were selected on the other rows.",
     }.get(inference.method, " They do not allow for the selection.")
     return (
-        f"{refit} on {_rows(inference)}, with {100 * inference.level:g}% intervals by "
+        f"{refit} on {_rows(inference)}, with {_text.percent(inference.confidence)} intervals by "
         f"{_intervals(inference)}.{selection * inference.model.spec.method.penalised}"
     )
 
@@ -64,12 +65,15 @@ def _fit(inference: InferenceRecord) -> Iterator[str]:
     model = inference.model
     spec, terms = model.spec, model.encoding.terms
     levels = enumeration((f"{tau:g}" for tau in model.taus), most=20)
-    covariates = enumeration(terms) if len(terms) <= 6 else f"{len(terms):,} covariates"
+    named = model.encoding.covariates(terms)
+    covariates = enumeration(named) if len(named) <= 6 else f"{len(named):,} covariates"
     weighted = "weighted " * ("sample_weight" in (model.fitted_with or ()))
     yield (
         f"We fitted {weighted}linear quantile regressions (Koenker and Bassett 1978) of "
         f"{model.target or 'the response'} on {covariates} at τ = {levels}, in {model.rows:,} rows."
     )
+    if offsets := model.encoding.formula and model.encoding.formula.offsets:
+        yield f"The model had {enumeration(one.label for one in offsets)}, with a slope fixed at 1."
     if model.follow_up and model.encoding.event:
         yield (
             f"There were {model.follow_up.events:,} events, and the other rows were "
@@ -91,11 +95,12 @@ def _fit(inference: InferenceRecord) -> Iterator[str]:
     if len(set(model.tau_weights)) > 1:
         yield f"The levels had weights {enumeration(map('{:g}'.format, model.tau_weights), 20)}."
     if model.unpenalized:
-        yield f"There was no penalty on {enumeration(terms[j] for j in model.unpenalized)}."
+        free = model.encoding.covariates([terms[j] for j in model.unpenalized])
+        yield f"There was no penalty on {enumeration(free)}."
     values = enumeration((f"{lam:.3g}" for lam in model.lam), most=20)
     yield (
         f"The penalty's strength (λ = {values}) was {_tuning(model)}, and the fit kept "
-        f"{_text.counted(len(model.used), 'covariate')}."
+        f"{_text.counted(len(model.encoding.covariates(model.selected)), 'covariate')}."
     )
 
 
@@ -103,10 +108,13 @@ def _tuning(model: Record) -> str:
     if model.tuned_by not in ("cv", "cv1se"):
         rules = {"validation": "a validation set", "aic": "AIC", "bic": "BIC"}
         return f"chosen by {rules[model.tuned_by]}" if model.tuned_by else "fixed"
-    folds = f"{len(model.fold_supports)}-fold " * bool(model.fold_supports)
+    count = len(model.fold_supports)
+    splits = count // FOLDS if model.spec.cv is None else 1
+    folds = f"{count // splits}-fold " if count else ""
+    repeated = f", repeated {splits} times" * (splits > 1)
     groups = " over whole groups" * ("groups" in (model.fitted_with or ()))
     rule = ", with the one-standard-error rule" * (model.tuned_by == "cv1se")
-    return f"chosen by {folds}cross-validation of the check loss{groups}{rule}"
+    return f"chosen by {folds}cross-validation of the check loss{groups}{repeated}{rule}"
 
 
 def _refit(inference: InferenceRecord) -> Iterator[str]:
@@ -124,7 +132,21 @@ def _refit(inference: InferenceRecord) -> Iterator[str]:
             yield "Their intervals and p-values do not allow for the selection."
     elif _rows(inference).partition(" (")[0] != f"{inference.model.rows:,} rows":
         yield f"Estimates and tests were made on {_rows(inference)}."
-    yield f"Pointwise {100 * inference.level:g}% intervals were found by {_intervals(inference)}."
+    yield (
+        f"Pointwise {_text.percent(inference.confidence)} intervals were found by "
+        f"{_intervals(inference)}.{_why_raised(inference)}"
+    )
+
+
+def _why_raised(inference: InferenceRecord) -> str:
+    if inference.confidence <= inference.level + 1e-12:
+        return ""
+    asked = _text.percent(inference.level)
+    free = f"; those of covariates without a penalty are at {asked}"
+    return (
+        f" Their level was raised so that {asked} of the intervals shown should cover (the false "
+        f"coverage rate){free * bool(inference.model.unpenalized)}."
+    )
 
 
 def _tests(inference: InferenceRecord) -> Iterator[str]:

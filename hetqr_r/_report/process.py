@@ -110,7 +110,7 @@ def _panel(ax: Axes, inference: InferenceRecord, term: Any, mean: pd.Series) -> 
 
 
 def _legend(ax: Axes, inference: InferenceRecord, terms: list[Any], across: int) -> None:
-    share = f"{100 * inference.level:g}%"
+    share = _text.percent(inference.confidence)
     handles = {
         "quantile regression": Line2D([], [], **_SLOPES),
         f"its {share} band": Patch(**_BAND),

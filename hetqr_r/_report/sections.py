@@ -82,7 +82,7 @@ def estimates_and_tests(inference: InferenceRecord) -> list[Section]:
         Section("Estimates", [estimates.footnote], [estimates], [picture]),
         Section(
             "Intervals",
-            inference.notes,
+            [note for note in inference.notes if note not in inference.model.notes],
             [intervals, fits.rename("τ={}".format).rename_axis(None)],
             [],
             "Standard errors, p-values and measures of fit",
@@ -106,7 +106,9 @@ def stability(tally: Tally) -> Section:
 
 
 def left_out(model: Record, notes: Sequence[str]) -> Section:
-    lines = [*notes, *summary.notes(model)] or ["Every row and every column was used."]
+    lines = [*dict.fromkeys([*notes, *summary.notes(model)])] or [
+        "Every row and every column was used."
+    ]
     tables = [model.dropped().to_frame()] if len(model.dropped()) else []
     title = "What was left out, and other notes"
     return Section(title, lines, tables, folded="The columns that were not fitted")

@@ -11,7 +11,7 @@ from hetqr_r._design import Name
 from hetqr_r._fitting.follow_up import levels_within
 from hetqr_r._fitting.record import INTERCEPT, Record
 
-_RULES = {
+RULES = {
     "cv": "cross-validation",
     "cv1se": "cross-validation with the one-standard-error rule",
     "validation": "the validation set",
@@ -80,10 +80,10 @@ def legend(record: Record) -> list[str]:
     chosen = np.setdiff1d(record.used, record.unpenalized)
     lines = ["A blank is a slope of exactly zero."] * (not record.slopes[record.used].all())
     if (folds := len(record.fold_supports)) and len(chosen):
-        firm = sum(record.folds_selecting(j) == folds for j in chosen)
+        firm = sum(record.is_firm(j) for j in chosen)
         lines.append(
-            f"folds: how many of the {folds} cross-validation fits selected the covariate too. All "
-            f"did for {firm} of the {len(chosen)} covariates"
+            f"folds: how many of the {folds} cross-validation fits selected the covariate too. "
+            f"Four fifths or more did for {firm} of the {len(chosen)} covariates"
             + (
                 "."
                 if firm == len(chosen)
@@ -96,7 +96,9 @@ def legend(record: Record) -> list[str]:
 def heading(record: Record) -> list[str]:
     name = record.spec.method.name
     subject = f"{name} of {record.target}" if record.target else name
-    lines = [f"{subject}: {record.rows:,} rows, {_text.counted(len(record.slopes), 'covariate')}"]
+    covariates = record.encoding.covariates
+    offered = _text.counted(len(covariates(record.encoding.terms)), "covariate")
+    lines = [f"{subject}: {record.rows:,} rows, {offered}"]
     if record.follow_up and record.encoding.event:
         events, side = record.follow_up.events, record.encoding.event.side
         reach = levels_within(record.follow_up.reach, record.encoding.event.sign)
@@ -105,12 +107,12 @@ def heading(record: Record) -> list[str]:
             f"follow-up reaches levels {reach}"
         )
     if record.tuned_by or record.lam.any():
-        how = f"chosen by {_RULES[record.tuned_by]}" if record.tuned_by else "fixed"
+        how = f"chosen by {RULES[record.tuned_by]}" if record.tuned_by else "fixed"
         lines.append(
             f"λ = {', '.join(f'{lam:.4g}' for lam in record.lam)}, {how}; pilot: {record.pilot}"
         )
     lines.append(
-        f"{_text.counted(int(record.slopes.any(axis=1).sum()), 'covariate')} selected, with "
+        f"{_text.counted(len(covariates(record.selected)), 'covariate')} selected, with "
         f"{_text.counted(np.count_nonzero(record.slopes), 'nonzero slope')}"
     )
     return lines

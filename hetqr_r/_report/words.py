@@ -27,7 +27,7 @@ def enumeration(names: Iterable[object], most: int = _NAMED, joint: str = "and")
 
 def plain_fit(record: Record) -> str:
     levels = enumeration((f"{tau:g}" for tau in record.taus), most=20)
-    terms = enumeration(record.encoding.terms) or "an intercept alone"
+    terms = enumeration(record.encoding.covariates(record.encoding.terms)) or "an intercept alone"
     return (
         f"Linear quantile regression of {record.target or 'the trait'} on {terms}, in "
         f"{record.rows:,} rows, at τ = {levels}. There is no penalty, and nothing was selected."
@@ -39,14 +39,16 @@ def selection(record: Record) -> list[str]:
     strength = np.abs(record.slopes).max(axis=1) * record.scales
     strength[record.unpenalized] = 0
     chosen = [j for j in np.argsort(-strength, kind="stable") if strength[j] > 0]
-    candidates = _text.counted(len(terms) - len(record.unpenalized), "covariate")
-    adjusted = enumeration(terms[j] for j in record.unpenalized)
+    covariates = record.encoding.covariates
+    free, kept = (covariates([terms[j] for j in some]) for some in (record.unpenalized, chosen))
+    candidates = _text.counted(len(covariates(terms)) - len(free), "covariate")
+    adjusted = enumeration(free)
     scope = f"in {record.rows:,} rows" + (f", adjusting for {adjusted}" if adjusted else "")
     if not chosen:
         return [f"None of {candidates} was selected for {trait} {scope}."]
 
     sentences = [
-        f"Of {candidates}, {len(chosen):,} {'was' if len(chosen) == 1 else 'were'} selected for "
+        f"Of {candidates}, {len(kept):,} {'was' if len(kept) == 1 else 'were'} selected for "
         f"{trait} {scope}."
     ]
     everywhere = [terms[j] for j in chosen if record.slopes[j].all()]
@@ -63,15 +65,14 @@ def selection(record: Record) -> list[str]:
             "that an effect differs between levels: a weak effect can be missed at some of them."
         )
     if folds := len(record.fold_supports):
-        firm = [terms[j] for j in chosen if record.folds_selecting(j) == folds]
-        fragile = [terms[j] for j in chosen if record.folds_selecting(j) < folds]
+        firm = [terms[j] for j in chosen if record.is_firm(j)]
+        fragile = [terms[j] for j in chosen if not record.is_firm(j)]
+        most = f"four fifths or more of the {folds} cross-validation fits"
         if not fragile:
-            sentences.append(
-                f"The selection is firm: all {folds} cross-validation fits made it too."
-            )
+            sentences.append(f"The selection is firm: {most} made it too.")
         else:
             sentences.append(
-                f"Firm, that is selected by all {folds} cross-validation fits too: "
+                f"Firm, that is selected by {most} too: "
                 f"{enumeration(firm) or 'none'}. Less firm, and apt to change with the seed: "
                 f"{enumeration(fragile)}."
             )
@@ -86,15 +87,17 @@ def heterogeneity(inference: InferenceRecord) -> list[str]:
     tested = _text.counted(len(p_values), "covariate")
     split = inference.method == "split"
     basis = "selected on half of the rows and tested on the rest" if split else "tested"
+    joint = inference.joint["p_value"].iloc[0] if len(p_values) > 1 else np.nan
+    together = [f"Taken together, the slopes differ between levels (joint test, p = {joint:.2g})."]
     if not differing:
-        return [
-            f"Of {tested} {basis}, none has a slope that clearly differs between levels (all p ≥ "
-            "0.05)."
-        ]
-    return [
-        f"Of {tested} {basis}, the slope differs between levels for {enumeration(differing)}. "
-        "These p-values are not corrected for the number of tests."
-    ]
+        alone = f"Of {tested} {basis}, none by itself has a slope that clearly differs (p ≥ 0.05)."
+    else:
+        alone = (
+            f"Of {tested} {basis}, the slope differs between levels for {enumeration(differing)}."
+        )
+        if inference.confidence <= inference.level + 1e-12:
+            alone += " These p-values are not corrected for the number of tests."
+    return [*together * bool(joint < 0.05), alone]
 
 
 def verdicts(inference: InferenceRecord) -> list[str]:

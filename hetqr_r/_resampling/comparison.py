@@ -13,7 +13,7 @@ from hetqr_r._fitting import fit, folds, recording
 from hetqr_r._fitting.job import Job
 from hetqr_r._fitting.methods import METHODS
 from hetqr_r._fitting.record import Record
-from hetqr_r._fitting.spec import Spec
+from hetqr_r._fitting.spec import FOLDS, Spec
 from hetqr_r._penalised import criteria
 from hetqr_r._penalised.inputs import Sample
 from hetqr_r._resampling.external import half_split_losses
@@ -55,7 +55,7 @@ def compare(
         seed = int(_checks.generator(seed).randint(2**31))
     common = replace(shared, random_state=seed, n_jobs=None, verbose=False)
     specs = {
-        name: replace(common, method=METHODS[key], tuning=rule)
+        name: replace(common, method=METHODS[key], tuning=rule, cv=FOLDS if rule == "cv" else None)
         for name, (key, rule) in _MODELS.items()
     }
     jobs = {name: fit.job(spec, seen) for name, spec in specs.items()}

@@ -12,6 +12,7 @@ from hetqr_r._fitting.job import Job
 from hetqr_r._fitting.record import Record
 from hetqr_r._penalised import pilots
 from hetqr_r._penalised.design import Coefficients, prepare
+from hetqr_r._penalised.tuning import StageLams
 from hetqr_r._resampling.tally import StabilitySpec, Tally
 from hetqr_r._runtime import batch, progress
 from hetqr_r._types import Floats, Indices
@@ -30,9 +31,10 @@ def stability(spec: StabilitySpec, seen: Observations, tuned: Record | None = No
         tuned, converged = recording.record(spec.base, seen, job, whole), whole.all_converged
         fit.warn_of_follow_up(tuned, seen.sample)
 
-    replays = [job.replaying(tuned.pilot, tuned.stage_lams or [])]
-    was_tuned = tuned.tuned_by or len(tuned.stage_lams or []) > len(tuned.lam)
-    if was_tuned and spec.base.tuning.startswith("cv") and _checks.is_whole(job.cv):
+    replays = [job.replaying(tuned.pilot, tuned.stage_lams or {})]
+    was_tuned = tuned.tuned_by or len(tuned.stage_lams or {}) > 1
+    has_random_folds = job.cv is None or _checks.is_whole(job.cv)
+    if was_tuned and spec.base.rule.startswith("cv") and has_random_folds:
         seeds = rng.randint(2**31, size=(spec.n_subsamples - 1) // _SUBSAMPLES_PER_TUNING).tolist()
         label = "Further tunings" if spec.verbose else None
         retuned = batch.in_order(_retune, job, seeds, spec.n_jobs, label)
@@ -93,7 +95,7 @@ def _shifts(job: Job, fits: Sequence[Coefficients], draws: list[Indices]) -> Flo
     return calibration.shifts(taus, residual, sample.weights[rows], residual.shape[1])
 
 
-def _retune(job: Job, seed: int) -> tuple[str, list[float]]:
+def _retune(job: Job, seed: int) -> tuple[str, StageLams]:
     outcome = replace(job, random_state=seed, n_jobs=None).run()
     return outcome.pilot, outcome.stage_lams
 

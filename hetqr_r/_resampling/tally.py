@@ -21,7 +21,7 @@ class StabilitySpec:
     fraction: float = 2 / 3
     threshold: float = 0.6
     n_jobs: int | None = None
-    random_state: Seed = None
+    random_state: Seed = 0
     verbose: bool = False
 
     def __post_init__(self) -> None:

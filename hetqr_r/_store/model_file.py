@@ -1,8 +1,7 @@
 """model.json. docs/files.md gives the format.
 
 Every version of it must open in every later release. To change it, raise FORMAT_VERSION, list the
-new keys in `schema`, upgrade older documents in `_restore`, and add a file to tests/stored/. What
-later versions added has defaults in the records, and `recipes` reads both kinds of formula.
+new keys in `schema`, upgrade older documents in `upgrades`, and add a file to tests/stored/.
 """
 
 import hashlib
@@ -26,9 +25,10 @@ from hetqr_r._fitting.spec import Spec
 from hetqr_r._formula.recipe import Coded
 from hetqr_r._resampling.tally import StabilitySpec, Tally
 from hetqr_r._store import output, recipes, schema
+from hetqr_r._store.upgrades import models
 
 FORMAT = "hetqr-r model"
-FORMAT_VERSION = 6
+FORMAT_VERSION = 7
 _STABILITY = "stability"
 _KEYS = {
     Average: schema.AVERAGE,
@@ -77,7 +77,7 @@ def load(path: str | os.PathLike[str]) -> Model:
         )
     try:
         if ours and document.pop("file_checksum") == _checksum(document):
-            return _restore(document)
+            return _restore(models.upgraded(document))
     except (ValueError, KeyError, TypeError, IndexError, AttributeError, RecursionError):
         pass
     raise damaged

@@ -4,7 +4,7 @@ import json
 import os
 import secrets
 import tempfile
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
@@ -65,13 +65,21 @@ def write_if_absent(path: Path, text: str) -> None:
         staged.unlink(missing_ok=True)
 
 
-def write_all(folder: Path, files: Mapping[str, Content]) -> None:
-    """Replace no file until every one of them is safely on disk."""
-    for path in (folder / name for name in files):
+def require_no_input(folder: Path, names: Iterable[str]) -> None:
+    for path in (folder / name for name in names):
         if path.exists() and any(map(path.samefile, _inputs.get())):
             raise InputError(
                 f"The results would overwrite {path}, which is an input. Choose another out=."
             )
+
+
+def write_all(
+    folder: Path,
+    files: Mapping[str, Content],
+    once_staged: Callable[[dict[str, Path]], None] = lambda staged: None,
+) -> None:
+    """Replace no file until every one of them is safely on disk, under a name of its own."""
+    require_no_input(folder, files)
     folder.mkdir(parents=True, exist_ok=True)
     staged = {folder / f".{secrets.token_hex(8)}.tmp": folder / name for name in files}
     try:
@@ -86,6 +94,7 @@ def write_all(folder: Path, files: Mapping[str, Content]) -> None:
                 stream.writelines([data] if isinstance(data, bytes) else data)
                 stream.flush()
                 os.fsync(stream.fileno())
+        once_staged(dict(zip(files, staged, strict=True)))
         for temporary, final in staged.items():
             temporary.replace(final)
     finally:

@@ -1,19 +1,16 @@
-"""A formula in model.json. Since version 5 it is a recipe; before, it was text."""
+"""A formula in model.json."""
 
 from typing import Any
 
 from hetqr_r._errors import InputError
 from hetqr_r._formula import evaluation, factors, tree
-from hetqr_r._formula.earlier.reader import Earlier
 from hetqr_r._formula.recipe import Coded, Product, Recipe, TermPart
 from hetqr_r._store import schema
 
 Document = dict[str, Any]
 
 
-def stored(formula: Recipe | Earlier) -> Document:
-    if isinstance(formula, Earlier):
-        return schema.values_of(formula, schema.EARLIER_FORMULA)
+def stored(formula: Recipe) -> Document:
 
     return schema.values_of(formula, schema.RECIPE) | {
         "response": formula.response and variable(formula.response),
@@ -29,10 +26,8 @@ def variable(coded: Coded) -> Document:
     return schema.values_of(coded, schema.VARIABLE) | {"expression": expression}
 
 
-def restored(document: Document, columns: list[str]) -> Recipe | Earlier:
+def restored(document: Document, columns: list[str]) -> Recipe:
     """Raises unless every part is in its place, and every function is a listed one."""
-    if "state" in document:
-        return Earlier(**document, columns=columns)
     variables = [*map(restored_variable, document["variables"])]
     products = {
         name: Product(

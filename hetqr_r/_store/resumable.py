@@ -7,9 +7,10 @@ from typing import Any
 
 from hetqr_r import _text
 from hetqr_r._errors import InputError
-from hetqr_r._store import output
+from hetqr_r._store import ledger, output
+from hetqr_r._store.upgrades import folders
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _MANIFEST = "run.json"
 
 
@@ -40,18 +41,21 @@ class Folder:
     def write(self, files: Mapping[str, output.Content]) -> None:
         """They are put in place in order, so one that marks the others as whole must come last."""
         if not self.is_begun:
+            ledger.begin(self.path)
             manifest = {"format": self._kind, "format_version": FORMAT_VERSION}
             text = output.as_json(manifest | {"settings": self._settings})
             output.write_if_absent(self.path / _MANIFEST, text)
         self._check()
-        output.write_all(self.path, files)
+        pieces = [name for name in files if "/" in name and name.endswith((".json", ".gz"))]
+        ledger.write(self.path, files, pieces)
 
     def _check(self) -> None:
         if not self.is_begun:
             return
         manifest, folder = self.read(_MANIFEST), self.path
         try:
-            found, newer = dict(manifest["settings"]), manifest["format_version"] > FORMAT_VERSION
+            found = folders.settings(manifest, self._settings)
+            newer = manifest["format_version"] > FORMAT_VERSION
             other_kind = manifest["format"] != self._kind
         except (ValueError, KeyError, TypeError):
             raise InputError(
@@ -64,7 +68,6 @@ class Folder:
             )
         if other_kind:
             raise InputError(f"{folder} holds the results of another command. Choose another out=.")
-        # A setting that a later release adds is absent from older folders, and must not close them.
         for name, value in found.items():
             now = self._settings.get(name)
             if now != value:

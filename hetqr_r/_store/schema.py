@@ -31,7 +31,6 @@ FOLLOW_UP = ("events", "reach", "held_out")
 RANKING = ("tau", "concordance", "groups")
 RISK_GROUP = ("rows", "events", "times", "below", "quantiles")
 IDENTITIES = "alleles"  # the key of the encoding's identities, from 2
-EARLIER_FORMULA = ("text", "state", "sources")  # up to 4
 RECIPE = (  # from 5
     *("text", "response", "offsets", "variables", "products", "kinds", "learnt"),
     *("removed_columns", "removed_calls"),

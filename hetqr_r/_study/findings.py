@@ -98,7 +98,7 @@ def _accuracy(model: Record, seen: Observations) -> Accuracy | None:
     """For a fit that held out no rows: the same fit in folds, if it can be made there."""
     if seen.sample.is_censored:
         return None
-    job = fit.job(model.spec, seen).replaying(model.pilot, model.stage_lams or [])
+    job = fit.job(model.spec, seen).replaying(model.pilot, model.stage_lams or {})
     try:
         trainings, tests = zip(
             *folds.split(_FOLDS, seen.sample, seen.groups, job.random_state), strict=True

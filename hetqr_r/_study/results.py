@@ -8,7 +8,22 @@ from hetqr_r._fitting.record import INTERCEPT, Record
 from hetqr_r._resampling.comparison import ComparisonRecord
 from hetqr_r._store import model_file
 from hetqr_r._store.output import csv
-from hetqr_r._study.findings import Findings
+from hetqr_r._study.findings import Findings, Request
+
+FILES = {
+    "spec": ("model.json", "coefficients.csv", "path.csv", "dropped.csv", "report.html"),
+    "discovery": ("signals.csv", "proxies.csv", "slopes.csv", "scan.csv"),
+    "inference": (
+        *("inference.csv", "heterogeneity.csv", "zeros.csv"),
+        *("table.csv", "table.md", "table.tex", "process.png", "methods.txt"),
+    ),
+    "stability": ("stability.csv", "stability.json"),
+}
+
+
+def names(request: Request) -> list[str]:
+    """Of the files that each part of the request is sure to write."""
+    return [name for part, files in FILES.items() if getattr(request, part) for name in files]
 
 
 def of_findings(found: Findings) -> dict[str, str | bytes]:

@@ -4,8 +4,10 @@ import pandas as pd
 
 from hetqr_r import _text
 from hetqr_r._discovery.pages import signals_text
-from hetqr_r._report import analyses, summary
+from hetqr_r._inference.result import InferenceRecord
+from hetqr_r._report import analyses, summary, words
 from hetqr_r._report.summary import aligned, formatted, p_value
+from hetqr_r._report.table import manuscript_table
 from hetqr_r._study.findings import Findings
 from hetqr_r._study.traits import TraitsRecord
 
@@ -14,9 +16,7 @@ def of_findings(found: Findings) -> str:
     model, signals = found.model, found.discoveries
     if signals and model is signals.model:
         return signals_text.discoveries_text(signals)
-    blocks = [summary.text(model)]
-    if found.inference:
-        blocks.append(analyses.inference_text(found.inference))
+    blocks = _for_a_manuscript(found.inference) if found.inference else [summary.text(model)]
     if found.tally:
         blocks.append(analyses.stability_text(found.tally))
     if signals:
@@ -25,6 +25,17 @@ def of_findings(found: Findings) -> str:
         blocks += [aligned(signals_text.brief_table(signals))] * bool(len(signals.signals))
         blocks.append(_text.lines(remarks))
     return "\n\n".join(block for block in [*blocks, _text.lines(found.remarks)] if block)
+
+
+def _for_a_manuscript(inference: InferenceRecord) -> list[str]:
+    """The table with what it takes to read it. The files have the rest."""
+    model, table = inference.model, manuscript_table(inference, digits=3)
+    notes = dict.fromkeys([*summary.notes(model), *inference.cautions])
+    return [
+        _text.lines(summary.heading(model)),
+        aligned(table),
+        _text.lines([table.footnote, *words.heterogeneity(inference), *notes]),
+    ]
 
 
 def traits_overview(traits: TraitsRecord) -> pd.DataFrame:

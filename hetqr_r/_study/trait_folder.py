@@ -21,16 +21,13 @@ from hetqr_r._discovery import checksums
 from hetqr_r._errors import InputError
 from hetqr_r._fitting.record import Record
 from hetqr_r._store import model_file, output, resumable, schema
+from hetqr_r._store.upgrades import folders
 from hetqr_r._study import results
 from hetqr_r._study.findings import Findings, Request
 from hetqr_r._study.traits import Brief, TraitsRecord, study_all
 
 Pages = Callable[[Findings], dict[str, str | bytes]]  # files for reading, by name
 
-_EARLIER = (
-    "Its signals are those of an earlier release, kept as they were, with no posterior. To find "
-    "them anew, remove its folder under traits/."
-)
 _DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)  # on Windows
 
 
@@ -82,17 +79,13 @@ class _Folder:
                 )
             model = model_file.load(path / "model.json")
             if isinstance(model, Record):
-                yield name, self._brief(model, mark)
+                yield name, self._brief(model, folders.trait_mark(mark))
 
     def _brief(self, model: Record, mark: dict[str, Any]) -> Brief:
-        had = mark.get("parts", {})
-        whole = all(had.get(part) == settings for part, settings in self._parts.items())
-        stored = mark.get("signals") if "discovery" in self._parts else None
+        whole = all(mark["parts"].get(part) == settings for part, settings in self._parts.items())
+        stored = mark["signals"] if "discovery" in self._parts else None
         signals = None if stored is None else _table(stored)
-        remarks = list(mark.get("remarks", []))
-        if whole and signals is not None and "posterior" not in signals:
-            remarks.append(_EARLIER)
-        return Brief(model, signals, remarks, whole, mark.get("p_value"))
+        return Brief(model, signals, mark["remarks"], whole, mark["p_value"])
 
     def keep(self, name: str, found: Findings) -> None:
         files = results.of_findings(found) | (self._pages(found) if self._pages else {})
@@ -130,8 +123,6 @@ def _parts(request: Request) -> dict[str, Any]:
         if spec is not None:
             parts[name] = schema.values_of(spec, keys)
     if request.discovery:
-        if not request.discovery.sumstats:  # as in the folders from before it
-            del parts["discovery"]["sumstats"]
         parts["discovery"]["adjust"] = request.discovery.model.unpenalized
     return dict(model_file.plain(parts))
 

@@ -74,10 +74,8 @@ def _plain_page(found: Findings, notes: Sequence[str]) -> Page:
         *sections.held_out(model, found.accuracy),
         *([sections.stability(found.tally)] if found.tally else []),
     ]
-    remarks = [*notes, *found.remarks]
     if found.discoveries:
-        remarks.append(
-            "signals.csv is from a separate search of the covariates, and not from this fit."
-        )
+        parts += signals_page.second_opinion(found.discoveries, model)
+    remarks = [*notes, *found.remarks]
     title = f"Quantile regression of {model.target}"
     return Page(title, [*parts, sections.left_out(model, remarks)], sections.facts(model))

@@ -1,6 +1,7 @@
 """Run methods on designs, replicate by replicate, and keep each replicate as it finishes."""
 
 import re
+import warnings
 import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -44,8 +45,7 @@ class _Replicate:
 class Bench:
     panels: Mapping[str, Panel]
     seed: int
-    # By design and method. The paper's own need none, since their names say what they are.
-    fingerprints: Mapping[tuple[str, str], list[str]] | None = None
+    is_users: bool = False  # Its designs and methods may have changed since they were stored.
 
     def scores(
         self, replicates: int, folder: Folder | None, n_jobs: int | None, verbose: bool
@@ -56,7 +56,10 @@ class Bench:
             for number in range(replicates)
             for name, panel in self.panels.items()
         ]
-        scores = {r.file: self._stored(r, folder) if folder else {} for r in wanted}
+        scores = {r.file: _stored(r, folder) if folder else {} for r in wanted}
+
+        if folder and self.is_users:
+            self._require_unchanged(wanted, scores, folder)
 
         def lacking(replicate: _Replicate) -> _Replicate:
             kept = scores[replicate.file]
@@ -86,26 +89,42 @@ class Bench:
         columns = ["design", "replicate", "method", *numbers, "error", "selected", "versions"]
         return pd.DataFrame(rows, columns=columns).astype(dict.fromkeys(numbers, float))
 
-    def _stored(self, replicate: _Replicate, folder: Folder) -> Scores:
-        """A damaged or failed one counts as missing, since it can be made again exactly."""
-        whole = {*METRICS, "cpu_seconds", "versions"}
-        try:
-            kept = {m: row for m, row in folder.read(replicate.file).items() if whole <= set(row)}
-        except (TypeError, AttributeError):
-            return {}
-        for method in replicate.methods if self.fingerprints else ():
-            assert self.fingerprints is not None
-            now = self.fingerprints[replicate.design, method]
-            before = kept.get(method, {}).get("fingerprints", now)
-            if before != now:
-                what = (
-                    f"design {replicate.design!r}" if before[0] != now[0] else f"method {method!r}"
-                )
+    def _require_unchanged(
+        self, wanted: list[_Replicate], stored: dict[str, Scores], folder: Folder
+    ) -> None:
+        """Each method's first stored replicate of each design must come out the same again."""
+        first: dict[tuple[str, str], _Replicate] = {}
+        for replicate in wanted:
+            for method in stored[replicate.file].keys() & replicate.methods:
+                first.setdefault((replicate.design, method), replace(replicate, methods=(method,)))
+        for (design, method), replicate in sorted(first.items()):
+            now = _run(self, replicate)[method]
+            if "error" in now or _agree(now, stored[replicate.file][method]):
+                continue
+            which = f"method {method!r} on the design {design!r}"
+            if _agree(now, _run(self, replicate)[method]):
                 raise InputError(
-                    f"The {what} has changed since {folder.path} stored its results. Give it "
-                    "another name, or choose another out=."
+                    f"The {which} no longer gives what {folder.path} stored, so one of them has "
+                    "changed. Give it another name, or choose another out=."
                 )
-        return kept
+            warnings.warn(
+                f"The {which} gives another answer each time, so a change in it would not be "
+                "noticed. Let it draw from np.random, which is seeded for each replicate.",
+                stacklevel=4,
+            )
+
+
+def _stored(replicate: _Replicate, folder: Folder) -> Scores:
+    """A damaged or failed one counts as missing, since it can be made again exactly."""
+    whole = {*METRICS, "cpu_seconds", "versions"}
+    try:
+        return {m: row for m, row in folder.read(replicate.file).items() if whole <= set(row)}
+    except (TypeError, AttributeError):
+        return {}
+
+
+def _agree(first: dict[str, Any], second: dict[str, Any]) -> bool:
+    return all(np.isclose(first[name], second.get(name, np.nan), rtol=1e-6) for name in METRICS)
 
 
 def _run(bench: Bench, replicate: _Replicate) -> Scores:
@@ -117,7 +136,7 @@ def _run(bench: Bench, replicate: _Replicate) -> Scores:
         trial = Trial(training, validation, design.taus, seed)
         for name in replicate.methods:
             try:
-                coef, intercept, seconds = methods[name].__hetqr_estimate__(trial)
+                coef, intercept, seconds = methods[name].estimate(trial)
                 coef, intercept = in_order(design, coef, intercept)
                 if not (np.isfinite(coef).all() and np.isfinite(intercept).all()):
                     raise InputError("It returned missing or infinite coefficients.")
@@ -129,9 +148,8 @@ def _run(bench: Bench, replicate: _Replicate) -> Scores:
                 continue
             scores[name] = {str(metric): value for metric, value in row.items()}
             scores[name] |= {"cpu_seconds": seconds, "versions": recording.versions()}
-            if bench.fingerprints:
+            if bench.is_users:
                 scores[name]["selected"] = (coef != 0)[design.coef.to_numpy() != 0].tolist()
-                scores[name]["fingerprints"] = bench.fingerprints[replicate.design, name]
     return scores
 
 

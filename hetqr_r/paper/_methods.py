@@ -11,7 +11,6 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
-import joblib
 import numpy as np
 
 from hetqr_r._api.arguments import second_sample
@@ -22,8 +21,8 @@ from hetqr_r._fitting import fit
 from hetqr_r._fitting.spec import Spec
 from hetqr_r._penalised.tuning import Stages
 from hetqr_r._r import scripts
+from hetqr_r._report.summary import RULES
 from hetqr_r._store import model_file
-from hetqr_r.paper import _fingerprints
 from hetqr_r.paper._designs import Data
 
 
@@ -45,9 +44,11 @@ class Estimate(NamedTuple):
 
 
 class Contender(Protocol):
-    def __hetqr_fingerprint__(self) -> str: ...
+    @property
+    def tuning(self) -> str:
+        """How its λ is chosen, in words."""
 
-    def __hetqr_estimate__(self, trial: Trial) -> Estimate: ...
+    def estimate(self, trial: Trial) -> Estimate: ...
 
 
 @dataclass(frozen=True)
@@ -56,14 +57,23 @@ class Ours:
 
     spec: Spec
 
-    def __hetqr_fingerprint__(self) -> str:
-        plain = replace(self.spec, taus=0.5, n_jobs=None, verbose=False)
-        return str(joblib.hash(json.dumps(model_file.describe(plain))))
+    @property
+    def is_validated(self) -> bool:
+        spec = self.spec
+        return spec.method.penalised and all(x is None for x in (spec.tuning, spec.cv, spec.lam))
 
-    def __hetqr_estimate__(self, trial: Trial) -> Estimate:
+    @property
+    def tuning(self) -> str:
+        if not self.spec.method.penalised:
+            return "not tuned"
+        if self.spec.lam is not None:
+            return "λ fixed"
+        return RULES["validation" if self.is_validated else self.spec.rule]
+
+    def estimate(self, trial: Trial) -> Estimate:
         spec = replace(self.spec, taus=trial.taus, n_jobs=None, verbose=False)
-        is_validated = spec.method.penalised and not spec.changed() & {"tuning", "cv", "lam"}
-        if spec.random_state is None:
+        is_validated = self.is_validated
+        if not spec.random_state:
             spec = replace(spec, random_state=trial.seed)
         alike = json.dumps([model_file.plain(spec.arguments())])
         stages = trial.stages.setdefault(alike, Stages())  # Each is charged for a shared pilot.
@@ -80,11 +90,9 @@ class Ours:
 @dataclass(frozen=True)
 class InPython:
     function: Callable[..., Any]
+    tuning = "its own"
 
-    def __hetqr_fingerprint__(self) -> str:
-        return _fingerprints.of_function(self.function)
-
-    def __hetqr_estimate__(self, trial: Trial) -> Estimate:
+    def estimate(self, trial: Trial) -> Estimate:
         # Copies, or one method could change the next one's data.
         X, y, *validation = (part.copy() for part in (*trial.training, *trial.validation))
         started = time.process_time()
@@ -124,14 +132,17 @@ class RMethod:
     function: str
     source: str = field(repr=False)  # It travels as text, so that a cluster needs no file.
 
-    def __hetqr_fingerprint__(self) -> str:
-        return str(joblib.hash((self.function, self.source)))
 
-    def __hetqr_estimate__(self, trial: Trial) -> Estimate:
+@dataclass(frozen=True)
+class InR:
+    method: RMethod
+    tuning = "its own"
+
+    def estimate(self, trial: Trial) -> Estimate:
         tables = [np.column_stack(part) for part in (trial.training, trial.validation)]
         names = [*map(str, trial.training[0].columns)]
         coef, seconds = scripts.method(
-            self.source, self.function, tables, names, trial.taus, trial.seed
+            self.method.source, self.method.function, tables, names, trial.taus, trial.seed
         )
         return Estimate(coef[1:], coef[0], seconds)
 
@@ -143,7 +154,8 @@ def r_method(file: str | os.PathLike[str], function: str) -> RMethod:
     ----------
     file : path
         Its code is run for each replicate. "peers.R", if you have no such file, is the one that
-        comes with hetqr-r: "joint" is rqPen's joint selection, and "scad" is conquer's SCAD.
+        comes with hetqr-r: "joint" is rqPen's joint selection, and "scad" is conquer's SCAD;
+        "joint_1se" and "scad_1se" take their one-standard-error rules.
     function : str
         The name of a `function(x, y, taus, validation)` in it. `x` is a matrix, and `validation`
         a list of `x` and `y`. It returns a matrix as `coef(rq(…))` does: a column for each level,
@@ -176,7 +188,7 @@ def r_method(file: str | os.PathLike[str], function: str) -> RMethod:
 
 def contender(name: str, method: Any) -> Contender:
     if isinstance(method, RMethod):
-        return method
+        return InR(method)
     if isinstance(method, QuantileEstimator):
         if type(method).fit is not QuantileEstimator.fit:
             raise InputError(f"The method {name!r} has a fit of its own. Call it from a function.")

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-import joblib
 import numpy as np
 import pandas as pd
 from scipy import special, stats
@@ -17,7 +16,7 @@ from hetqr_r.paper._designs import TAUS, QuantileModel, folded_normals, numbered
 
 Slope = float | Callable[[Floats], Any]
 
-# Where a design is checked, and told from another: evenly, and far into both tails.
+# Where a design is checked: evenly, and far into both tails.
 _LEVELS = np.union1d(np.arange(1, 2000) / 2000, special.expit(np.linspace(-12, 12, 96)))
 _CHECKED_ROWS = 200_000
 
@@ -65,12 +64,6 @@ class Simulation(QuantileModel):
     def __repr__(self) -> str:
         acting = _text.listed(self._functions) or "none"
         return f"Simulation of {self._n:,} rows and {self.p:,} covariates; with slopes: {acting}"
-
-    def __hetqr_fingerprint__(self) -> str:
-        """Of what the design is, and not of how it was written."""
-        curves = np.column_stack([self._intercepts(_LEVELS), self._slopes(_LEVELS)])
-        parts = self._n, self._taus, self._places.tolist(), curves.astype(np.float32), self._own
-        return str(joblib.hash((*parts, repr(self._names))))
 
     def _covariates(self, n: int, rng: np.random.Generator) -> Floats:
         if self._own is None:

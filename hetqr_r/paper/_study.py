@@ -18,7 +18,6 @@ from hetqr_r.paper._bench import Bench, Panel, stacks
 from hetqr_r.paper._designs import QuantileModel
 from hetqr_r.paper._methods import contender
 from hetqr_r.paper._metrics import METRICS
-from hetqr_r.paper._simulation import Simulation
 
 _KIND = "hetqr-r study"
 _ROW = ["design", "method"]
@@ -28,7 +27,8 @@ class StudyResults(pd.DataFrame):
     """The DataFrame that `study` returns, with a row for each design, method and metric.
 
     Its columns are `design`, `method`, `metric`, the `mean` and its `std_error`, the mean
-    `cpu_seconds` of a fit, and how many `replicates` were scored and how many `failed`.
+    `cpu_seconds` of a fit, how many `replicates` were scored and how many `failed`, and the
+    method's `tuning`.
 
     Attributes
     ----------
@@ -96,8 +96,9 @@ def study(
     seed : int
         A replicate's data depend only on this, its design and its number.
     out : path, optional
-        Keeps each replicate, so that a second call goes on from there; a design or method that has
-        changed under its name is refused. The tables and the figure are written there too.
+        Keeps each replicate, so that a second call goes on from there. It runs each method's first
+        stored replicate again, and is refused if that comes out otherwise. The tables and the
+        figure are written there too.
     n_jobs : int, optional
         Processes. Within `joblib.parallel_config(backend="dask")`, the cluster is used.
     verbose : bool
@@ -122,20 +123,16 @@ def study(
     n_jobs = _checks.jobs(n_jobs)
     designs = _by_name(designs, "design")
     methods = {name: contender(name, one) for name, one in _by_name(methods, "method").items()}
-    of_methods = {name: method.__hetqr_fingerprint__() for name, method in methods.items()}
-    fingerprints: dict[tuple[str, str], list[str]] = {}
     for name, design in designs.items():
         if not isinstance(design, QuantileModel):
             raise InputError(
                 f"The design {name!r} must come from paper.design or paper.simulation."
             )
-        own = design.__hetqr_fingerprint__() if isinstance(design, Simulation) else repr(design)
-        fingerprints |= {(name, method): [own, theirs] for method, theirs in of_methods.items()}
-
-    folder = None if out is None else Folder(Path(out), _KIND, {"seed": seed})
-    bench = Bench({name: Panel(one, methods) for name, one in designs.items()}, seed, fingerprints)
+        folder = None if out is None else Folder(Path(out), _KIND, {"seed": seed})
+    bench = Bench({name: Panel(one, methods) for name, one in designs.items()}, seed, True)
     scores = bench.scores(replicates, folder, n_jobs, verbose)
     results = StudyResults(_means(scores))
+    results["tuning"] = [methods[name].tuning for name in results["method"]]
     results.differences, results.selected = _differences(scores), _selected(scores, designs)
     results.scores = scores.drop(columns=["selected", "versions"])
     for failure in _tables.failures(scores):

@@ -64,11 +64,12 @@ def of_study(
     """Each method, then each less the first; and how often the true slopes were selected."""
     blocks = []
     for design, part in results.groupby("design", sort=False):
-        rows, first = [["Method", "", *METRICS.values(), "CPU s"]], part["method"].iloc[0]
+        rows, first = [["Method", "Tuning", *METRICS.values(), "CPU s"]], part["method"].iloc[0]
         for method, own in part.groupby("method", sort=False):
             failed, seconds = own["failed"].iloc[0], own["cpu_seconds"].iloc[0]
             time = "" if np.isnan(seconds) else f"{seconds:.2f}"
-            rows.append([str(method), f"{failed} failed" if failed else "", *_cells(own), time])
+            tuning = own["tuning"].iloc[0] + f"; {failed} failed" * bool(failed)
+            rows.append([str(method), tuning, *_cells(own), time])
         paired = differences[(differences["design"] == design) & (differences["versus"] == first)]
         for method, own in paired.groupby("method", sort=False):
             rows.append([str(method), f"less {first}", *_cells(own), ""])

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from hetqr_r import _checks
+from hetqr_r import _checks, _text
 from hetqr_r._api import effect as slices
 from hetqr_r._api.arguments import matched
 from hetqr_r._api.estimator import QuantileEstimator
@@ -148,7 +148,7 @@ def effect(
     others = set(record.encoding.columns_of([record.encoding.terms[j] for j in record.used]))
     remarks = [
         *["other covariates held typical"] * bool(others - {column, by}),
-        *([f"{100 * tested.level:g}% bands"] if tested else []),
+        *([f"{_text.percent(tested.confidence)} bands"] if tested else []),
         *["censored rows at their limit"] * bool(record.encoding.event),
         *[f"{shown:,} of {len(data):,} rows drawn"] * (shown < len(data)),
     ]

@@ -80,12 +80,11 @@ def stand_ins(found: DiscoveryRecord, most: int) -> list[str]:
 
 
 def second_opinion(found: DiscoveryRecord, fit: Record) -> list[str]:
-    """How the signals bear on the fit's covariates."""
+    """It backs a covariate that is a signal, and not one that could only stand in for one."""
     chosen = [fit.encoding.terms[j] for j in fit.used if j not in fit.unpenalized]
     units = list(dict.fromkeys(found.units.get(term, term) for term in chosen))
-    signal_of = dict(zip(found.proxies["term"], found.proxies["signal"], strict=True))
-    backed = [unit for unit in units if unit in signal_of]
-    further = [name for name in found.signals.index if name not in map(signal_of.get, units)]
+    backed = [unit for unit in units if unit in found.signals.index]
+    further = [name for name in found.signals.index if name not in units]
     sentences = [
         f"A separate search, at a false discovery rate of {100 * found.fdr:g}%, finds "
         f"{_text.counted(len(found.signals), 'signal') if len(found.signals) else 'no signal'}."
@@ -94,7 +93,7 @@ def second_opinion(found: DiscoveryRecord, fit: Record) -> list[str]:
         which = "all of" if backed == units and len(units) > 1 else f"{len(backed)} of"
         sentences.append(f"It backs {which} the fit's {_text.counted(len(units), 'covariate')}.")
     if backed and backed != units:
-        rest = words.enumeration(unit for unit in units if unit not in signal_of)
+        rest = words.enumeration(unit for unit in units if unit not in backed)
         sentences.append(f"It has too little evidence for {rest}.")
     if further:
         sentences.append(f"It also points to {words.enumeration(further)}.")
@@ -102,5 +101,5 @@ def second_opinion(found: DiscoveryRecord, fit: Record) -> list[str]:
 
 
 def brief_table(found: DiscoveryRecord) -> pd.DataFrame:
-    """Without the slopes, which beside a fit's would be a second set."""
-    return signals_table(found.signals).filter(regex="^(?!τ=)")
+    """Without the slopes or their shape, which are adjusted for other covariates than the fit's."""
+    return signals_table(found.signals).filter(regex="^(?!τ=|effect$)")

@@ -127,8 +127,12 @@ class Model:
         """The test that a slope at one level equals its mean at some others."""
         levels = np.eye(len(self.taus))
         one, rest = levels[level], levels[list(others)].mean(axis=0)
-        if self.wald_compares(parameter):
-            return self.wald.equal_slopes([parameter], np.array([one - rest]))
+        wald = self.wald
+        if isinstance(self._procedure.errors, Sandwich):
+            # Kernel densities are never erratic, so the weaker rank test is needed less often.
+            wald = Wald(self.fit, self.taus, Sandwich("ker"), as_in_r=False)
+        if wald.holds(self._forms([parameter]))[:, [level, *others]].all():
+            return wald.equal_slopes([parameter], np.array([one - rest]))
         return self.rank.equal_slopes(parameter, np.array([one, rest]))
 
     def wald_compares(self, parameter: int) -> bool:

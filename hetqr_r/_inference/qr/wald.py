@@ -104,6 +104,6 @@ class Wald:
     @cached_property
     def _has_density(self) -> Mask:
         lacks = density.are_tied(self._fit, self._taus)
-        if isinstance(self._errors, Sandwich):  # The bootstrap does not estimate it.
+        if self._errors == Sandwich("nid"):
             lacks |= density.are_erratic(self._fit, self._taus)
         return ~lacks
