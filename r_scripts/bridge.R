@@ -134,16 +134,6 @@ lasso <- function(lp) {
   tryCatch(fit(1e-9), error = function(e) fit(1e-6))
 }
 
-# Peng and Huang's quantile process. The parameters are the events, the weights and the levels.
-censored <- function(lp) {
-  lp <- unpack(lp)
-  rows <- seq_along(lp$y)
-  rest <- lp$parameters[-rows]
-  colnames(lp$x) <- seq_len(ncol(lp$x))
-  fit <- quantreg("crq.fit.pen")(lp$x, lp$y, lp$parameters[rows], rest[rows], rest[-rows])
-  c(fit$sol[1 + seq_len(ncol(lp$x)), ])
-}
-
 # Write one of quantreg's data sets to a CSV file.
 write_dataset <- function(name, path) {
   found <- new.env()

@@ -17,8 +17,18 @@ PROMISED = Path(__file__).parent / "stored" / "interface.txt"
 LAYERS = (
     *("__main__", "_cli", "paper", "plots", "", "_api", "_study", "_discovery", "_read"),
     *("_genotypes", "_report", "_store", "_resampling", "_inference", "_fitting", "_data"),
-    *("_formula", "_penalised", "_lp", "_runtime", "_r"),
-    *("_design", "_labels", "_checks", "_text", "_errors", "_types", "_version"),
+    *("_rows", "_formula", "_penalised", "_lp", "_runtime", "_r"),
+    *(
+        "_style",
+        "_description",
+        "_design",
+        "_labels",
+        "_checks",
+        "_text",
+        "_errors",
+        "_types",
+        "_version",
+    ),
 )
 GENETIC = ("_discovery", "_genotypes", "_read")
 TREES = {

@@ -51,7 +51,9 @@ class Slices:
         sources = encoding.sources(encoding.terms)
         shown = [j for j, of_term in enumerate(sources) if column in of_term or by in of_term]
         selected = tested.refits.selected if tested else model.used
-        self._used = np.union1d(selected, shown).astype(np.intp)
+        self._used = np.union1d(np.union1d(selected, model.blanks.covariates), shown).astype(
+            np.intp
+        )
         self._terms = [encoding.terms[j] for j in self._used]
         self._columns = encoding.columns_of(self._terms)
         for name in {column, by} - {None, *self._columns}:
@@ -110,6 +112,7 @@ class Slices:
 
         middle = np.abs(model.taus - 0.5).argmin()
         moved = (self._fitted(along(x)) - self._fitted(self._values[drawn]))[:, middle]
+        moved = np.nan_to_num(moved) if model.blanks else moved
         bands = None
         if self._tested:
             selected = self._terms_of(along(grid))[
@@ -143,7 +146,5 @@ class Slices:
         return np.where(is_outside, np.nan, encoding.design.offset(table))
 
     def _fitted(self, values: Floats) -> Floats:
-        slopes = self._model.slopes[self._used]
-        return (
-            self._model.intercept + self._terms_of(values) @ slopes + self._offset(values)[:, None]
-        )
+        x = self._terms_of(values)[:, np.isin(self._used, self._model.needed)]
+        return self._model.quantiles(x, "error") + self._offset(values)[:, None]

@@ -28,7 +28,8 @@ class QuantileEstimator(LinearQuantiles[Record], RegressorMixin, BaseEstimator):
 
     def _keep(self, arguments: dict[str, Any]) -> None:
         """A constructor's `locals()`, unchanged and under their own names, as scikit-learn asks."""
-        vars(self).update({name: value for name, value in arguments.items() if name != "self"})
+        for name in arguments.keys() - {"self"}:
+            setattr(self, name, arguments[name])
 
     def fit(
         self,
@@ -73,10 +74,11 @@ class QuantileEstimator(LinearQuantiles[Record], RegressorMixin, BaseEstimator):
         ['Z1', 'Z2', 'Z6']
         """
         spec = spec_of(self)
-        seen = fit.observe(spec, rows.Frames(X, y, sample_weight, groups, event))
+        data = rows.Frames(X, y, sample_weight, groups, event)
+        seen = fit.observe(spec, data)
         held = None if validation is None else second_sample(seen, validation, "validation")
         self._adopt(fit.fit(spec, seen, held))
-        self._sampling = sampling.Sampling.kept_from(seen)
+        self._sampling = sampling.Sampling.kept_from(data)
         return self
 
     def summary(self) -> str:
@@ -190,7 +192,7 @@ class QuantileEstimator(LinearQuantiles[Record], RegressorMixin, BaseEstimator):
         self.feature_importances_ = self._by_column(abs(record.slopes) * record.scales[:, None])
         self.lam_: Any = float(record.lam[0])
         if self._method.lam_per_level:
-            self.lam_ = pd.Series(record.lam, record.levels, name="lam")
+            self.lam_ = pd.Series(record.at_all_levels(record.lam), record.all_levels, name="lam")
         self.path_ = record.path
         self.pilot_ = record.pilot
         self.dropped_ = record.dropped()

@@ -165,6 +165,7 @@ class Inference:
         *,
         labels: Mapping[Any, str] | None = None,
         caption: str | None = None,
+        ratios: bool | None = None,
     ) -> Table:
         """For a manuscript: terms down, levels across, and the p-value of equal slopes.
 
@@ -175,6 +176,9 @@ class Inference:
         labels : dict, optional
             The manuscript's words for terms or columns.
         caption : str, optional
+        ratios : bool, optional
+            Show exp(slope), for a y that is a logarithm. By default that is done for a censored
+            log(time), whose table then has time ratios.
 
         Returns
         -------
@@ -190,7 +194,7 @@ class Inference:
         ['(Intercept)', 'Age']
         """
         digits = _checks.count("digits", digits, least=1)
-        return manuscript_table(self._record, digits, labels, caption)
+        return manuscript_table(self._record, digits, labels, caption, ratios)
 
     def methods(self) -> str:
         """A paragraph for a manuscript: the model, tuning, tests and versions of this analysis.

@@ -54,7 +54,8 @@ class LinearQuantiles(Generic[R]):
         -------
         DataFrame
             With X's index, and a column for each τ. A category, or a cell of an interaction, that
-            had no fitted rows gets NaN, with a warning.
+            had no fitted rows gets NaN, with a warning. So does a quantile that censored data did
+            not reach, without one.
 
         Examples
         --------
@@ -66,7 +67,7 @@ class LinearQuantiles(Generic[R]):
         record = record_of(self)
         model = record.averaged() if averaged else record
         return model.predict(
-            to_predict(model.encoding, X, model.used), rearrange, missing, calibrated
+            to_predict(model.encoding, X, model.needed), rearrange, missing, calibrated
         )
 
     def score(
@@ -128,8 +129,10 @@ class LinearQuantiles(Generic[R]):
     def __hetqr_record__(self) -> R:
         """As in scikit-learn, a user may have changed the coefficients since the fit."""
         check_is_fitted(self)
-        coef, intercept = np.asarray(self.coef_), np.asarray(self.intercept_)
-        return replace(self._record, slopes=coef, intercept=intercept)
+        record = self._record
+        shown = np.vstack([self.intercept_, self.coef_])[:, np.isin(record.all_taus, record.taus)]
+        values = np.where(np.isnan(shown), np.vstack([record.intercept, record.slopes]), shown)
+        return replace(record, intercept=values[0], slopes=values[1:])
 
     @property
     def _repr_html_(self) -> Any:
@@ -149,17 +152,18 @@ class LinearQuantiles(Generic[R]):
         vars(self).pop("feature_names_in_", None)
         if record.encoding.named:
             self.feature_names_in_ = np.array(record.encoding.columns, dtype=object)
-        self.intercept_ = pd.Series(record.intercept, record.levels, name="intercept")
-        self.coef_ = self._by_label(record.slopes)
+        parameters = record.parameters()
+        self.intercept_ = pd.Series(parameters[0], record.all_levels, name="intercept")
+        self.coef_ = self._by_label(parameters[1:])
         return self
 
     def _by_label(self, values: Floats) -> pd.DataFrame:
-        table, encoding = self._record.by_term(values), self._record.encoding
-        return (
-            table.set_axis(pd.Index(encoding.labelled(encoding.terms)))
-            if encoding.labels
-            else table
+        """Of the covariates × all the levels."""
+        encoding = self._record.encoding
+        terms = pd.Index(
+            encoding.labelled(encoding.terms), name=None if encoding.labels else "term"
         )
+        return pd.DataFrame(values, terms, self._record.all_levels)
 
     def _by_column(self, values: Floats) -> Floats | pd.Series:
         """For each column of X, the largest of its terms' values at any level.

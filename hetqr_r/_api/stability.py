@@ -123,7 +123,7 @@ class StabilitySelection(LinearQuantiles[Tally], RegressorMixin, BaseEstimator):
 
     def _adopt(self, record: Tally) -> Self:
         super()._adopt(record)
-        self.frequency_ = self._by_label(record.frequency)
+        self.frequency_ = self._by_label(record.at_all_levels(record.frequency))
         self.stable_ = record.encoding.labelled(record.stable)
         self.feature_importances_ = self._by_column(record.frequency)
         return self

@@ -28,20 +28,22 @@ def run(given: flags.Predict) -> None:
     main, more = files.read(given, reading)
     if main.genotypes is not None:
         encoding, markers = fitted.encoding, main.genotypes.markers
-        names = [*map(str, encoding.columns_of([encoding.terms[j] for j in fitted.used]))]
+        names = [*map(str, encoding.columns_of([encoding.terms[j] for j in fitted.needed]))]
         main = tables.unpacked(main, np.flatnonzero(matching.may_be(encoding, names, markers)))
     frame, notes = joining.join(main, more)
     console.say(*notes)
     quantiles = fitted.predict(
         matching.turned(
-            fitted.encoding, dataset.spelled_as(frame, fitted.encoding.columns), fitted.used
+            fitted.encoding, dataset.spelled_as(frame, fitted.encoding.columns), fitted.needed
         ),
         given.rearrange,
         given.missing,
         given.calibrated,
     )
-    blank = int(quantiles.isna().any(axis=1).sum())
-    if blank:
+    blank = int(quantiles.isna().all(axis=1).sum())
+    if fitted.blanks:
+        console.say("A quantile that the censored data did not reach is left blank.")
+    elif blank:
         console.say(
             f"warning: {blank:,} of {len(quantiles):,} rows lack a selected covariate, and are "
             "left blank."

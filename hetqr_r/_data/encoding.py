@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from hetqr_r import _text
-from hetqr_r._data.events import Event
 from hetqr_r._data.indicators import Indicators, terms_of
 from hetqr_r._design import ModelDesign, Name
 from hetqr_r._errors import InputError
 from hetqr_r._formula.recipe import Recipe
+from hetqr_r._rows.censored.events import Event
 from hetqr_r._types import Indices, Mask
 
 Constraint = tuple[float, dict[str, float]]  # c and each term's w, in c + Σ w·term = 0

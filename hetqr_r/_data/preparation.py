@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from hetqr_r import _checks, _text
-from hetqr_r._data import coding, columns, events, gaps, indicators, row_space, rows
+from hetqr_r._data import coding, columns, gaps, indicators, row_space, rows
 from hetqr_r._data.encoding import Encoding
 from hetqr_r._data.rows import Frames, TakenRows
 from hetqr_r._data.table import InputTable, aligned, as_table, per_row
@@ -25,7 +25,9 @@ from hetqr_r._design import TypedTable
 from hetqr_r._errors import InputError
 from hetqr_r._formula import learning, reading, tree
 from hetqr_r._formula.recipe import Coded
-from hetqr_r._penalised.inputs import Matrix, Sample
+from hetqr_r._penalised.inputs import Matrix, Sample, Treatment
+from hetqr_r._rows.censored import events
+from hetqr_r._rows.censored.treatment import Censoring
 from hetqr_r._types import Floats, Indices, Mask
 
 _FEWEST_COMPLETE = 10
@@ -38,12 +40,20 @@ class Observations:
     encoding: Encoding
     missing: str
     sample: Sample
-    groups: Indices | None
     target: str | None
     notes: list[str]  # what was left out or filled in
     given: list[str]  # which of sample_weight and groups make a difference
     table: InputTable
     data: Frames
+    has_events: bool = False  # that say which y were seen, even if all were
+
+    @property
+    def groups(self) -> Indices | None:
+        return self.sample.all_groups
+
+    @property
+    def named(self) -> dict[str, str]:
+        return self.data.named
 
     @property
     def id_column(self) -> str | None:
@@ -70,7 +80,7 @@ def observe(
 
     With `fill_identified`, gaps in such columns take the mean, and `missing` is for the rest.
     """
-    data = events.unpacked(data)
+    data = replace(data, **events.unpacked(data.y, data.event))
     table, parsed = as_table(data.X), None
     n, has_formula = len(table.frame), formula is not None
     if not n:
@@ -151,7 +161,7 @@ def _seen(encoding: Encoding, status: pd.Series | None) -> Floats | None:
 def require_events(seen: Observations, how: str = "Pass event= too.") -> Observations:
     """Rows for a model of a censored y must say which of them are censored."""
     event = seen.encoding.event
-    if event and event.any_censored and seen.sample.all_seen is None:
+    if event and event.any_censored and not seen.has_events:
         columns = f" Or give the table {_text.listed(event.columns)}." * bool(event.columns)
         raise InputError(
             f"The model's y is censored, and these rows have no events. {how}{columns}"
@@ -161,7 +171,7 @@ def require_events(seen: Observations, how: str = "Pass event= too.") -> Observa
 
 def observe_like(encoding: Encoding, missing: str, data: Frames, where: str = "") -> Observations:
     """With a model's types and design. `where` qualifies names, as in "validation y"."""
-    data = events.unpacked(data)
+    data = replace(data, **events.unpacked(data.y, data.event))
     table, formula = as_table(data.X, f"{where}X"), encoding.formula
     y = None if data.y is None else aligned(data.y, table, f"{where}y")
     weights = per_row(data.weights, table, "sample_weight", formula is not None)
@@ -255,26 +265,34 @@ def _arrays(
         events.require_known(event, taken.seen, typed.index)
     unknown = np.isnan(y if taken.seen is None else y + taken.seen)
     incomplete = np.any([incomplete, unknown, *lacking.values()], axis=0)
-    is_seen = None if taken.seen is None else taken.seen != 0
     if drops and incomplete.any():
         weights[incomplete] = 0.0  # Unlike deleting them, this keeps a splitter's positions valid.
         notes.append(f"Left out {_text.counted(int(incomplete.sum()), 'row')} with missing values.")
     if not weights.any():
         raise InputError(f"{where}X has no rows to use. {' '.join(notes + remarks)}".strip())
 
+    treatment = Treatment()
+    if taken.seen is not None and (taken.seen[weights > 0] == 0).any():
+        treatment = Censoring(taken.seen != 0, event.sign)
     given = {"sample_weight": (taken.weights != 1).any(), "groups": taken.groups is not None}
     return Observations(
         encoding=encoding,
         missing=missing if always_filled is None else "impute",
         sample=Sample(
-            x, y, weights, np.flatnonzero(weights), relearn, all_seen=is_seen, sign=event.sign
+            x,
+            y,
+            weights,
+            np.flatnonzero(weights),
+            relearn,
+            all_groups=taken.groups,
+            treatment=treatment,
         ),
-        groups=taken.groups,
         target=target,
         notes=notes + remarks,
         given=[argument for argument, matters in given.items() if matters],
         table=table,
         data=data,
+        has_events=taken.seen is not None,
     )
 
 

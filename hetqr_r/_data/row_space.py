@@ -25,6 +25,8 @@ def with_constraints(encoding: Encoding, sample: Sample) -> Encoding:
     """With the linear relations among a factor's terms that hold in all of these rows."""
     if not (encoding.categories or encoding.formula):
         return encoding
+    from hetqr_r._penalised import projection  # Predicting does without SciPy.
+
     terms = pd.Index([*map(str, encoding.terms)])
     by_sources: dict[frozenset[Name], list[int]] = {}
     for j, columns in enumerate(encoding.sources(encoding.terms)):
@@ -44,32 +46,12 @@ def with_constraints(encoding: Encoding, sample: Sample) -> Encoding:
         )
         block = np.array(margins + own)
         x = sample.x(block)
-        for constant, weights in _relations(x[:, ~np.isnan(x).any(axis=0)]):
+        for constant, weights in projection.relations(x[:, ~np.isnan(x).any(axis=0)]):
             kept = np.flatnonzero(weights)
             found.append(
                 (constant, dict(zip(terms[block[kept]], weights[kept].tolist(), strict=True)))
             )
     return replace(encoding, constraints=found)
-
-
-def _relations(x: Floats) -> list[tuple[float, Floats]]:
-    """For each term that the intercept and the others span: c and w such that c + wᵀx = 0."""
-    from hetqr_r._penalised.design import dependent_rows  # Predicting does without SciPy.
-
-    if not x.size:
-        return []
-    mean, scale = x.mean(axis=1), np.where(np.ptp(x, axis=1) > 0, x.std(axis=1), np.inf)
-    standard = (x - mean[:, None]) / scale[:, None]
-    dependent = dependent_rows(standard) if standard.any() else np.arange(len(x))
-    if not len(dependent):
-        return []
-    others = np.setdiff1d(np.arange(len(x)), dependent)
-    slopes = np.linalg.lstsq(standard[others].T, standard[dependent].T)[0].T
-    slopes[np.abs(slopes) < _ROUNDING] = 0
-    weights = np.zeros((len(dependent), len(x)))
-    weights[np.arange(len(dependent)), dependent] = 1
-    weights[:, others] = -slopes * x[dependent].std(axis=1)[:, None] / scale[others]
-    return list(zip((-weights @ mean).tolist(), weights, strict=True))
 
 
 def columns_checked(encoding: Encoding) -> list[Name]:

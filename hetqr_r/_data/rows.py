@@ -10,6 +10,11 @@ from hetqr_r import _labels
 from hetqr_r._errors import InputError
 from hetqr_r._types import Floats, Indices, Mask
 
+PER_ROW = {  # the fields of `Frames` besides X and y, by the arguments that give them
+    "sample_weight": "weights",
+    **{name: name for name in ("groups", "event", "subjects", "imputations")},
+}
+
 
 @dataclass(frozen=True)
 class Frames:
@@ -20,11 +25,16 @@ class Frames:
     weights: Any = None
     groups: Any = None
     event: Any = None
+    subjects: Any = None
+    imputations: Any = None
     only: Mask | None = None  # the rows with the trait; the others lend only types and knots
 
     @property
     def named(self) -> dict[str, str]:
-        given = {"sample_weight": self.weights, "groups": self.groups}
+        """The arguments that name a column. An event's column is part of the encoding."""
+        given = {
+            argument: getattr(self, key) for argument, key in PER_ROW.items() if key != "event"
+        }
         return {argument: name for argument, name in given.items() if isinstance(name, str)}
 
     def mask(self, rows: int) -> Mask:

@@ -26,6 +26,7 @@ from hetqr_r._inference.qr.rows import Rows
 from hetqr_r._penalised.design import location_and_spread
 from hetqr_r._penalised.inputs import Sample, narrowed
 from hetqr_r._penalised.standardising import standardise
+from hetqr_r._rows import combinations
 from hetqr_r._runtime import parallel, progress
 from hetqr_r._types import Floats, Indices
 
@@ -33,8 +34,7 @@ _WILD = 50  # times the median size of the residuals
 
 
 def discover(spec: DiscoverySpec, seen: Observations) -> DiscoveryRecord:
-    if seen.sample.is_censored:
-        raise InputError("The search needs the ranks of y, which censoring hides.")
+    combinations.require(seen.sample.treatment.name, "discovering", "The search for signals")
     seen = with_weight_kind(on_complete_rows(seen), spec.weight_kind)
     settings, terms = spec.model.settings(seen.encoding), seen.encoding.terms
     notes, taus = list(seen.notes), settings.taus
@@ -202,4 +202,4 @@ def _model(
     encoding = seen.encoding.restricted(terms)
     kept = [seen.encoding.terms[j] for j in terms[:adjustments]]
     model = replace(spec.model, unpenalized=kept or None, verbose=False)
-    return fit.fit(model, replace(seen, encoding=encoding, sample=sample, groups=None)), sample
+    return fit.fit(model, replace(seen, encoding=encoding, sample=sample)), sample

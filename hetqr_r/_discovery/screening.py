@@ -12,11 +12,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from hetqr_r._discovery import tails
-from hetqr_r._inference.projection import orthonormal_basis, residualise, variance_left
 from hetqr_r._inference.qr.null import ScoreDistribution
 from hetqr_r._inference.qr.rows import Rows
 from hetqr_r._inference.qr.scores import rank_scores
 from hetqr_r._lp.problem import Columns
+from hetqr_r._penalised.projection import orthonormal_basis, residualise, variance_left
 from hetqr_r._types import Floats, Indices, Mask
 
 SPANNED = 1e-9  # A column with no more than this share of its variance left cannot be tested.

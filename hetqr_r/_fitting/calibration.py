@@ -44,7 +44,7 @@ class HeldOut:
             null.append(test.y - _quantile(rest.y, rest.weights, taus)[:, None])
         weights, rows = (
             np.concatenate(parts)
-            for parts in zip(*((t.weights, t.rows) for t in tests), strict=True)
+            for parts in zip(*((t.weights, t.origins) for t in tests), strict=True)
         )
         return cls(
             taus, residual, np.hstack(null), weights, int(np.count_nonzero(np.bincount(rows)))

@@ -5,24 +5,20 @@ from collections.abc import Collection
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
 from hetqr_r._data import preparation
 from hetqr_r._data.preparation import Observations
 from hetqr_r._data.rows import Frames
 from hetqr_r._errors import InputError
 from hetqr_r._fitting import folds, recording
 from hetqr_r._fitting.job import Job
-from hetqr_r._fitting.linear import Linear
 from hetqr_r._fitting.methods import Method
 from hetqr_r._fitting.record import Record
 from hetqr_r._fitting.spec import Spec
 from hetqr_r._penalised.inputs import Sample
 from hetqr_r._penalised.tuning import Plan, Stages
+from hetqr_r._rows import combinations
 from hetqr_r._runtime import memory, progress
 from hetqr_r._types import Seed
-
-_FEWEST_EVENTS = 10
 
 
 def observe(spec: Spec, data: Frames, fill_identified: bool = False) -> Observations:
@@ -40,22 +36,15 @@ def fit(
     stages: Stages | None = None,
 ) -> Record:
     # Plain quantile regression has no folds to keep groups in, and takes them for `infer` alone.
-    extras = {"groups": seen.groups if spec.method.penalised else None, "validation": validation}
-    given = [name for name, value in extras.items() if value is not None]
+    given = ["groups"] * ("groups" in seen.given and spec.method.penalised)
+    given += ["validation"] * (validation is not None)
     work = replace(job(spec, seen, validation=validation, given=given), stages=stages)
     with progress.stages(bool(spec.verbose), spec.method.name) as report:
         outcome = work.run(report)
     if not outcome.all_converged:
         where = "while tuning" if outcome.tuned.fit.converged else "for the final model"
         warn_unconverged(spec, where)
-    record = recording.record(spec, seen, work, outcome)
-    warn_of_follow_up(record, seen.sample)
-    return record
-
-
-def warn_of_follow_up(model: Linear, sample: Sample) -> None:
-    for doubt in recording.doubts(model, sample):
-        warnings.warn(doubt, stacklevel=4)
+    return recording.record(spec, seen, work, outcome)
 
 
 def job(
@@ -68,13 +57,15 @@ def job(
     """`seed` serves if `spec` has none. What is `given` or was changed must have an effect."""
     given = spec.changed().union(given)
     _refuse_unused(spec.method, spec.rule, given)
-    _require_events(spec.method, seen.sample, validation)
+    if spec.method.joint:
+        combinations.require(seen.sample.treatment.name, "fusing", spec.method.name)
+    if validation and validation.treatment.is_learnt and not seen.sample.treatment.is_learnt:
+        raise InputError(f"The validation set has {validation.treatment.name}, and X has none.")
     rule, tests = ("validation", [validation]) if validation else (spec.rule, [])
     return Job(
         method=spec.method,
         terms=seen.encoding.terms,
         sample=seen.sample,
-        groups=seen.groups,
         settings=spec.settings(seen.encoding),
         plan=Plan(rule, tests, lam=spec.fixed_lam(), lambdas=spec.grid()),
         cv=spec.cv,
@@ -93,20 +84,6 @@ def warn_unconverged(spec: Spec, where: str) -> None:
         ConvergenceWarning,
         stacklevel=4,
     )
-
-
-def _require_events(method: Method, sample: Sample, validation: Sample | None) -> None:
-    if method.joint and (sample.is_censored or (validation and validation.is_censored)):
-        raise InputError(
-            f"{method.name} cannot allow for censoring: its one LP for all the levels has one "
-            "weight for each row. Use HetQR, QRLasso, QRAdaptiveLasso or QR."
-        )
-    events = np.count_nonzero(sample.seen)
-    if sample.is_censored and events < _FEWEST_EVENTS:
-        raise InputError(
-            f"There are {events} events in {len(sample.rows):,} rows, and a censored fit needs "
-            f"{_FEWEST_EVENTS}. Check that the event is 1 or true where y was seen."
-        )
 
 
 def _refuse_unused(method: Method, tuning: str, given: set[str]) -> None:

@@ -31,12 +31,10 @@ def count(cv: Folds, rows: int) -> int:
     return cv if isinstance(cv, int) else 1
 
 
-def split(
-    cv: Folds, sample: Sample, groups: Indices | None, seed: Seed
-) -> list[tuple[Sample, Sample]]:
+def split(cv: Folds, sample: Sample, seed: Seed) -> list[tuple[Sample, Sample]]:
     """Each fold's training rows and held-out rows."""
     folds = []
-    for train, test in _positions(cv, sample, groups, seed):
+    for train, test in _positions(cv, sample, seed):
         # A splitter sees every row, of which `sample` may be a part.
         training, held = (sample.rows[np.isin(sample.rows, part)] for part in (train, test))
         if len(training) < _FEWEST_TRAINING_ROWS or not len(held):
@@ -44,9 +42,8 @@ def split(
                 f"There are too few rows for the folds of cv: one trains on {len(training)} "
                 f"and tests on {len(held)}. Use more rows, other folds, or tuning='bic'."
             )
-        unit = np.arange(len(sample.all_y)) if groups is None else groups
-        if np.isin(unit[training], unit[held]).any():
-            kind = "row" if groups is None else "group"
+        if np.isin(sample.subset(training).units, sample.subset(held).units).any():
+            kind = "row" if sample.all_groups is None else "group"
             raise InputError(
                 f"cv puts a {kind} on both sides of a fold. Pass a number of folds instead."
             )
@@ -56,13 +53,11 @@ def split(
     return folds
 
 
-def _positions(
-    cv: Any, sample: Sample, groups: Indices | None, seed: Seed
-) -> list[tuple[Indices, Indices]]:
+def _positions(cv: Any, sample: Sample, seed: Seed) -> list[tuple[Indices, Indices]]:
     if hasattr(cv, "split") and not isinstance(cv, str):
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "The groups parameter")  # `split` makes it an error.
-            cv = list(cv.split(sample.all_x, sample.all_y, groups))
+            cv = list(cv.split(sample.all_x, sample.all_y, sample.all_groups))
     if isinstance(cv, Iterable) and not isinstance(cv, str):
         everything = np.arange(len(sample.all_y))
         try:
@@ -73,10 +68,10 @@ def _positions(
             raise InputError("cv must list pairs of row positions: (training, held out).") from None
 
     rows = sample.rows
-    cv, repeats = (FOLDS, splits(len(rows))) if cv is None else (cv, 1)
+    cv, repeats = (FOLDS, splits(sample.observations)) if cv is None else (cv, 1)
     _checks.require_count("cv", cv, least=2)
-    members = rows if groups is None else groups[rows]
-    units, noun = (rows, "row") if groups is None else (np.unique(members), "group")
+    members, noun = sample.units, "row" if sample.all_groups is None else "group"
+    units = np.unique(members)
     if len(units) < cv:
         raise InputError(
             f"cv={cv} folds need at least {cv} {noun}s, but the data have only "

@@ -5,17 +5,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hetqr_r import _text
+from hetqr_r import _checks, _text
 from hetqr_r._design import Name
 from hetqr_r._errors import InputError
-from hetqr_r._fitting import averaging, censored, folds
+from hetqr_r._fitting import averaging, folds
 from hetqr_r._fitting.calibration import HeldOut
 from hetqr_r._fitting.methods import Method
 from hetqr_r._fitting.record import Average
-from hetqr_r._fitting.spec import Folds
+from hetqr_r._fitting.spec import FOLDS, Folds
 from hetqr_r._penalised import fused, hetqr, lasso, pilots
-from hetqr_r._penalised.design import Coefficients, TrainingSet, prepare
-from hetqr_r._penalised.inputs import Sample, Settings
+from hetqr_r._penalised.blanks import Blanks
+from hetqr_r._penalised.design import Coefficients, TrainingSet, completed, prepare
+from hetqr_r._penalised.inputs import Learnt, Lesson, Sample, Settings
 from hetqr_r._penalised.tuning import Plan, StageLams, Stages, Tuned, Tuner
 from hetqr_r._r import quantreg
 from hetqr_r._runtime import cores, memory
@@ -47,7 +48,10 @@ class Outcome:
     average: Average | None
     versions: dict[str, str]
     fold_supports: list[Indices]  # the covariates of each fold's fit, at the chosen λ
-    predicted: list[tuple[Sample, Floats]]  # with censoring: held-out rows, and their quantiles
+    predicted: list[tuple[Sample, Floats]]  # the first split's held-out rows, and their quantiles
+    settings: Settings  # of the levels that were fitted
+    learnt: Learnt
+    blanks: Blanks
 
     @property
     def coefficients(self) -> Coefficients:
@@ -59,7 +63,6 @@ class Job:
     method: Method
     terms: list[Name]
     sample: Sample
-    groups: Indices | None
     settings: Settings
     plan: Plan
     cv: Folds
@@ -81,28 +84,60 @@ class Job:
             return self._run(executor, report)
 
     def _run(self, executor: Executor, report: Callable[[str], None]) -> Outcome:
-        whole = prepare(self.sample, self.settings)
+        """Levels that the data do not identify take no part, unless an earlier fit chose them."""
+        lesson = self._lesson()
+        learnt = self.sample.treatment.learn(self.sample, lesson)
         if self.plan.replay is not None:
-            return self._tune([whole], self.plan, self.settings.pilot, None, executor, report)
+            whole = self._training_set(self.sample, learnt)
+            return self._tune(
+                [whole], self.plan, self.settings.pilot, None, learnt, executor, report
+            )
+        self.sample.treatment.require_fit(self.sample, lesson, learnt)
+        reached = self.at(np.setdiff1d(lesson.taus, learnt.blanks.levels))
+        return reached.choose_and_tune(learnt, executor, report)
+
+    def choose_and_tune(
+        self, learnt: Learnt, executor: Executor, report: Callable[[str], None]
+    ) -> Outcome:
+        whole = self._training_set(self.sample, learnt)
         collinear = whole.collinear(whole.free)
         if len(collinear):
             raise InputError(
                 "The unpenalized covariates are collinear, so their effects cannot be told "
                 f"apart. Take out {self._named(collinear)}."
             )
-
         tunes_lam = self.method.penalised and self.plan.lam is None
-        designs, plan = self._with_folds(whole) if tunes_lam else ([whole], self.plan)
+        designs, plan = self._with_folds(whole, learnt) if tunes_lam else ([whole], self.plan)
         pilot = self._pilot(designs)
         tunes_pilot = pilot == "two-stage" or (pilot == "unit" and not self.method.lam_per_level)
         if tunes_pilot and not tunes_lam:
-            designs, plan = self._with_folds(whole)
+            designs, plan = self._with_folds(whole, learnt)
         if self.tuning_arguments and not (tunes_lam or tunes_pilot):
             raise InputError(
                 f"{' and '.join(self.tuning_arguments)} would be ignored: nothing is tuned, since "
                 "lam is fixed and the pilot needs no tuning. Leave out one or the other."
             )
-        return self._tune(designs, plan, pilot, plan.rule if tunes_lam else None, executor, report)
+        rule = plan.rule if tunes_lam else None
+        return self._tune(designs, plan, pilot, rule, learnt, executor, report)
+
+    def _lesson(self) -> Lesson:
+        """A treatment's own model has the covariates that every fit has, and may choose others."""
+        is_penalised, seed = self.method.penalised, self.random_state
+        kept = np.flatnonzero(self.settings.unpenalized | (not is_penalised))
+        if not _checks.is_whole(seed):
+            seed = _checks.generator(seed).randint(2**31) if self.sample.treatment.is_learnt else 0
+        return Lesson(self.settings.taus, kept, is_penalised, int(seed))  # type: ignore[arg-type]
+
+    def _training_set(self, sample: Sample, learnt: Learnt) -> TrainingSet:
+        return completed(prepare(sample, self.settings), learnt.completed(sample))
+
+    def at(self, taus: Floats) -> "Job":
+        """The same job at some of its levels."""
+        settings, kept = self.settings, np.isin(self.settings.taus, taus)
+        omega = None if settings.omega is None else settings.omega[kept]
+        lam = None if self.plan.lam is None else self.plan.lam[kept]
+        settings = replace(settings, taus=taus, tau_weights=settings.tau_weights[kept], omega=omega)
+        return replace(self, settings=settings, plan=replace(self.plan, lam=lam))
 
     def on(self, rows: Indices) -> "Job":
         """The same job on some of the rows, in one process."""
@@ -119,20 +154,19 @@ class Job:
         plan: Plan,
         pilot: str,
         rule: str | None,
+        learnt: Learnt,
         executor: Executor,
         report: Callable[[str], None],
     ) -> Outcome:
         settings = replace(self.settings, pilot=pilot)
-        tuner = Tuner(
-            self.sample, designs, settings, plan, executor, report, self.stages or Stages()
-        )
-        if is_censored := censored.is_censored(tuner):
-            tuner = censored.redistributed(tuner, self.method.penalised)
+        sample, stages = learnt.completed(self.sample), self.stages or Stages()
+        tuner = Tuner(sample, designs, settings, plan, executor, report, stages)
         tuned = _ROUTINES[self.method.key](tuner)
         # At a given λ, only the whole sample is fitted.
         fits = [d.coefficients(c) for d, c in zip(designs, tuned.coefs, strict=bool(rule))]
         held_out, average = None, None
-        if rule and plan.tests and not is_censored:
+        has_residuals = not any(rows.completion for rows in (sample, *plan.tests))
+        if rule and plan.tests and has_residuals:
             final, first = averaging.StageFits.scored_on(fits, plan.tests), None
             if tuner.pilot:
                 of_pilot = [d.coefficients(c) for d, c in zip(designs, tuner.pilot, strict=True)]
@@ -141,7 +175,8 @@ class Job:
                 settings.taus, self.sample, plan.tests, final.residual
             )
             average = averaging.average(final, first, held_out, settings, self.sample)
-        scored = zip(plan.tests, fits[-len(plan.tests) :], strict=False)
+        scored = list(zip(plan.tests, fits[-len(plan.tests) :], strict=False))
+        scored = scored[: FOLDS if self.cv is None else None] if rule and not has_residuals else []
         return Outcome(
             tuned,
             designs[0],
@@ -153,20 +188,27 @@ class Job:
             average,
             quantreg.versions(),
             [fit.support for fit in fits[1:]],
-            [(test, fit.predict(test)) for test, fit in scored] if is_censored and rule else [],
+            [(test, fit.predict(test)) for test, fit in scored],
+            settings,
+            learnt,
+            learnt.blanks if plan.replay else learnt.blanks_of_fit(fits[0].support),
         )
 
-    def _with_folds(self, whole: TrainingSet) -> tuple[list[TrainingSet], Plan]:
+    def _with_folds(self, whole: TrainingSet, learnt: Learnt) -> tuple[list[TrainingSet], Plan]:
+        """Held-out rows are completed by what was learnt without them."""
         if self.plan.rule not in ("cv", "cv1se"):
-            return [whole], self.plan
-        splits = folds.split(self.cv, self.sample, self.groups, self.random_state)
+            return [whole], replace(self.plan, tests=[*map(learnt.completed, self.plan.tests)])
+        splits = folds.split(self.cv, self.sample, self.random_state)
         rows = sum(len(t.rows) for t, _ in splits) * isinstance(whole.data.columns, np.ndarray)
         memory.require(
             8.0 * rows * len(self.terms), "Cross-validation", "Use fewer folds or covariates."
         )
-        trainings, tests = zip(*splits, strict=True)
-        designs = [prepare(training, self.settings) for training in trainings]
-        return [whole, *designs], replace(self.plan, tests=tests, trainings=trainings)
+        designs, tests, lesson = [whole], [], self._lesson()
+        for training, held in splits:
+            of_fold = training.treatment.learn(training, lesson)
+            designs.append(self._training_set(training, of_fold))
+            tests.append(of_fold.completed(held))
+        return designs, replace(self.plan, tests=tests)
 
     def _pilot(self, designs: list[TrainingSet]) -> str:
         pilot = self.settings.pilot
@@ -184,8 +226,8 @@ class Job:
         return pilot
 
     def _require_unpenalised_fit(self, design: TrainingSet, where: str) -> None:
-        n, p = design.events, len(design.kept)
-        rows = "rows" if n == design.data.n else "events"
+        n, p = design.exact, len(design.kept)
+        rows = "rows" if n == design.observations else "exact values"
         if self.method.auto is None:
             subject, remedy = "penalty_weights='unpenalized'", "Use penalty_weights='auto'."
         else:

@@ -5,12 +5,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
+from hetqr_r._description import Description
 from hetqr_r._design import Name
 from hetqr_r._errors import InputError
 from hetqr_r._fitting.calibration import Accuracy
-from hetqr_r._fitting.follow_up import FollowUp
 from hetqr_r._fitting.linear import Linear
 from hetqr_r._fitting.spec import Spec
+from hetqr_r._rows import combinations
 from hetqr_r._types import Floats
 
 INTERCEPT = "(Intercept)"
@@ -54,11 +55,13 @@ class Record(Linear):
     named_columns: dict[str, str] = field(default_factory=dict)  # those that a column gave
     average: Average | None = None
     fold_supports: list[list[int]] = field(default_factory=list)  # what each fold's fit selected
-    follow_up: FollowUp | None = None  # if any y was censored
+    description: Description | None = None  # of rows that were not fully seen
+    absorbed: list[int] = field(default_factory=list)  # by the unpenalised covariates
 
     @property
     def selected(self) -> list[Name]:
-        return [self.encoding.terms[j] for j in self.used]
+        is_kept = np.nan_to_num(self.parameters()[1:]).any(axis=1)
+        return [self.encoding.terms[j] for j in np.flatnonzero(is_kept)]
 
     def folds_selecting(self, covariate: int | np.integer) -> int:
         return sum(covariate in support for support in self.fold_supports)
@@ -68,6 +71,7 @@ class Record(Linear):
         return 5 * self.folds_selecting(covariate) >= 4 * len(self.fold_supports)
 
     def averaged(self) -> Linear:
+        combinations.require(self.treatment, "residuals", "Averaging")
         if self.average is None:
             raise InputError(f"This model cannot average its fits: {self._why_no_average()}")
         slopes, shifts = np.zeros_like(self.slopes), self.average.shifts
@@ -81,8 +85,6 @@ class Record(Linear):
         )
 
     def _why_no_average(self) -> str:
-        if self.follow_up:
-            return "their shares are chosen on held-out residuals, which censoring hides."
         if not self.spec.method.penalised:
             return "plain quantile regression tunes nothing, and makes one. Use HetQR or QRLasso."
         if self.tuned_by not in ("cv", "cv1se", "validation"):
@@ -99,12 +101,12 @@ class Record(Linear):
         terms = np.array([INTERCEPT, *self.encoding.terms], dtype=object)
         table = pd.DataFrame(
             {
-                "term": np.repeat(terms, len(self.taus)),
-                "tau": np.tile(self.levels, len(terms)),
-                "estimate": np.vstack([self.intercept, self.slopes]).ravel(),
+                "term": np.repeat(terms, len(self.all_levels)),
+                "tau": np.tile(self.all_levels, len(terms)),
+                "estimate": self.parameters().ravel(),
             }
         )
-        kept = zeros | (table["estimate"] != 0) | (table.index < len(self.taus))
+        kept = zeros | (table["estimate"] != 0) | (table.index < len(self.all_levels))
         return table[kept].reset_index(drop=True)
 
     def likeness(self, twin: int) -> str:
@@ -115,6 +117,7 @@ class Record(Linear):
         terms = self.encoding.terms
         reasons = dict.fromkeys(self.constant, "constant")
         reasons |= {j: f"{self.likeness(j)} to {terms[first]}" for j, first in self.twins.items()}
+        reasons |= dict.fromkeys(self.absorbed, "absorbed by the unpenalised covariates")
         order = sorted(reasons)
         index = pd.Index([terms[j] for j in order], name="term")
         return pd.Series([reasons[j] for j in order], index, name="reason", dtype=object)

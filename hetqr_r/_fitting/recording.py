@@ -3,7 +3,6 @@
 import hashlib
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -12,12 +11,11 @@ from hetqr_r import _text
 from hetqr_r._data import row_space
 from hetqr_r._data.encoding import Encoding
 from hetqr_r._data.preparation import Observations
-from hetqr_r._fitting import calibration, follow_up
+from hetqr_r._fitting import calibration
 from hetqr_r._fitting.job import Job, Outcome
-from hetqr_r._fitting.linear import Linear
 from hetqr_r._fitting.record import Record
 from hetqr_r._fitting.spec import Spec
-from hetqr_r._penalised.inputs import Sample, columns_of
+from hetqr_r._penalised.inputs import Fitted, Sample, columns_of
 from hetqr_r._penalised.tuning import Curve
 from hetqr_r._r import quantreg
 from hetqr_r._types import Floats
@@ -45,22 +43,23 @@ def checksum(sample: Sample) -> str:
         digest.update(x.digest())
     for column in (sample.all_y, sample.all_weights):
         digest.update(np.ascontiguousarray(column, dtype="<f8").data)
-    if sample.is_censored:
-        digest.update(sample.seen.tobytes())
+    digest.update(sample.treatment.identity(sample))
     return f"sha256:{digest.hexdigest()}"
 
 
 def record(spec: Spec, seen: Observations, job: Job, outcome: Outcome) -> Record:
     curves, design, fit = outcome.tuned.curves, outcome.design, outcome.tuned.fit
-    coefficients, taus = outcome.coefficients, job.settings.taus
+    coefficients, taus = outcome.coefficients, outcome.settings.taus
     held = outcome.held_out
     level_sets = np.split(taus, len(taus)) if job.method.lam_per_level else [taus][: len(curves)]
-    record = Record(
+    treatment = job.sample.treatment
+    fitted = Fitted(job.sample, outcome.learnt, taus, seen.target, outcome.predicted)
+    return Record(
         spec=spec,
         encoding=row_space.with_constraints(seen.encoding, job.sample),
         missing=seen.missing,
         taus=taus,
-        tau_weights=job.settings.tau_weights,
+        tau_weights=outcome.settings.tau_weights,
         intercept=coefficients.intercept,
         slopes=coefficients.dense(len(job.terms)).T,
         means=design.centre,
@@ -82,29 +81,18 @@ def record(spec: Spec, seen: Observations, job: Job, outcome: Outcome) -> Record
         notes=[*seen.notes, *_readings(seen.encoding), *_remarks(job, outcome)],
         target=seen.target,
         id_column=seen.id_column,
-        rows=len(job.sample.rows),
+        rows=job.sample.observations,
         checksum=checksum(job.sample),
         versions=versions(outcome.versions),
         fitted_with=seen.given,
-        named_columns=seen.data.named,
+        named_columns=seen.named,
         average=outcome.average,
         fold_supports=[support.tolist() for support in outcome.fold_supports],
+        blanks=outcome.blanks,
+        treatment=treatment.name,
+        description=treatment.described(fitted),
+        absorbed=design.absorbed().tolist(),
     )
-    if not job.sample.is_censored:
-        return record
-    return replace(
-        record,
-        follow_up=follow_up.FollowUp.of(job.sample, outcome.predicted, taus),
-        notes=[*doubts(record, job.sample), *record.notes],
-    )
-
-
-def doubts(model: Linear, sample: Sample) -> list[str]:
-    """Of the levels that a censored sample cannot identify."""
-    if not sample.is_censored:
-        return []
-    largest = int(np.count_nonzero(model.slopes, axis=0).max())
-    return [*follow_up.doubts(sample, sample.y - model.residuals(sample), model.taus, largest)]
 
 
 def _path(curves: list[Curve], taus: Floats | None, size: int) -> pd.DataFrame:

@@ -1,19 +1,21 @@
-"""The weights and groups of a fit, for an analysis that is handed its rows again without them."""
+"""How a fit's rows were sampled, for an analysis that is handed them again without that."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import Any
 
-import numpy as np
+import pandas as pd
 
 from hetqr_r._data.preparation import Observations, require_events
-from hetqr_r._data.rows import Frames
+from hetqr_r._data.rows import PER_ROW, Frames
+from hetqr_r._data.table import aligned, as_table
 from hetqr_r._errors import InputError
 from hetqr_r._fitting import recording
 from hetqr_r._fitting.record import Record
-from hetqr_r._types import Floats, Indices, Mask
 
 _TO_DO_WITHOUT = {
-    "sample_weight": "For an unweighted analysis, pass a weight of 1 for every row.",
-    "groups": "To treat the rows as independent, give each row a group of its own.",
+    "sample_weight": " For an unweighted analysis, pass a weight of 1 for every row.",
+    "groups": " To treat the rows as independent, give each row a group of its own.",
 }
 _UNRECORDED = (
     "This model was stored in a format that does not say whether it was fitted with weights or "
@@ -25,68 +27,55 @@ _UNRECORDED = (
 class Sampling:
     """An estimator keeps these while it is in memory. model.json holds no rows, so it cannot."""
 
-    weights: Floats
-    groups: Indices | None
-    seen: Mask | None
+    values: dict[str, pd.Series]  # by the field of `Frames`, in the order of X's rows
 
     @classmethod
-    def kept_from(cls, seen: Observations) -> "Sampling | None":
-        sample = seen.sample
-        matters = seen.given or sample.is_censored
-        return cls(sample.all_weights, seen.groups, sample.all_seen) if matters else None
+    def kept_from(cls, data: Frames) -> "Sampling | None":
+        given = {name: getattr(data, name) for name in PER_ROW.values()}
+        given = {name: v for name, v in given.items() if not isinstance(v, str | None)}
+        if not given:
+            return None
+        table = as_table(data.X)
+        return cls({name: aligned(values, table, name).copy() for name, values in given.items()})
+
+    def given_with(self, data: Frames) -> dict[str, Any]:
+        """They go with any table of the same length, by position."""
+        index = as_table(data.X).frame.index
+        return {name: values.set_axis(index) for name, values in self.values.items()}
 
 
 def observed_again(record: Record, data: Frames, kept: Sampling | None) -> Observations:
-    """`data`, with the weights or groups that the model was fitted with and that it lacks."""
-    data = _with_named_columns(record, data)
-    seen = record.observe(data)
-    lacks_events = record.follow_up and seen.sample.all_seen is None
-    if kept and lacks_events and _are_the_fitted_rows(record, seen, kept):
-        seen = replace(seen, sample=replace(seen.sample, all_seen=kept.seen))
-    require_events(seen)
-    passed = {"sample_weight": data.weights, "groups": data.groups}
-    if record.fitted_with is None:
-        if data.weights is None or data.groups is None:
-            return replace(seen, notes=[*seen.notes, _UNRECORDED])
-        return seen
-    if "groups" in record.fitted_with and _has_a_group_for_each_row(seen):
-        seen = replace(seen, groups=None)
-    lacking = [name for name in record.fitted_with if passed[name] is None]
-    if not lacking:
-        return seen
-
-    if kept is None or not _are_the_fitted_rows(record, seen, kept):
-        cause = "does not hold them" if kept is None else "these are other rows"
-        names = " and ".join(lacking)
-        raise InputError(
-            f"The model was fitted with {names}, and {cause}. Pass {names} here too. "
-            + " ".join(_TO_DO_WITHOUT[name] for name in lacking)
-        )
-    if "sample_weight" in lacking:
-        weighted = replace(seen.sample, all_weights=kept.weights, rows=np.flatnonzero(kept.weights))
-        seen = replace(seen, sample=weighted)
-    if "groups" in lacking:
-        seen = replace(seen, groups=kept.groups)
-    note = f"The {' and '.join(lacking)} that the model was fitted with are used here too."
-    return replace(seen, notes=[*seen.notes, note.replace("sample_weight", "weights")])
+    """`data`, with whatever else the model was fitted with and that it lacks."""
+    data, notes = with_named_columns(record, data), []
+    lacking = [name for name in kept.values if getattr(data, name) is None] if kept else []
+    if kept and lacking and _are_the_fitted_rows(record, data, kept):
+        data = replace(data, **{name: kept.given_with(data)[name] for name in lacking})
+    for argument in record.fitted_with or ():
+        if getattr(data, PER_ROW[argument]) is None:
+            cause = "these are other rows" if kept else "does not hold them"
+            raise InputError(
+                f"The model was fitted with {argument}, and {cause}. Pass {argument} here too."
+                + _TO_DO_WITHOUT.get(argument, "")
+            )
+    if record.fitted_with is None and (data.weights is None or data.groups is None):
+        notes.append(_UNRECORDED)
+    seen = require_events(record.observe(data))
+    sample = seen.sample
+    if "groups" in (record.fitted_with or ()) and len(set(sample.units)) == sample.observations:
+        sample = replace(sample, all_groups=None)
+    return replace(seen, sample=sample, notes=seen.notes + notes)
 
 
-def _with_named_columns(record: Record, data: Frames) -> Frames:
+def with_named_columns(record: Record, data: Frames) -> Frames:
     """A column's name can be stored, and serves for any rows that have that column."""
     present = {*map(str, getattr(data.X, "columns", ()))} if record.named_columns else set()
-    named = {argument: name for argument, name in record.named_columns.items() if name in present}
-    weights = named.get("sample_weight") if data.weights is None else data.weights
-    groups = named.get("groups") if data.groups is None else data.groups
-    return replace(data, weights=weights, groups=groups)
+    named = {PER_ROW[argument]: name for argument, name in record.named_columns.items()}
+    wanted = {key: name for key, name in named.items() if getattr(data, key) is None}
+    return replace(data, **{key: name for key, name in wanted.items() if name in present})  # type: ignore[arg-type]
 
 
-def _has_a_group_for_each_row(seen: Observations) -> bool:
-    return seen.groups is not None and len(np.unique(seen.groups)) == len(seen.groups)
-
-
-def _are_the_fitted_rows(record: Record, seen: Observations, kept: Sampling) -> bool:
-    if len(kept.weights) != len(seen.sample.all_y):
-        return False
-    rows = np.flatnonzero(kept.weights)
-    as_fitted = replace(seen.sample, all_weights=kept.weights, rows=rows, all_seen=kept.seen)
-    return recording.checksum(as_fitted) == record.checksum
+def _are_the_fitted_rows(record: Record, data: Frames, kept: Sampling) -> bool:
+    with suppress(ValueError):  # Then they are others.
+        as_fitted = record.observe(replace(data, **kept.given_with(data)))
+        return recording.checksum(as_fitted.sample) == record.checksum
+    return False

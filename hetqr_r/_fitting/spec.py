@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike
 from hetqr_r import _checks, _text
 from hetqr_r._data import levels
 from hetqr_r._data.encoding import Encoding
-from hetqr_r._data.events import SIDES
 from hetqr_r._data.gaps import MISSING
 from hetqr_r._design import Name
 from hetqr_r._errors import InputError
 from hetqr_r._fitting.methods import METHODS, Method
 from hetqr_r._penalised.inputs import Settings
+from hetqr_r._rows.censored.events import SIDES
 from hetqr_r._types import Floats, Seed
 
 TAUS = (0.25, 0.5, 0.75)

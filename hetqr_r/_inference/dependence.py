@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from hetqr_r._inference.projection import orthonormal_basis, residualise
 from hetqr_r._inference.qr.fit import Refit
+from hetqr_r._penalised.projection import orthonormal_basis, residualise
 from hetqr_r._types import Floats
 
 _ALPHA = 0.004  # over all the lags, of which lag k has the share 1 / k(k + 1)

@@ -13,7 +13,7 @@ from hetqr_r._data import coding, levels, preparation, row_space
 from hetqr_r._errors import InputError
 from hetqr_r._inference.refits import INTERCEPT, Located
 from hetqr_r._inference.result import InferenceRecord
-from hetqr_r._penalised import survival
+from hetqr_r._penalised.loss import row_losses
 from hetqr_r._runtime import parallel
 from hetqr_r._types import Floats, Indices
 
@@ -37,7 +37,7 @@ def predictions(inference: InferenceRecord, data: Any) -> pd.DataFrame:
     if model.missing == "impute":
         x = np.where(np.isnan(x), model.means[selected], x)
     found = quantiles(inference, x, offset)
-    return _long(found, model.taus, index)
+    return _long(model.at_all_levels(found), model.all_taus, index)
 
 
 def contrast(
@@ -70,7 +70,9 @@ def contrast(
             "their quantiles are equal: see `zeros`, or fit these covariates with QR.",
             stacklevel=3,
         )
-    table = _long(found, model.taus, pd.RangeIndex(1)).reset_index(drop=True)
+    table = _long(model.at_all_levels(found), model.all_taus, pd.RangeIndex(1)).reset_index(
+        drop=True
+    )
     named = {*map(str, a)} & {*map(str, b)}
     table.attrs["held_at"] = {
         column: coding.type_of(encoding, column).decoded(value)
@@ -152,18 +154,15 @@ def glance(inference: InferenceRecord) -> pd.DataFrame:
     lines = []
     for level, tau in enumerate(inference.refit.taus):
         fit, taus = inference.refits.as_selected(level).model.fit, np.array([tau])
-        y, weights, n = fit.sample.y, fit.sample.weights, fit.sample.count
-        quantile = np.quantile(y, tau, weights=weights, method="inverted_cdf")
-        if fit.sample.is_censored:
-            quantile = survival.quantile(fit.sample, tau)
+        rows, n, alone = fit.completed, fit.sample.count, fit.on(fit.sample, fit.covariates[:0])
         loss, null_loss = (
-            float(survival.weighted_check_loss(fit.sample, fitted, taus)[0] @ weights)
-            for fitted in (fit.coefficients(tau).predict(fit.sample), np.full((1, 1), quantile))
+            float(row_losses(rows, one.coefficients(tau).predict(rows), taus)[0] @ rows.weights)
+            for one in (fit, alone)
         )
         parameters = int(fit.estimable.sum())
         with np.errstate(divide="ignore", invalid="ignore"):
             log_likelihood = n * (np.log(tau * (1 - tau)) - 1 - np.log(loss / n))
             pseudo_r1 = 1 - np.divide(loss, null_loss)
-        aic = np.nan if fit.sample.is_censored else 2 * parameters - 2 * log_likelihood
-        lines.append((float(levels.tidied(tau)), pseudo_r1, aic, loss, len(y), parameters))
+        aic = np.nan if rows.completion else 2 * parameters - 2 * log_likelihood
+        lines.append((float(levels.tidied(tau)), pseudo_r1, aic, loss, len(rows.rows), parameters))
     return pd.DataFrame(lines, columns=["tau", "pseudo_r1", "aic", "loss", "rows", "parameters"])

@@ -42,8 +42,8 @@ def tested(refits: Refits) -> Heterogeneity:
         return Heterogeneity(each, joint, wald_fails)
     strongest = min(known, key=lambda test: test.p_value, default=each[0])
     strongest = strongest.times(len(known))
-    # No permutation allows for selecting, or for censoring.
-    if len(known) < 2 or refits.multiplicity(selected) > 1 or refits.sample.is_censored:
+    # No permutation allows for selecting, or for rows that are not fully seen.
+    if len(known) < 2 or refits.multiplicity(selected) > 1 or refits.sample.treatment.name:
         return Heterogeneity(each, strongest, wald_fails, "bonferroni")
     pool = pooled.equal_slopes(refits.across_levels(selected).model.fit, refits.taus)
     if pool is None:

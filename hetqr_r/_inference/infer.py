@@ -12,7 +12,7 @@ from hetqr_r._data.encoding import Encoding
 from hetqr_r._data.preparation import Observations, on_complete_rows, with_weight_kind
 from hetqr_r._design import TypedTable
 from hetqr_r._errors import InputError
-from hetqr_r._fitting import fit, recording, subsets
+from hetqr_r._fitting import fit, subsets
 from hetqr_r._fitting import record as records
 from hetqr_r._fitting.linear import Linear
 from hetqr_r._fitting.record import Record
@@ -21,6 +21,7 @@ from hetqr_r._inference.qr.reference import Tested
 from hetqr_r._inference.refits import INTERCEPT, Located, Refits
 from hetqr_r._inference.result import InferenceRecord
 from hetqr_r._inference.spec import InferenceSpec
+from hetqr_r._penalised.inputs import Lesson, Sample
 from hetqr_r._runtime import parallel
 from hetqr_r._types import Floats, Indices, Mask
 
@@ -45,8 +46,8 @@ def infer(spec: InferenceSpec, record: Record, seen: Observations) -> InferenceR
         for_zeros = (lambda: refits) if method == "selective" else refitter.for_zeros
         verdicts = zeros.judged(refitter.support, record, for_zeros, spec.level)
         refit = _as_linear(record, refits)
-        cautions = [*recording.doubts(refit, seen.sample), *seen.notes]
-        if seen.groups is None and not seen.sample.is_censored:
+        cautions = [*seen.notes]
+        if seen.groups is None and not seen.sample.treatment.name:
             cautions += dependence.remarks(refits.as_selected(len(record.taus) // 2).model.fit)
     names = [records.INTERCEPT if j == INTERCEPT else terms[j] for j, _ in cells]
     table.insert(0, "term", np.array(names, dtype=object))
@@ -82,21 +83,24 @@ class _Refitter:
     def __init__(self, spec: InferenceSpec, record: Record, seen: Observations) -> None:
         self._spec, self._record, self._seen = spec, record, seen
         self._rng = _checks.generator(spec.random_state)
-        self.support = _support(record, record.slopes.T)
+        self.support: Mask = _support(record, record.slopes.T)
         self.assumptions: dict[str, list[str]] = {}  # by method
 
     def by(self, method: str) -> tuple[Refits, Observations]:
         seen, is_penalised = self._seen, self._record.spec.method.penalised
         if method == "split":
-            selecting, inferring = subsets.divide(seen.sample, seen.groups, 0.5, self._rng)
-            outcome = fit.job(self._record.spec, seen, self._rng).on(selecting).run()
-            anew = _support(self._record, outcome.coefficients.dense(len(self._record.slopes)))
+            selecting, inferring = subsets.divide(seen.sample, 0.5, self._rng)
+            job = fit.job(self._record.spec, seen, self._rng).at(self._record.taus)
+            outcome, slopes = job.on(selecting).run(), np.zeros(self.support.shape)
+            reached = np.isin(self._record.taus, outcome.settings.taus)
+            slopes[reached] = outcome.coefficients.dense(slopes.shape[1])
+            anew = _support(self._record, slopes)
             self.assumptions[method] = [remarks.on_split(len(selecting), len(inferring))]
             return self._made(method, replace(seen, sample=seen.sample.subset(inferring)), anew)
         if method != "selective" or not is_penalised:
             self.assumptions[method] = [remarks.ASSUMES_SELECTION] * is_penalised
             return self._made(method, seen, self.support)
-        _require_rows(self.support.max(axis=0, keepdims=True), int(seen.sample.seen.sum()))
+        _require_rows(self.support.max(axis=0, keepdims=True), seen.sample.exact)
         usable, chosen_freely = _usable(self._record), _usable(self._record)
         chosen_freely[self._record.unpenalized] = False
         controls = selective.controls(seen.sample, np.flatnonzero(self.support.any(axis=0)), usable)
@@ -107,7 +111,7 @@ class _Refitter:
 
     def for_zeros(self) -> Refits | None:
         """A zero belongs to a covariate that was selected, so its verdict must allow for that."""
-        if self._seen.groups is None and not self._seen.sample.is_censored:
+        if self._seen.groups is None and not self._seen.sample.treatment.is_learnt:
             self._spec = replace(self._spec, n_resamples=None)  # Those were for the table.
         with suppress(InputError):  # Too few rows leave the verdicts undecided.
             return self.by("selective")[0]
@@ -123,12 +127,26 @@ class _Refitter:
     ) -> tuple[Refits, Observations]:
         used = np.concatenate([np.flatnonzero(support.any(axis=0)), *(controls or {}).values()])
         seen = on_complete_rows(seen, used)
-        _require_rows(support, int(seen.sample.seen.sum()))
-        procedure = self._spec.procedure(method, seen.sample, seen.groups, self._rng)
-        taus = self._record.taus
-        return Refits(
-            seen.sample, seen.groups, taus, support, procedure, controls, multiplicity
-        ), seen
+        _require_rows(support, seen.sample.exact)
+        sample, taus = seen.sample, self._record.taus
+        procedure, lesson = self._spec.procedure(method, sample, self._rng), None
+        if sample.treatment.is_learnt:
+            lesson = self._lesson(sample, np.flatnonzero(support.any(axis=0)), np.unique(used))
+        return Refits(sample, taus, support, procedure, controls, multiplicity, lesson), seen
+
+    def _lesson(self, sample: Sample, selected: Indices, with_controls: Indices) -> Lesson:
+        """The treatment chooses its covariates once, and keeps them in every resample."""
+        has_room = len(with_controls) <= sample.exact // selective.ROWS_FOR_EACH
+        lesson = Lesson(
+            self._record.taus,
+            with_controls if has_room else selected,
+            may_add=self._record.spec.method.penalised,
+            seed=int(self._rng.randint(2**31)),
+        )
+        if lesson.may_add:
+            chosen = sample.treatment.learn(sample, lesson).covariates
+            lesson = replace(lesson, covariates=chosen, may_add=False)
+        return lesson
 
 
 def _usable(record: Record) -> Mask:
@@ -159,8 +177,7 @@ def _as_linear(record: Record, refits: Refits) -> Linear:
     values = np.zeros((len(record.slopes) + 1, len(record.taus)))
     for level, tau in enumerate(record.taus):
         refit = refits.as_selected(level)
-        parameters = refit.model.fit.parameters([tau])[0]
-        values[np.append(0, refit.covariates + 1), level] = np.nan_to_num(parameters)
+        values[np.append(0, refit.covariates + 1), level] = refit.model.values(tau)
     return Linear(
         encoding=record.encoding,
         missing=record.missing,
@@ -169,6 +186,7 @@ def _as_linear(record: Record, refits: Refits) -> Linear:
         intercept=values[0],
         slopes=values[1:],
         means=record.means,
+        blanks=record.blanks,
     )
 
 

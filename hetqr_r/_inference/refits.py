@@ -1,15 +1,16 @@
 """Which refit answers each question about a selection."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from hetqr_r._inference.qr.censored import CensoredRefit, Redistributor
+from hetqr_r._inference.qr.completed import CompletedRefit, Learner
 from hetqr_r._inference.qr.fit import Refit
 from hetqr_r._inference.qr.model import Model, Procedure
 from hetqr_r._inference.qr.rows import Rows
-from hetqr_r._penalised.inputs import Sample, narrowed
+from hetqr_r._penalised.inputs import Lesson, Sample, narrowed
 from hetqr_r._types import Floats, Indices, Mask
 
 INTERCEPT = -1  # in place of a covariate's number
@@ -36,27 +37,31 @@ class Refits:
     """`support` is levels × covariates.
 
     To allow for the selection, a covariate may have further `controls`, and its p-values a
-    `multiplicity` above 1.
+    `multiplicity` above 1. Rows that are not fully seen need the `lesson` of their treatment.
     """
 
     def __init__(
         self,
         sample: Sample,
-        groups: Indices | None,
         taus: Floats,
         support: Mask,
         procedure: Procedure,
         controls: dict[int, Indices] | None = None,
         multiplicity: Floats | None = None,
+        lesson: Lesson | None = None,
     ) -> None:
         self.taus, self.support, self.procedure = taus, support, procedure
         self.selected: Indices = np.flatnonzero(support.any(axis=0))
-        self.rows = Rows.from_sample(sample, groups)
+        self.rows = Rows.from_sample(sample, sample.all_groups)
         self._controls = controls or {}
         self._multiplicity = np.ones(support.shape[1]) if multiplicity is None else multiplicity
         self._held = np.unique(np.concatenate([self.selected, *self._controls.values()]))
+        self._learner = None
+        if lesson:
+            self._held = np.union1d(self._held, lesson.covariates)
+            places = np.searchsorted(self._held, lesson.covariates)
+            self._learner = Learner(replace(lesson, covariates=places))
         self._sample = narrowed(sample, self._held)
-        self._redistributor = Redistributor(np.searchsorted(self._held, self.selected), taus)
         self._fits: dict[bytes, Refit] = {}
         self._models: dict[tuple[bytes, bytes], Located] = {}
 
@@ -66,7 +71,7 @@ class Refits:
 
     @property
     def can_compare_levels(self) -> bool:
-        return len(self.taus) > 1 and len(self.selected) + 1 < len(self._sample.rows)
+        return len(self.taus) > 1 and len(self.selected) + 1 < self._sample.observations
 
     def multiplicity(self, covariates: Iterable[int]) -> float:
         """The largest of theirs. The intercept is that of a selected model, and takes any's."""
@@ -98,8 +103,8 @@ class Refits:
         if support not in self._fits:
             columns = np.searchsorted(self._held, covariates)
             self._fits[support] = (
-                CensoredRefit(self._sample, columns, self.rows, self._redistributor)
-                if self._sample.is_censored
+                CompletedRefit(self._sample, columns, self.rows, self._learner)
+                if self._learner
                 else Refit(self._sample, columns, self.rows)
             )
         if key not in self._models:

@@ -79,10 +79,10 @@ def on_slopes(table: pd.DataFrame, method: str, seen: Observations) -> Iterator[
             "as with a rare category."
         )
     blank = (table["std_error"].isna() & ~unbounded | (table["test"] == "")) & ~table["rare"]
-    if blank.any() and seen.sample.is_censored:
+    if blank.any() and seen.sample.treatment.is_learnt:
         yield (
-            f"Some values are missing for {terms(blank)}: the follow-up does not identify that "
-            "level, or the covariate is constant or collinear."
+            f"Some values are missing for {terms(blank)}: too many resamples do not identify "
+            "that slope, or the covariate is constant or collinear."
         )
     elif blank.any():
         yield (

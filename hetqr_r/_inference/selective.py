@@ -8,62 +8,32 @@ selected, intervals at 1 − αR/m miss in a share α of those reported (Benjami
 
 import numpy as np
 
-from hetqr_r._inference.projection import orthonormal_basis, residualise, variance_left
-from hetqr_r._lp.problem import Columns
+from hetqr_r._penalised import forward
 from hetqr_r._penalised.inputs import Sample
 from hetqr_r._penalised.standardising import standardise
 from hetqr_r._types import Floats, Indices, Mask
 
-_ROWS_FOR_EACH = 10  # An adjustment costs little while it has this many rows.
-_SPANNED = 1e-8  # the share of a column's variance that is left once others determine it
+ROWS_FOR_EACH = 10  # An adjustment costs little while it has this many rows.
 
 
 def controls(sample: Sample, selected: Indices, usable: Mask) -> dict[int, Indices]:
     """For each selected covariate, the `usable` ones to adjust it for besides the selected."""
-    exact = int(sample.seen.sum())
-    room = exact // _ROWS_FOR_EACH
+    exact = sample.exact
+    room = exact // ROWS_FOR_EACH
     if usable.sum() <= room:  # With all of them, none can be missed.
         return dict.fromkeys(selected.tolist(), np.flatnonzero(usable))
     weights = sample.weights / sample.weights.mean()
     columns = standardise(sample, weights).columns
     room = min(room, (exact - len(selected)) // 3)
-    return {
-        j: _predictors(columns, weights, j + 1, selected + 1, np.append(False, usable), room) - 1
-        for j in selected.tolist()
-    }
+    is_open, least = np.append(False, usable), forward.chance_t_squared(int(usable.sum()))
+    is_open[selected + 1] = False
 
+    def predictors(j: int) -> Indices:
+        target, given = columns[np.array([j + 1])][0], np.append(0, selected[selected != j] + 1)
+        rows = sample.observations
+        return forward.select(columns, weights, target, given, is_open, room, least, rows) - 1
 
-def _predictors(
-    columns: Columns, weights: Floats, target: int, selected: Indices, usable: Mask, room: int
-) -> Indices:
-    """Forward selection by least squares, given the other selected columns.
-
-    It stops when the best t² is below 2 log p, which is about the largest that chance gives.
-    """
-    n, root = len(weights), np.sqrt(weights / len(weights))
-    given = columns[np.append(0, selected[selected != target])] * root
-    basis = orthonormal_basis(given)
-    residual = residualise(columns[np.array([target])][0] * root, basis)
-    left = variance_left(columns @ (basis * root).T)
-    is_open = usable.copy()
-    is_open[selected] = False
-
-    chosen: list[int] = []
-    while len(chosen) < room:
-        is_open &= left > _SPANNED
-        gains = np.square(columns @ (residual * root)) / np.where(is_open, left, np.inf)
-        best = int(gains.argmax())
-        remaining = residual @ residual - gains[best]
-        if remaining <= _SPANNED or gains[best] * (n - len(basis)) <= (
-            2 * np.log(usable.sum()) * remaining
-        ):
-            break
-        new = residualise(columns[np.array([best])][0] * root, basis)
-        basis = np.vstack([basis, new / np.linalg.norm(new)])
-        residual = residualise(residual, basis)
-        left -= np.square(columns @ (basis[-1] * root))
-        chosen.append(best)
-    return np.array(chosen, dtype=np.intp)
+    return {j: predictors(j) for j in selected.tolist()}
 
 
 def multiplicity(support: Mask, chosen_freely: Mask) -> Floats:

@@ -10,12 +10,12 @@ from hetqr_r._errors import InputError
 from hetqr_r._inference.qr.covariance import Bootstrap, Sandwich
 from hetqr_r._inference.qr.model import Procedure
 from hetqr_r._penalised.inputs import Sample
-from hetqr_r._types import Indices, Seed
+from hetqr_r._rows import combinations
+from hetqr_r._types import Seed
 
 AS_IN_R = ("nid", "ker", "iid", "rank", "boot")
 METHODS = ("sandwich", "bootstrap", "selective", "split", *AS_IN_R)
 _RESAMPLING = ("bootstrap", "split", "boot")
-_RESAMPLES = 200
 
 
 @dataclass(frozen=True)
@@ -32,22 +32,19 @@ class InferenceSpec:
     def checked_method(self, seen: Observations, is_penalised: bool) -> str:
         """The method asked for, or else the default for these data."""
         method, is_grouped = self.method, seen.groups is not None
-        is_censored = seen.sample.is_censored
+        treatment = seen.sample.treatment
         if method is None and is_penalised:
             method = "selective"
         elif method is None:
-            method = "bootstrap" if is_grouped or is_censored else "sandwich"
+            method = "bootstrap" if is_grouped or treatment.is_learnt else "sandwich"
         _checks.require_choice("method", method, METHODS)
         _checks.require_share("level", self.level)
         _checks.check_seed(self.random_state)
 
-        if is_censored and method in ("sandwich", *AS_IN_R):
-            raise InputError(
-                f"method={method!r} cannot allow for censoring, since it ignores that the censored "
-                "rows' weights were estimated. Use method='bootstrap' or 'selective'."
-            )
+        if method in ("sandwich", *AS_IN_R):
+            combinations.require(treatment.name, "a formula", f"method={method!r}")
         resamples = method in _RESAMPLING or (
-            method == "selective" and self._asks_to_resample(is_grouped or is_censored)
+            method == "selective" and self._asks_to_resample(is_grouped or treatment.is_learnt)
         )
         if is_grouped and not resamples:
             raise InputError(
@@ -65,14 +62,12 @@ class InferenceSpec:
     def _asks_to_resample(self, must: bool) -> bool:
         return must or self.n_resamples is not None
 
-    def procedure(
-        self, method: str, sample: Sample, groups: Indices | None, rng: np.random.RandomState
-    ) -> Procedure:
+    def procedure(self, method: str, sample: Sample, rng: np.random.RandomState) -> Procedure:
         errors: Sandwich | Bootstrap
         if method in _RESAMPLING or self._asks_to_resample(
-            groups is not None or sample.is_censored
+            sample.all_groups is not None or sample.treatment.is_learnt
         ):
-            errors = Bootstrap.drawn(sample, groups, self.n_resamples or _RESAMPLES, rng)
+            errors = Bootstrap.drawn(sample, self.n_resamples or sample.treatment.resamples, rng)
         else:
             errors = Sandwich(method if method in ("ker", "iid") else "nid")
         if method not in AS_IN_R:

@@ -39,7 +39,8 @@ class JointSolver:
         self._coef, self._gradient = np.zeros((2, len(taus), len(data.columns)))
         self._lp: _WorkingLP | None = None
         if not starts:
-            self._coef[:, 0], self._gradient[:, 0] = np.quantile(self._y, taus), data.n
+            self._coef[:, 0] = [data.quantile(self._y, tau) for tau in taus.tolist()]
+            self._gradient[:, 0] = data.n
         for m, start in enumerate(starts or ()):
             self._coef[m, start.variables] = start.coef
             self._gradient[m] = 0.0 if start.gradient is None else start.gradient

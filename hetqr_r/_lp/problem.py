@@ -36,7 +36,7 @@ class Regression:
     columns: Columns  # the intercept, then columns of mean 0 and variance 1
     y: Floats  # of unit spread
     weights: Floats  # positive, of mean 1
-    # With censoring the last rows are `copies`, and each row has a share of its weight at each τ.
+    # The last rows may be `copies` of others. Then each has a share of its weight at each τ.
     shares: dict[float, Floats] | None = None
     copies: int = 0
 
@@ -61,6 +61,13 @@ class Regression:
             return self.weights
         shares = np.array([self.shares[level] for level in np.ravel(tau).tolist()])
         return np.asarray(self.weights * (shares if np.ndim(tau) else shares[0]))
+
+    def quantile(self, y: Floats, tau: float) -> float:
+        """One of these responses that is near their quantile, as a start."""
+        if self.shares is None:
+            rank = min(int(tau * self.n), self.n - 1)
+            return float(np.partition(y, rank)[rank])
+        return float(np.quantile(y, tau, weights=self.weights_at(tau), method="inverted_cdf"))
 
     @property
     def matrix(self) -> Floats:

@@ -7,6 +7,7 @@ should enter. quantreg optimises over just those, and this repeats until the dua
 the vertex optimal for the full LP (docs/solver.md).
 """
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -119,8 +120,8 @@ class ReducedSolver:
 
 
 def _intercept_only(loss: CheckLoss, tau: float) -> Basis:
-    rank = min(int(tau * loss.data.n), loss.data.n - 1)
-    return Basis(np.zeros(1, dtype=np.intp), np.argpartition(loss.y, rank)[rank : rank + 1])
+    row = (loss.y == loss.data.quantile(loss.y, tau)).argmax(keepdims=True)
+    return Basis(np.zeros(1, dtype=np.intp), row)
 
 
 def _descend(vertex: Vertex, penalties: Floats, may_guess: bool) -> "_Point":
@@ -143,16 +144,17 @@ def _descend(vertex: Vertex, penalties: Floats, may_guess: bool) -> "_Point":
             vertex = point.improved(*point.worst())  # One direction is never singular.
 
 
-@np.errstate(all="ignore")  # A bad guess only costs time.
+@np.errstate(all="ignore")
 def _guessed(point: "_Point") -> Vertex:
-    """The first guess that leaves quantreg little to do."""
-    loss, penalties = point.vertex.loss, point.penalties
-    for basis, released, entering in guesses(
-        point.vertex, penalties, point.gradient, point.reach()
-    ):
-        vertex = _Point(Vertex(loss, basis), penalties).improved(released, entering, push=0)
-        if len(vertex.coef) < _ASTRAY or _Point(vertex, penalties).violations() < _ASTRAY:
-            break
+    """The first guess that leaves quantreg little to do. A bad one only costs time."""
+    vertex, loss, penalties = point.vertex, point.vertex.loss, point.penalties
+    with suppress(SolverError):
+        for basis, released, entering in guesses(vertex, penalties, point.gradient, point.reach()):
+            if len(basis.rows) != len(basis.variables) or not len(basis.rows):
+                continue
+            vertex = _Point(Vertex(loss, basis), penalties).improved(released, entering, push=0)
+            if len(vertex.coef) < _ASTRAY or _Point(vertex, penalties).violations() < _ASTRAY:
+                break
     return vertex
 
 

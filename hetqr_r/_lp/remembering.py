@@ -95,10 +95,11 @@ class Remembering:
 
 @dataclass(frozen=True)
 class Repeating:
-    """Lazy columns on some `rows`: all of theirs, and then some again."""
+    """Lazy columns on some `rows` of their `n`, which may repeat."""
 
     columns: Lazy
     rows: Indices
+    n: int
 
     def __len__(self) -> int:
         return len(self.columns)
@@ -107,12 +108,12 @@ class Repeating:
         return self.columns[variables][:, self.rows]
 
     def __matmul__(self, vectors: Floats) -> Floats:
-        summed = np.zeros((self.rows.max() + 1, *vectors.shape[1:]))
+        summed = np.zeros((self.n, *vectors.shape[1:]))
         np.add.at(summed, self.rows, vectors)
         return self.columns @ summed
 
     def subset(self, variables: Indices) -> "Repeating":
-        return Repeating(self.columns.subset(variables), self.rows)
+        return Repeating(self.columns.subset(variables), self.rows, self.n)
 
     def on_rows(self, rows: Indices) -> Floats:
         distinct, place = np.unique(self.rows[rows], return_inverse=True)

@@ -43,9 +43,10 @@ def held_out(
     loss = np.concatenate(losses)
     value = float(shares @ loss)
     # Splitting the same rows again adds no rows, and so takes nothing from the errors.
-    rows = np.concatenate([test.rows for test in tests])
+    rows = np.concatenate([test.origins for test in tests])
     is_held = np.bincount(rows) > 0
-    terms, repeats = np.bincount(rows, shares * loss)[is_held], len(rows) / is_held.sum()
+    terms = np.bincount(rows, shares * loss)[is_held].astype(float)
+    repeats = sum(test.observations for test in tests) / len(terms)
     # A wild y costs about the same at every λ, and so says nothing of how well they are told apart.
     cap = _WILD * np.quantile(loss[:: 1 + len(loss) // 9999], 0.9) or np.inf
     if len(tests) > 1:

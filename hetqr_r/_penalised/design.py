@@ -1,13 +1,13 @@
 """One training set, standardised from its own rows alone, and the way back to the user's units."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import lapack
 
 from hetqr_r._lp.problem import Columns, Regression, uniform
-from hetqr_r._lp.remembering import gram
-from hetqr_r._penalised.inputs import Sample, Settings
+from hetqr_r._lp.remembering import Lazy, Repeating, gram
+from hetqr_r._penalised.inputs import Sample, Settings, narrowed
+from hetqr_r._penalised.projection import dependent, orthonormal_basis, variance_left
 from hetqr_r._penalised.standardising import View, standardise
 from hetqr_r._types import Floats, Indices, Mask
 
@@ -48,7 +48,8 @@ class TrainingSet:
     y_scale: float
     loss_unit: float  # one unit of loss on `data`, in the user's units
     count: float
-    events: int  # the rows whose y is not censored
+    exact: int  # the observations whose y is known
+    observations: int
     free: Mask  # the unpenalised variables
     unit: Floats  # the weight on each variable's coefficient that ω = 1 stands for
 
@@ -64,27 +65,20 @@ class TrainingSet:
         scaled = slopes[:, self.kept] * (self.scale[self.kept] / self.y_scale)
         return np.pad(scaled, ((0, 0), (1, 0)))
 
+    def absorbed(self) -> Indices:
+        """Penalised covariates that the unpenalised ones determine."""
+        if self.free.sum() < 2:
+            return self.kept[:0]
+        root = np.sqrt(self.data.weights / self.data.n)
+        basis = orthonormal_basis(self.data.columns[np.flatnonzero(self.free)] * root)
+        left = variance_left(self.data.columns @ (basis * root).T)
+        return self.kept[((left < 1e-9) & ~self.free)[1:]]
+
     def collinear(self, among: Mask | None = None) -> Indices:
         """Covariates that are linear combinations of the others `among` the variables."""
         variables = np.arange(len(self.free)) if among is None else np.flatnonzero(among)
         products = gram(self.data.keep(variables).columns, self.data.n)[1:, 1:]
-        return self.kept[variables[1:][_dependent(products)] - 1]
-
-
-def dependent_rows(vectors: Floats) -> Indices:
-    """Rows that can go without lowering the rank. They should be of like size."""
-    return _dependent(vectors @ vectors.T)
-
-
-def _dependent(products: Floats) -> Indices:
-    """From the vectors' products with each other, by a pivoted Cholesky decomposition."""
-    if not len(products):
-        return np.empty(0, dtype=np.intp)
-    # Shrinking later rows a little makes the pivoting keep the first of equals.
-    preference = 1 - 1e-7 * np.arange(len(products)) / len(products)
-    products = products * np.outer(preference, preference)
-    _, order, rank, _ = lapack.dpstrf(products, tol=1e-10 * products.diagonal().max())
-    return np.sort(order[rank:] - 1).astype(np.intp)
+        return self.kept[variables[1:][dependent(products)] - 1]
 
 
 def prepare(sample: Sample, settings: Settings) -> TrainingSet:
@@ -112,10 +106,30 @@ def prepare(sample: Sample, settings: Settings) -> TrainingSet:
         y_scale=y_scale,
         loss_unit=y_scale * float(sample.weights.mean()),
         count=sample.count,
-        events=int(np.count_nonzero(sample.seen)),
+        exact=sample.exact,
+        observations=sample.observations,
         free=np.append(True, settings.unpenalized[kept]),
         unit=np.append(1.0, unit),
     )
+
+
+def completed(design: TrainingSet, sample: Sample) -> TrainingSet:
+    """With the rows of its sample's completion in place of its own, standardised as those were."""
+    copies, data = sample.completion, design.data
+    if copies is None:
+        return design
+    source, columns = copies.source, data.columns
+    data = Regression(
+        Repeating(columns, source, data.n) if isinstance(columns, Lazy) else data.matrix[:, source],
+        (copies.y - design.y_centre) / design.y_scale,
+        data.weights[source],
+    )
+    if copies.shares is not None:
+        data = replace(data, shares=copies.shares, copies=len(source) - design.data.n)
+        return replace(design, data=data)
+    mean_weight, each = data.weights.mean(), np.bincount(source).max()
+    data = replace(data, weights=data.weights / mean_weight)
+    return replace(design, data=data, loss_unit=design.loss_unit * mean_weight / each)
 
 
 def location_and_spread(y: Floats) -> tuple[float, float]:
@@ -157,3 +171,10 @@ def _twins(
                 if sign < 0:
                     opposite.append(int(other))
     return twins, sorted(opposite)
+
+
+def independent(sample: Sample, covariates: Indices) -> tuple[TrainingSet, Indices]:
+    """Some covariates without a penalty, and those of its variables that the others do not span."""
+    settings = Settings(np.empty(0), np.empty(0), np.ones(len(covariates), dtype=bool))
+    design = prepare(narrowed(sample, covariates), settings)
+    return design, np.flatnonzero(np.append(True, ~np.isin(design.kept, design.collinear())))

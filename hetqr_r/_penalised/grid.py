@@ -33,6 +33,7 @@ class Walk:
     fits: list[list[PathFit]] = field(default_factory=list)  # of every path that is walked
     scores: list[Score] = field(default_factory=list)
     sizes: list[int] = field(default_factory=list)  # slopes, over all the scored fits
+    is_over: bool = False
 
     def __post_init__(self) -> None:
         self.route = [*self.grid]  # each λ in the order of its fits, as far as that is known

@@ -1,11 +1,16 @@
-"""What the statistics need to know, once labels are gone and arguments are checked."""
+"""What the statistics need to know, once labels are gone and arguments are checked.
+
+Rows that are not fully seen have a `Treatment`, which turns them into complete, weighted ones.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Protocol, TypeAlias
+from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
+from hetqr_r._description import Description
+from hetqr_r._penalised.blanks import Blanks
 from hetqr_r._types import Floats, Indices, Mask
 
 
@@ -58,12 +63,84 @@ def columns_of(x: Matrix, covariates: Indices, rows: Indices) -> Floats:
 
 
 @dataclass(frozen=True)
-class Mass:
-    """Where `redistribution` has put the mass of a sample's rows, by level."""
+class Completion:
+    """Complete rows that stand for a sample's own. Each copies one of them, with a y of its own."""
 
-    kept: dict[float, Floats]  # each row's share that stays at its y
-    places: dict[float, Floats]  # where the rest would lie on average, which only levels the loss
-    far: float  # where the LP has it
+    source: Indices  # places among the sample's rows
+    y: Floats
+    shares: dict[float, Floats] | None = None  # of the source's weight, by level; or else equal
+    allowance: dict[float, Floats] | None = None  # a part of each copy's loss that no fit changes
+
+
+@dataclass(frozen=True)
+class Lesson:
+    """What a treatment is to learn for."""
+
+    taus: Floats
+    covariates: Indices  # that its own model must have
+    may_add: bool  # others, of its choice
+    seed: int = 0
+
+
+class Learnt:
+    """What a treatment has learnt from some training rows. Of complete rows, that is nothing."""
+
+    covariates: Indices = np.empty(0, dtype=np.intp)  # of its own model
+    blanks = Blanks()
+
+    def completed(self, rows: "Sample") -> "Sample":
+        """The training rows, or held-out ones."""
+        return rows
+
+    def blanks_of_fit(self, support: Indices) -> Blanks:
+        """For a fit that may have other covariates than its own."""
+        return self.blanks
+
+
+class Treatment:
+    """That of rows which are fully seen. `_rows` has the others, each in a folder."""
+
+    name = ""
+    is_learnt = False  # If so, only resamples that learn it again show an estimate's variance.
+    resamples = 200
+    groups = "groups"  # what they are called
+    anew = ""  # what is done in each resample, to end a sentence
+
+    def exact(self, sample: "Sample") -> Mask:
+        """The rows whose y is known."""
+        return np.ones(len(sample.rows), dtype=bool)
+
+    def identity(self, sample: "Sample") -> bytes:
+        """What it adds to the data's checksum."""
+        return b""
+
+    def learn(self, training: "Sample", lesson: Lesson) -> Learnt:
+        """Once for each fold, subsample or resample."""
+        return Learnt()
+
+    def require_fit(self, sample: "Sample", lesson: Lesson, learnt: Learnt) -> None:
+        """Refuse, if a fit of all these rows would not hold."""
+
+    def for_scoring(self, sample: "Sample", fitted: Floats) -> tuple["Sample", Floats]:
+        """New rows and their fitted quantiles, so that their check loss can judge any model."""
+        return sample, fitted
+
+    def described(self, fit: "Fitted") -> Description | None:
+        return None
+
+    def counted(self, sample: "Sample") -> str:
+        """The rows, in words."""
+        return f"{sample.observations:,} rows"
+
+
+class Fitted(NamedTuple):
+    """What a description is made from."""
+
+    sample: "Sample"
+    learnt: Learnt
+    taus: Floats
+    target: str | None
+    held_out: list[tuple["Sample", Floats]]  # rows, and their quantiles as levels × rows
 
 
 @dataclass(frozen=True)
@@ -76,9 +153,10 @@ class Sample:
     rows: Indices  # ascending
     relearn: Callable[[Indices], Floats] | None = None  # `all_x` with some rows' knots and centres
     sampling: bool = False  # Weights say how much a row matters, even if they are whole numbers.
-    all_seen: Mask | None = None  # False where y is censored
-    sign: float = 1.0  # −1 if a censored y is an upper bound, as at a limit of detection
-    mass: Mass | None = None  # of just these rows
+    all_groups: Indices | None = None  # Rows of one group depend on each other.
+    all_origins: Indices | None = None  # Rows of one origin are versions of one observation.
+    treatment: Treatment = Treatment()
+    completion: Completion | None = None  # of just these rows
 
     @classmethod
     def from_arrays(cls, x: Matrix, y: Floats, weights: Floats | None = None) -> "Sample":
@@ -103,12 +181,22 @@ class Sample:
         return self.all_weights[self.rows]
 
     @property
-    def seen(self) -> Mask:
-        return np.ones(len(self.rows), bool) if self.all_seen is None else self.all_seen[self.rows]
+    def origins(self) -> Indices:
+        return self.rows if self.all_origins is None else self.all_origins[self.rows]
 
     @property
-    def is_censored(self) -> bool:
-        return self.all_seen is not None and not self.seen.all()
+    def units(self) -> Indices:
+        """For each row, what folds and resamples draw it with."""
+        return self.origins if self.all_groups is None else self.all_groups[self.rows]
+
+    @property
+    def observations(self) -> int:
+        return len(self.rows if self.all_origins is None else np.unique(self.origins))
+
+    @property
+    def exact(self) -> int:
+        """How many of those have a known y."""
+        return self.observations - int(np.count_nonzero(~self.treatment.exact(self)))
 
     @property
     def has_frequencies(self) -> bool:
@@ -117,8 +205,8 @@ class Sample:
 
     @property
     def count(self) -> float:
-        """The number of observations."""
-        return float(self.weights.sum() if self.has_frequencies else len(self.rows))
+        """The number of observations, with any repeats that the weights stand for."""
+        return float(self.weights.sum() if self.has_frequencies else self.observations)
 
     def x(self, covariates: Indices) -> Floats:
         """Some columns, as covariates × rows."""

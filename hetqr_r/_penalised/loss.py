@@ -12,13 +12,22 @@ def check_loss(residual: Floats, taus: Floats) -> Floats:
 
 
 def row_losses(sample: Sample, fitted: Floats, taus: Floats) -> Floats:
-    """Each row's check loss at each level, with any censored mass where it was redistributed."""
-    loss, mass = check_loss(sample.y - fitted, taus), sample.mass
-    if mass is None:
-        return loss
-    kept, places = (np.array([of[tau] for tau in taus.tolist()]) for of in (mass.kept, mass.places))
-    moved = check_loss(mass.far - fitted, taus) - check_loss(mass.far - places, taus)
-    return np.asarray(kept * loss + (1 - kept) * moved)
+    """Each row's check loss at each level. With a completion, it is the mean over its copies."""
+    copies, n = sample.completion, len(sample.rows)
+    if copies is None:
+        return check_loss(sample.y - fitted, taus)
+
+    def by_level(values: dict[float, Floats]) -> Floats:
+        return np.array([values[tau] for tau in taus.tolist()])
+
+    loss = check_loss(copies.y - fitted[:, copies.source], taus)
+    if copies.allowance is not None:
+        loss -= by_level(copies.allowance)
+    if copies.shares is None:
+        loss /= np.bincount(copies.source)[copies.source]
+    else:
+        loss *= by_level(copies.shares)
+    return np.array([np.bincount(copies.source, of_level, n) for of_level in loss])
 
 
 def total_loss(residual: Floats, weights: Floats, settings: Settings) -> float:

@@ -45,9 +45,7 @@ class Path(ABC):
         self.settings = settings
         self.living = np.flatnonzero(living.any(axis=0) | design.free)
         slopes = int(np.count_nonzero((living | design.free)[:, 1:]))
-        self.capacity = min(
-            slopes, (design.events - 1) * len(settings.taus)
-        )  # a fit's largest size
+        self.capacity = min(slopes, (design.exact - 1) * len(settings.taus))  # a fit's largest size
         self.data: Regression = design.data.keep(self.living)
         if isinstance(self.data.columns, Lazy) and self.data.n > len(self.living):
             self.data = replace(self.data, columns=Remembering(self.data.columns))

@@ -34,6 +34,6 @@ def unpenalised_fit(design: TrainingSet, settings: Settings) -> PathFit:
 def suits_unpenalised(design: TrainingSet, share: float = 1.0) -> bool:
     """Whether an unpenalised fit, on this `share` of the rows, makes a good pilot."""
     variables = len(design.free)
-    share *= design.events / design.data.observed
-    enough = share * design.count >= 2 * variables and share * design.data.observed > variables
+    share *= design.exact / design.observations
+    enough = share * design.count >= 2 * variables and share * design.observations > variables
     return enough and not len(design.collinear())

@@ -18,7 +18,8 @@ from hetqr_r._penalised.design import Coefficients, TrainingSet
 from hetqr_r._penalised.grid import Walk
 from hetqr_r._penalised.inputs import Sample, Settings
 from hetqr_r._penalised.path import Path, PathFit
-from hetqr_r._runtime.executor import Chain, Executor
+from hetqr_r._penalised.schedule import Schedule
+from hetqr_r._runtime.executor import Executor
 from hetqr_r._types import Floats
 
 T = TypeVar("T")
@@ -48,7 +49,6 @@ class Plan:
 
     rule: str  # "cv", "cv1se", "validation", "aic" or "bic"
     tests: Sequence[Sample] = ()  # each fold's held-out rows, or the validation set
-    trainings: Sequence[Sample] = ()  # each fold's other rows
     lam: Floats | None = None  # for each level; it binds the last stage only
     lambdas: Floats | None = None  # likewise, and descending
     replay: StageLams | None = None  # from an earlier fit, instead of tuning
@@ -110,7 +110,6 @@ class Tuner:
     chosen: StageLams = field(default_factory=dict)
     pilot: list[Floats] | None = None  # the first stage's coefficients, for each design
     all_converged: bool = True
-    _whole_fits: dict[tuple[Path, float], Chain[PathFit]] = field(default_factory=dict)
 
     def each(self, stage: str, function: Callable[[TrainingSet, Settings], T]) -> list[T]:
         """A stage that needs no tuning, for each design."""
@@ -133,16 +132,18 @@ class Tuner:
 
         # Cross-validation can choose a pilot's λ without fitting the whole sample on the way.
         skips_whole = len(self.designs) > 1 and not final
-        walks = self._walked(stage, tunings, skips_whole, final)
+        lambdas = self.plan.lambdas if final else None
+        walks = self._walks(tunings, lambdas, final)
+        schedule = Schedule(self.executor, walks, tunings, skips_whole)
+        for walk, fits in schedule.steps():
+            self.report(stage)
+            self._step(walk, self._noted(fits), may_stop=lambdas is None)
         indices = [walk.choose(walk.scores) for walk in walks]
         lams = [walk.lams[index] for walk, index in zip(walks, indices, strict=True)]
         chosen = [walk.fits[index] for walk, index in zip(walks, indices, strict=True)]
         self.chosen[stage] = lams
         if skips_whole:
-            chains = [*map(self._whole_fit, tunings, lams)]
-            wholes = self._noted(self.executor.results(chains, 0))
-            self.executor.end([*self._whole_fits.values()])
-            self._whole_fits.clear()
+            wholes = self._noted(schedule.whole_fits(lams))
             chosen = [[whole, *folds] for whole, folds in zip(wholes, chosen, strict=True)]
 
         tuned = []
@@ -168,50 +169,23 @@ class Tuner:
         self.chosen[stage] = [lam for _, lam in pairs]
         return tuned
 
-    def _walked(
-        self,
-        stage: str,
-        tunings: Sequence[Sequence[Path]],
-        skips_whole: bool,
-        final: bool,
+    def _walks(
+        self, tunings: Sequence[Sequence[Path]], lambdas: Floats | None, final: bool
     ) -> list[Walk]:
-        """Along all of the user's grid, or else along the default one as far as its turn."""
-        lambdas = self.plan.lambdas if final else None
         choose = grid.within_one_error if final and self.plan.rule == "cv1se" else grid.best
         variables = len(self.designs[0].free)
         strides = lambdas is None and grid.suits_strides(self.designs[0].data.n, variables)
         kind = grid.StridingWalk if strides else Walk
         grids = zip(tunings, self._grids(tunings, lambdas), strict=True)
-        walks = [kind(lams, paths[self._scored], variables, choose) for paths, lams in grids]
-        going = {
-            number: [
-                self.executor.start(path.fit, walks[number].route) for path in paths[skips_whole:]
-            ]
-            for number, paths in enumerate(tunings)
-        }
-        step = 0
-        while going:  # They advance together, so that there is work for every process.
-            self.report(stage)
-            for number, chains in list(going.items()):
-                walk, fits = walks[number], self._noted(self.executor.results(chains, step))
-                is_over = lambdas is None and step > 0 and self._is_too_large(fits[0])
-                if not is_over:
-                    walk.add(fits, self._score(walk.scored[0], fits[self._scored]))
-                    is_over = lambdas is None and not walk.goes_on()
-                if is_over or step + 1 == len(walk.route):
-                    self.executor.end(going.pop(number))
-                # An idle process should make the fit that is likeliest to be needed.
-                self.executor.allow(chains, step + (2 if walk.may_end_next else 3))
-                if skips_whole and walk.may_end_next:
-                    self._whole_fit(tunings[number], walk.best_lam)
-            step += 1
-        return walks
+        return [kind(lams, paths[self._scored], variables, choose) for paths, lams in grids]
 
-    def _whole_fit(self, paths: Sequence[Path], lam: float) -> Chain[PathFit]:
-        """The fit of the whole sample, which may have been started already."""
-        if (paths[0], lam) not in self._whole_fits:
-            self._whole_fits[paths[0], lam] = self.executor.start(paths[0].fit, [lam])
-        return self._whole_fits[paths[0], lam]
+    def _step(self, walk: Walk, fits: list[PathFit], may_stop: bool) -> None:
+        """Score the next λ. The user's grid is walked whole, and the default one to its turn."""
+        if may_stop and walk.scores and self._is_too_large(fits[0]):
+            walk.is_over = True
+            return
+        walk.add(fits, self._score(walk.scored[0], fits[self._scored]))
+        walk.is_over = may_stop and not walk.goes_on()
 
     def _grids(self, tunings: Sequence[Sequence[Path]], given: Floats | None) -> list[list[float]]:
         if given is not None:
@@ -245,7 +219,7 @@ class Tuner:
         if self.plan.tests:
             return False
         largest = np.count_nonzero(fit.coef[:, 1:], axis=1).max()
-        return bool(largest > self.designs[0].events / 2)
+        return bool(largest > self.designs[0].exact / 2)
 
     def _point(self, lam: float, score: criteria.Score, fit: PathFit) -> Point:
         coefficients = self.designs[0].coefficients(fit.coef)

@@ -11,7 +11,7 @@ from scipy.linalg import lapack
 
 from hetqr_r._errors import SolverError
 from hetqr_r._r import session
-from hetqr_r._types import Floats, Mask
+from hetqr_r._types import Floats
 
 _SLOW = 2e8  # rows × variables², where one call starts to take a good part of a second
 
@@ -35,14 +35,6 @@ def lasso(design: Floats, response: Floats, tau: float, penalties: Floats) -> Fl
     if penalties.shape != (len(design),):
         raise SolverError("There is not one penalty for each variable.")
     return _solve("lasso", np.vstack([design, response]), tau, *penalties)
-
-
-def censored(design: Floats, y: Floats, seen: Mask, weights: Floats, grid: Floats) -> Floats:
-    """`crq.fit.pen`: a line of coefficients for each level after the grid's 0, while it can."""
-    found = _solve("censored", np.vstack([design, y]), *seen, *weights, *grid)
-    if not (len(found) and np.isfinite(found).all()):
-        raise SolverError("crq reached no level.")
-    return found.reshape(-1, len(design))
 
 
 @functools.cache

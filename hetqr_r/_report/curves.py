@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from hetqr_r import _style as style
 from hetqr_r import _text
 from hetqr_r._errors import InputError
 from hetqr_r._fitting.linear import Linear
 from hetqr_r._fitting.record import INTERCEPT, Record
 from hetqr_r._inference.result import InferenceRecord
 from hetqr_r._penalised.inputs import Sample
-from hetqr_r._report import style
 from hetqr_r._report.summary import level_label
 from hetqr_r._types import Floats
 
@@ -128,7 +128,7 @@ def tuning(record: Record, ax: Axes | None = None) -> Axes:
 
 
 def calibration(model: Linear, sample: Sample, ax: Axes | None = None) -> Axes:
-    gap, taus = model.residuals(sample).T, model.taus
+    gap, taus = (sample.y - model.fitted(sample)).T, model.taus
     # A row on the fit counts as half below it.
     on_fit = np.abs(gap) <= 1e-9 * np.ptp(sample.y)
     below = np.where(on_fit, 0.5, gap < 0).mean(axis=0)

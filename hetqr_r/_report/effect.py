@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from hetqr_r._report import style
+from hetqr_r import _style as style
 from hetqr_r._report.summary import level_label
 from hetqr_r._types import Floats, Indices
 

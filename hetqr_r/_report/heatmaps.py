@@ -8,8 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.collections import QuadMesh
 from matplotlib.patches import Rectangle
 
+from hetqr_r import _style as style
 from hetqr_r._fitting.record import Record
-from hetqr_r._report import style, summary
+from hetqr_r._report import summary
 from hetqr_r._resampling.tally import Tally
 from hetqr_r._types import Floats
 
@@ -23,7 +24,7 @@ CAPTION = (
 def of_fits(
     records: Sequence[Record], names: Sequence[str] = (), most: int = 60, ax: Axes | None = None
 ) -> Axes:
-    tables = [record.by_term(record.slopes) for record in records]
+    tables = [record.shown_slopes() for record in records]
     return coefficients(tables, records[0].scales, names, most, ax)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from hetqr_r._report import style
+from hetqr_r import _style as style
 
 _TITLES = {
     "size": "Size",

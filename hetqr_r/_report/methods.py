@@ -9,6 +9,7 @@ from hetqr_r._fitting.spec import FOLDS
 from hetqr_r._inference.qr.covariance import Bootstrap
 from hetqr_r._inference.qr.pooled import PERMUTATIONS
 from hetqr_r._inference.result import InferenceRecord
+from hetqr_r._report.summary import blanks
 from hetqr_r._report.words import enumeration
 
 _PENALTIES = {
@@ -74,13 +75,8 @@ def _fit(inference: InferenceRecord) -> Iterator[str]:
     )
     if offsets := model.encoding.formula and model.encoding.formula.offsets:
         yield f"The model had {enumeration(one.label for one in offsets)}, with a slope fixed at 1."
-    if model.follow_up and model.encoding.event:
-        yield (
-            f"There were {model.follow_up.events:,} events, and the other rows were "
-            f"{model.encoding.event.side}-censored, which we took to be independent of the outcome "
-            "given the covariates. Their mass was redistributed (Portnoy 2003; Wang and Wang "
-            "2009), with the conditional distribution from Peng and Huang's (2008) estimator."
-        )
+    yield from model.description.methods() if model.description else ()
+    yield from blanks(model)
     if any(note.startswith("Filled") for note in model.notes):
         yield "For that fit, a covariate's missing values were replaced by its mean."
     if any(re.match(r"Left out \S+ rows? with(out| missing)", note) for note in model.notes):
@@ -130,7 +126,7 @@ def _refit(inference: InferenceRecord) -> Iterator[str]:
             )
         elif inference.method != "split":
             yield "Their intervals and p-values do not allow for the selection."
-    elif _rows(inference).partition(" (")[0] != f"{inference.model.rows:,} rows":
+    elif re.sub(r" \(.*\)", "", _rows(inference)) != f"{inference.model.rows:,} rows":
         yield f"Estimates and tests were made on {_rows(inference)}."
     yield (
         f"Pointwise {_text.percent(inference.confidence)} intervals were found by "
@@ -166,11 +162,10 @@ def _tests(inference: InferenceRecord) -> Iterator[str]:
 
 def _rows(inference: InferenceRecord) -> str:
     rows = inference.refits.rows
-    text = f"{len(rows.weights):,} rows"
-    if inference.refits.sample.is_censored:
-        text += f" ({inference.refits.sample.seen.sum():,} events, the others censored)"
+    sample = inference.refits.sample
+    text = sample.treatment.counted(sample)
     if rows.groups is not None:
-        text += f" in {rows.units:,.0f} groups"
+        text += f" in {rows.units:,.0f} {sample.treatment.groups}"
     if rows.count > len(rows.weights):
         return f"{text}, whose frequency weights stand for {rows.count:,.0f} observations"
     return text + " with sampling weights" * bool((rows.sampling_weights != 1).any())
@@ -178,10 +173,11 @@ def _rows(inference: InferenceRecord) -> str:
 
 def _intervals(inference: InferenceRecord) -> str:
     errors, tests = inference.refits.procedure.errors, set(inference.table["test"])
+    treatment = inference.refits.sample.treatment
     if isinstance(errors, Bootstrap):
-        units = "rows" if inference.refits.rows.groups is None else "groups"
+        units = "rows" if inference.refits.rows.groups is None else treatment.groups
         wald = f"standard errors from {len(errors.weights)} bootstrap samples of the {units}"
-        wald += ", each redistributed anew" * inference.refits.sample.is_censored
+        wald += treatment.anew
     else:
         wald = _ERRORS[errors.density]
     if "rank+t" in tests:

@@ -10,12 +10,13 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from hetqr_r import _style as style
 from hetqr_r import _text
 from hetqr_r._errors import InputError
 from hetqr_r._fitting.record import INTERCEPT
 from hetqr_r._inference import least_squares
 from hetqr_r._inference.result import InferenceRecord
-from hetqr_r._report import curves, style
+from hetqr_r._report import curves
 
 MOST = 36  # panels, unless the terms are named
 _ENDS = ["conf_low", "conf_high"]
@@ -42,7 +43,7 @@ def draw(
     across = min(len(chosen), max(3, math.ceil(math.sqrt(len(chosen)))))
     panels = style.panels(len(chosen), 2.3, across) if axes is None else list(axes[: len(chosen)])
     means = least_squares.table(inference)
-    if inference.refits.sample.is_censored:  # A censored y has no mean to estimate.
+    if inference.refits.sample.treatment.is_learnt:  # Least squares would ignore that.
         means = means * np.nan
     for ax, term in zip(panels, chosen, strict=True):
         _panel(style.axes(ax), inference, term, means.loc[term])
@@ -117,7 +118,7 @@ def _legend(ax: Axes, inference: InferenceRecord, terms: list[Any], across: int)
         "least squares": Line2D([], [], **_MEAN),
         f"its {share} interval": Line2D([], [], **_MEAN_BAND),
     }
-    if inference.refits.sample.is_censored:
+    if inference.refits.sample.treatment.is_learnt:
         handles = dict([*handles.items()][:2])
     zeros = inference.zeros[inference.zeros["term"].isin(terms)]
     for verdict, look in _VERDICTS.items():

@@ -5,22 +5,12 @@ from functools import partial
 
 import pandas as pd
 
+from hetqr_r import _style as style
 from hetqr_r._fitting.calibration import Accuracy
 from hetqr_r._fitting.record import Record
 from hetqr_r._inference import derived
 from hetqr_r._inference.result import InferenceRecord
-from hetqr_r._report import (
-    analyses,
-    curves,
-    heatmaps,
-    methods,
-    process,
-    style,
-    summary,
-    survival,
-    table,
-    words,
-)
+from hetqr_r._report import analyses, curves, heatmaps, methods, process, summary, table, words
 from hetqr_r._report.page import Picture, Section
 from hetqr_r._resampling.tally import Tally
 
@@ -33,13 +23,8 @@ def selected(fit: Record) -> Section:
 
 
 def held_out(model: Record, accuracy: Accuracy | None) -> list[Section]:
-    if model.follow_up and (ranking := model.follow_up.held_out):
-        text = (
-            f"The concordance of the predicted {ranking.tau:g} quantile is "
-            f"{ranking.concordance:.2f}, where chance gives 0.5. These rows also helped to choose "
-            "λ, so that is a little optimistic."
-        )
-        curve = Picture(partial(survival.draw, model, ranking), survival.CAPTION)
+    if model.description and (text := model.description.held_out_text()):
+        curve = Picture(model.description.draw, model.description.caption)
         return [Section("On held-out rows", [text], [], [curve])]
     if not accuracy:
         return []
@@ -71,7 +56,7 @@ def tuning(fit: Record) -> Section:
 def estimates_and_tests(inference: InferenceRecord) -> list[Section]:
     _, intervals = analyses.intervals_table(inference)
     estimates = table.manuscript_table(inference, digits=3).rename_axis(None)
-    beside = ", beside its least-squares slope" * (not inference.refits.sample.is_censored)
+    beside = ", beside its least-squares slope" * (not inference.refits.sample.treatment.is_learnt)
     caption = (
         f"Each term's slope across levels{beside}. The bands are pointwise, and one with no end "
         "runs off its panel."

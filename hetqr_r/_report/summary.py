@@ -8,8 +8,9 @@ import pandas as pd
 
 from hetqr_r import _text
 from hetqr_r._design import Name
-from hetqr_r._fitting.follow_up import levels_within
+from hetqr_r._fitting.linear import Linear
 from hetqr_r._fitting.record import INTERCEPT, Record
+from hetqr_r._penalised.blanks import NOT_REACHED
 
 RULES = {
     "cv": "cross-validation",
@@ -62,11 +63,11 @@ def level_label(tau: float) -> str:
 
 def selected_table(record: Record) -> pd.DataFrame:
     """The intercepts and the selected covariates, as text."""
-    used = np.flatnonzero(record.slopes.any(axis=1))
-    cells = [[number(value) or "0" for value in record.intercept]]
-    cells += [[number(value) for value in record.slopes[j]] for j in used]
+    used, values = record.needed, record.parameters()
+    cells = [[NOT_REACHED if np.isnan(v) else number(v) or "0" for v in values[0]]]
+    cells += [[NOT_REACHED if np.isnan(v) else number(v) for v in values[j + 1]] for j in used]
     names = [INTERCEPT, *(str(record.encoding.terms[j]) for j in used)]
-    table = pd.DataFrame(cells, index=names, columns=[level_label(tau) for tau in record.taus])
+    table = pd.DataFrame(cells, index=names, columns=[*map(level_label, record.all_taus)])
     if folds := len(record.fold_supports):
         counts = (
             "" if j in record.unpenalized else f"{record.folds_selecting(j)}/{folds}" for j in used
@@ -90,7 +91,27 @@ def legend(record: Record) -> list[str]:
                 else "; the others may come and go with the rows or the seed."
             )
         )
-    return lines
+    return lines + footnote(record)
+
+
+def footnote(record: Record) -> list[str]:
+    return [*blanks(record), *(record.description.footnote() if record.description else ())]
+
+
+def blanks(model: Linear) -> list[str]:
+    """Why some quantiles are not given."""
+    sentences, by_level = [], dict[float, dict[Name, None]]()
+    for one in model.blanks.relations:
+        terms = dict.fromkeys(model.encoding.terms[j] for j in one.covariates)
+        by_level.setdefault(one.tau, {}).update(terms)
+    for tau, terms in sorted(by_level.items()):
+        sentences.append(
+            f"τ = {tau:g} was not reached by the rows that {_text.listed(terms)} sets apart. Their "
+            "quantiles, and the coefficients that depend on them, are not given."
+        )
+    if levels := ", ".join(f"{tau:g}" for tau in model.blanks.levels):
+        sentences.append(f"τ = {levels} was not reached by the data, and was not fitted.")
+    return sentences
 
 
 def heading(record: Record) -> list[str]:
@@ -99,13 +120,7 @@ def heading(record: Record) -> list[str]:
     covariates = record.encoding.covariates
     offered = _text.counted(len(covariates(record.encoding.terms)), "covariate")
     lines = [f"{subject}: {record.rows:,} rows, {offered}"]
-    if record.follow_up and record.encoding.event:
-        events, side = record.follow_up.events, record.encoding.event.side
-        reach = levels_within(record.follow_up.reach, record.encoding.event.sign)
-        lines.append(
-            f"{_text.counted(events, 'event')} and {record.rows - events:,} {side}-censored; the "
-            f"follow-up reaches levels {reach}"
-        )
+    lines += record.description.heading() if record.description else []
     if record.tuned_by or record.lam.any():
         how = f"chosen by {RULES[record.tuned_by]}" if record.tuned_by else "fixed"
         lines.append(
@@ -113,7 +128,7 @@ def heading(record: Record) -> list[str]:
         )
     lines.append(
         f"{_text.counted(len(covariates(record.selected)), 'covariate')} selected, with "
-        f"{_text.counted(np.count_nonzero(record.slopes), 'nonzero slope')}"
+        f"{_text.counted(np.count_nonzero(np.nan_to_num(record.parameters()[1:])), 'nonzero slope')}"
     )
     return lines
 
@@ -124,6 +139,11 @@ def notes(record: Record) -> list[str]:
         lines.append(f"Not penalised: {_names([terms[j] for j in record.unpenalized])}.")
     if record.constant:
         lines.append(f"Constant, so given zero: {_names([terms[j] for j in record.constant])}.")
+    if record.absorbed:
+        lines.append(
+            "The unpenalised covariates absorb these, so their effects cannot be estimated: "
+            f"{_names([terms[j] for j in record.absorbed])}."
+        )
     copies: dict[tuple[int, str], list[Name]] = {}
     for twin, first in sorted(record.twins.items()):
         copies.setdefault((first, record.likeness(twin)), []).append(terms[twin])

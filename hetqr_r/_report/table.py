@@ -17,8 +17,9 @@ from hetqr_r._data.encoding import whole_name
 from hetqr_r._errors import InputError
 from hetqr_r._fitting.record import INTERCEPT
 from hetqr_r._inference.result import InferenceRecord
+from hetqr_r._penalised.blanks import NOT_REACHED
 from hetqr_r._report import methods
-from hetqr_r._report.summary import number, p_value
+from hetqr_r._report.summary import footnote, number, p_value
 from hetqr_r._store import output
 
 EQUAL_SLOPES = "p, equal slopes"
@@ -153,28 +154,42 @@ def manuscript_table(
     digits: int,
     labels: Mapping[Any, str] | None = None,
     caption: str | None = None,
+    ratios: bool | None = None,
 ) -> Table:
-    slopes, levels = inference.table, {tau: f"τ = {tau:.10g}" for tau in inference.refit.levels}
+    slopes, levels = inference.table, {tau: f"τ = {tau:.10g}" for tau in inference.refit.all_levels}
     terms = pd.Index(dict.fromkeys(slopes["term"]), dtype=object, name="term")
     table = Table(_DROPPED, terms, list(levels.values()), dtype=object)
+    base, ratio = _ratios(inference, ratios)
     for term, tau, *numbers in slopes[
         ["term", "tau", "estimate", "conf_low", "conf_high"]
     ].to_numpy():
-        table.loc[term, levels[tau]] = _cell(numbers, digits)
+        with np.errstate(over="ignore"):
+            shown = np.power(base, numbers).tolist() if base else numbers
+        table.loc[term, levels[tau]] = _cell(shown, digits)
+    model = inference.model
+    if model.blanks:
+        places = pd.Index([INTERCEPT, *model.encoding.terms], dtype=object).get_indexer(terms)
+        table[np.isnan(model.parameters()[places])] = NOT_REACHED
     meanings = {}
     for term, tau, verdict in inference.zeros[["term", "tau", "verdict"]].to_numpy():
         if verdict in _VERDICTS and term in terms and table.loc[term, levels[tau]] == _DROPPED:
             mark, meaning = _VERDICTS[verdict]
             meanings[mark] = meaning
             table.loc[term, levels[tau]] = f"{_DROPPED}{mark}"
-    notes = [methods.of_intervals(inference)]
+    notes = [methods.of_intervals(inference), *footnote(model)]
+    if base:
+        notes.insert(
+            0,
+            f"Each slope is shown as a {ratio}: the factor by which one unit of the covariate "
+            "multiplies that quantile. The intercept is the quantile itself, at covariates of 0.",
+        )
     if table.map(lambda cell: cell.startswith(_DROPPED)).any(axis=None):
         notes.append(
             f"Not selected: the {inference.model.spec.method.name} fit has a zero there, which "
             "does not show that there is no effect."
         )
     notes += [f"{mark.strip()} {meaning}" for mark, meaning in sorted(meanings.items())]
-    if len(levels) > 1:
+    if len(model.taus) > 1:
         tests = inference.heterogeneity["p_value"].reindex(terms)
         table[EQUAL_SLOPES] = ["" if np.isnan(p) else p_value(p) for p in tests]
         notes.append("The last column tests that a term's slope is the same at all the levels.")
@@ -182,6 +197,15 @@ def manuscript_table(
         table.index = pd.Index(_labelled(inference, terms, labels), name="term")
     table.caption, table.footnote = caption or "", " ".join(notes)
     return table
+
+
+def _ratios(inference: InferenceRecord, asked: bool | None) -> tuple[float | None, str]:
+    """The base of y's logarithm if ratios are shown, and what they are called."""
+    description = inference.model.description
+    usual = description.ratios() if description else None
+    if asked is False or not (usual or asked):
+        return None, ""
+    return usual or (np.e, "ratio")
 
 
 def _cell(numbers: list[float], digits: int) -> str:

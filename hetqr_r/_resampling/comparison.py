@@ -17,6 +17,7 @@ from hetqr_r._fitting.spec import FOLDS, Spec
 from hetqr_r._penalised import criteria
 from hetqr_r._penalised.inputs import Sample
 from hetqr_r._resampling.external import half_split_losses
+from hetqr_r._rows import combinations
 from hetqr_r._runtime import batch
 
 _MODELS = {
@@ -44,8 +45,7 @@ def compare(
     shared: Spec, seen: Observations, outside: Sample | None, n_splits: int | None
 ) -> ComparisonRecord:
     """`shared` holds what the models have in common, and how to run them."""
-    if seen.sample.is_censored:
-        raise InputError("The comparison needs FAL and FAS, which cannot allow for censoring.")
+    combinations.require(seen.sample.treatment.name, "comparing", "The comparison")
     if n_splits is not None:
         n_splits = _checks.count("n_splits", n_splits, least=1)
         if outside is None:
@@ -60,7 +60,7 @@ def compare(
     }
     jobs = {name: fit.job(spec, seen) for name, spec in specs.items()}
 
-    outer = folds.split(_OUTER_FOLDS, seen.sample, seen.groups, seed)
+    outer = folds.split(_OUTER_FOLDS, seen.sample, seed)
     study = _Study(specs, jobs, outer, seen)
     tasks = [(name, fold) for name in jobs for fold in (None, *range(len(outer)))]
     label = "Models and folds" if verbose else None

@@ -37,7 +37,7 @@ def half_split_losses(
 def _one_split(setting: _Setting, split: int) -> list[float]:
     sample, taus, supports, seed = setting
     rng = np.random.RandomState([seed, split])
-    first, second = map(sample.subset, subsets.divide(sample, None, 0.5, rng))
+    first, second = map(sample.subset, subsets.divide(sample, 0.5, rng))
     with parallel.one_blas_thread:
         return [
             (_loss(first, second, taus, mask) + _loss(second, first, taus, mask)) / 2

@@ -29,8 +29,8 @@ def stability(spec: StabilitySpec, seen: Observations, tuned: Record | None = No
         with progress.stages(bool(spec.verbose), job.method.name) as report:
             whole = job.run(report)
         tuned, converged = recording.record(spec.base, seen, job, whole), whole.all_converged
-        fit.warn_of_follow_up(tuned, seen.sample)
 
+    job = job.at(tuned.taus)
     replays = [job.replaying(tuned.pilot, tuned.stage_lams or {})]
     was_tuned = tuned.tuned_by or len(tuned.stage_lams or {}) > 1
     has_random_folds = job.cv is None or _checks.is_whole(job.cv)
@@ -41,7 +41,7 @@ def stability(spec: StabilitySpec, seen: Observations, tuned: Record | None = No
         replays += [job.replaying(*choice) for choice in retuned]
 
     draws = [
-        (number, subsets.divide(seen.sample, seen.groups, spec.fraction, rng)[0])
+        (number, subsets.divide(seen.sample, spec.fraction, rng)[0])
         for number in range(spec.n_subsamples)
     ]
     label = "Subsamples" if spec.verbose else None
@@ -67,6 +67,8 @@ def stability(spec: StabilitySpec, seen: Observations, tuned: Record | None = No
         slopes=slopes.T / len(fits),
         means=tuned.means,
         shifts=_shifts(job, fits, [rows for _, rows in draws]),
+        blanks=tuned.blanks,
+        treatment=tuned.treatment,
         frequency=chosen.T / len(fits),
         id_column=seen.id_column,
         checksum=tuned.checksum,
@@ -86,7 +88,7 @@ def _pilot_suits(job: Job, tuned: Record) -> bool:
 def _shifts(job: Job, fits: Sequence[Coefficients], draws: list[Indices]) -> Floats | None:
     """From each row's residual under the subsamples that left it out."""
     sample, taus = job.sample, job.settings.taus
-    if sample.is_censored:
+    if sample.treatment.is_learnt:
         return None
     unseen = np.array([np.isin(sample.rows, rows, invert=True) for rows in draws])
     total = sum(one.predict(sample) * out for one, out in zip(fits, unseen, strict=True))

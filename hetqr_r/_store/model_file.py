@@ -15,15 +15,18 @@ import numpy as np
 import pandas as pd
 
 from hetqr_r._data.encoding import Encoding
-from hetqr_r._data.events import Event
+from hetqr_r._description import Description
 from hetqr_r._errors import InputError
 from hetqr_r._fitting.calibration import Accuracy
-from hetqr_r._fitting.follow_up import FollowUp, Ranking, RiskGroup
 from hetqr_r._fitting.methods import METHODS
 from hetqr_r._fitting.record import Average, Record
 from hetqr_r._fitting.spec import Spec
 from hetqr_r._formula.recipe import Coded
+from hetqr_r._penalised.blanks import Blanks, Relation
 from hetqr_r._resampling.tally import StabilitySpec, Tally
+from hetqr_r._rows.censored.events import Event
+from hetqr_r._rows.censored.follow_up import FollowUp
+from hetqr_r._rows.censored.groups import Ranking, RiskGroup
 from hetqr_r._store import output, recipes, schema
 from hetqr_r._store.upgrades import models
 
@@ -34,6 +37,7 @@ _KEYS = {
     Average: schema.AVERAGE,
     Accuracy: schema.ACCURACY,
     Event: schema.EVENT,
+    Blanks: schema.BLANKS,
     FollowUp: schema.FOLLOW_UP,
     Ranking: schema.RANKING,
     RiskGroup: schema.RISK_GROUP,
@@ -143,7 +147,10 @@ def _restore(document: Document) -> Model:
         "shifts": lambda shifts: shifts and _floats(shifts),
         "accuracy": lambda accuracy: accuracy and Accuracy(**accuracy),
         "average": lambda average: average and Average(**average),
-        "follow_up": lambda stored: stored and _follow_up(stored),
+        "description": lambda stored: stored and _description(stored),
+        "blanks": lambda stored: Blanks(
+            stored["levels"], [Relation(*r) for r in stored["relations"]]
+        ),
         "path": _table,
         "path_slopes": _table,
         "twins": lambda twins: {int(twin): first for twin, first in twins.items()},
@@ -208,12 +215,14 @@ def _encoding(stored: Document) -> Encoding:
     return Encoding(**stored, formula=formula, labels=labels, identities=identities, event=event)
 
 
-def _follow_up(stored: Document) -> FollowUp:
-    ranking = stored.pop("held_out")
-    if ranking:
+def _description(stored: Document) -> Description:
+    kind: Any = {kind.kind: kind for kind in _KEYS if issubclass(kind, Description)}[
+        stored.pop("kind")
+    ]
+    if ranking := stored.get("held_out"):
         groups = [RiskGroup(**group) for group in ranking.pop("groups")]
-        ranking = Ranking(**ranking, groups=groups)
-    return FollowUp(**stored, held_out=ranking)
+        stored["held_out"] = Ranking(**ranking, groups=groups)
+    return kind(**stored)  # type: ignore[no-any-return]
 
 
 def _label(stored: Any) -> Any:

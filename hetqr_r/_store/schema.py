@@ -1,6 +1,6 @@
 """The keys of every stored format, so that a change to a class cannot change a file unnoticed.
 
-A key is never renamed or removed. docs/files.md says what each one means.
+A key that is renamed or removed needs a step in `upgrades`. docs/files.md says what each one means.
 """
 
 from collections.abc import Iterable
@@ -10,6 +10,7 @@ from typing import Any
 _LINEAR = (
     *("encoding", "missing", "taus", "tau_weights", "intercept", "slopes", "means"),
     "shifts",  # 2 and 3
+    *("blanks", "treatment"),  # 7
 )
 FIT = (
     *_LINEAR,
@@ -18,7 +19,8 @@ FIT = (
     *("opposite", "stage_lams", "accuracy"),  # 2 and 3
     "fitted_with",  # 4
     *("named_columns", "average"),  # 5
-    *("fold_supports", "follow_up"),  # 6
+    "fold_supports",  # 6
+    *("description", "absorbed"),  # 7
 )
 STABILITY_FIT = (*_LINEAR, "frequency", "id_column")
 ENCODING = (
@@ -27,9 +29,10 @@ ENCODING = (
     *("constraints", "event"),  # 6
 )
 EVENT = ("name", "side", "status", "is_one_two", "any_censored")
-FOLLOW_UP = ("events", "reach", "held_out")
+BLANKS = ("levels", "relations")
+FOLLOW_UP = ("kind", "rows", "events", "sign", "reach", "taus", "target", "held_out")
 RANKING = ("tau", "concordance", "groups")
-RISK_GROUP = ("rows", "events", "times", "below", "quantiles")
+RISK_GROUP = ("rows", "events", "times", "below", "quantiles", "at_risk")
 IDENTITIES = "alleles"  # the key of the encoding's identities, from 2
 RECIPE = (  # from 5
     *("text", "response", "offsets", "variables", "products", "kinds", "learnt"),

@@ -96,13 +96,11 @@ def study(request: Request, data: Frames, model: Record | None = None) -> Findin
 
 def _accuracy(model: Record, seen: Observations) -> Accuracy | None:
     """For a fit that held out no rows: the same fit in folds, if it can be made there."""
-    if seen.sample.is_censored:
+    if seen.sample.treatment.is_learnt:
         return None
     job = fit.job(model.spec, seen).replaying(model.pilot, model.stage_lams or {})
     try:
-        trainings, tests = zip(
-            *folds.split(_FOLDS, seen.sample, seen.groups, job.random_state), strict=True
-        )
+        trainings, tests = zip(*folds.split(_FOLDS, seen.sample, job.random_state), strict=True)
         fits = [replace(job, sample=rows, n_jobs=None).run().coefficients for rows in trainings]
     except (InputError, SolverError):
         return None

@@ -1,6 +1,5 @@
 """The text of the files that describe a result, by file name."""
 
-import numpy as np
 import pandas as pd
 
 from hetqr_r._discovery import gwas_ssf
@@ -50,7 +49,7 @@ def of_findings(found: Findings) -> dict[str, str | bytes]:
 
 def _of_model(model: Record) -> dict[str, str]:
     coefficients = pd.DataFrame(
-        np.vstack([model.intercept, model.slopes]), [INTERCEPT, *model.encoding.terms], model.levels
+        model.parameters(), [INTERCEPT, *model.encoding.terms], model.all_levels
     )
     return {
         "coefficients.csv": csv(coefficients.rename_axis("term"), index=True),

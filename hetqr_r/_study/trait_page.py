@@ -17,7 +17,7 @@ def page(found: Findings, notes: Sequence[str]) -> Page:
     if not model.spec.method.penalised:
         return _plain_page(found, notes)
     lead, parts = words.selection(model), [sections.selected(model)]
-    lead += _on_censoring(found)
+    lead += _on_the_rows(found)
     if found.inference:
         lead += words.heterogeneity(found.inference)
         parts += sections.estimates_and_tests(found.inference)
@@ -32,12 +32,12 @@ def page(found: Findings, notes: Sequence[str]) -> Page:
     return Page(title, [Section("What was found", lead), *parts, remarks], sections.facts(model))
 
 
-def _on_censoring(found: Findings) -> list[str]:
-    """A level that is not identified must not be read before the note on it."""
-    if not found.model.follow_up:
+def _on_the_rows(found: Findings) -> list[str]:
+    """What was not seen, or not reached, must be read before the results."""
+    if not found.model.description:
         return []
-    doubts = [note for note in found.model.notes if note.startswith(("The follow-up", "At τ"))]
-    return [f"There are {summary.heading(found.model)[1]}.", *doubts]
+    counts = [f"There are {line}." for line in found.model.description.heading()]
+    return [*counts, *summary.footnote(found.model)]
 
 
 def _signals_page(signals: DiscoveryRecord, notes: Sequence[str]) -> Page:
@@ -57,7 +57,7 @@ def _plain_page(found: Findings, notes: Sequence[str]) -> Page:
     model, inference = found.model, found.inference
     lead = [
         words.plain_fit(model),
-        *_on_censoring(found),
+        *_on_the_rows(found),
         *(words.heterogeneity(inference) if inference else ()),
     ]
     text = "Each slope is the change in that quantile of the trait for one unit of the covariate."

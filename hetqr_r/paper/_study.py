@@ -184,7 +184,8 @@ def _selected(scores: pd.DataFrame, designs: Mapping[str, QuantileModel]) -> pd.
 
 
 def _files(results: StudyResults) -> dict[str, output.Content]:
-    from hetqr_r._report import means, style  # matplotlib is slow to import.
+    from hetqr_r import _style as style
+    from hetqr_r._report import means  # matplotlib is slow to import.
 
     tables = _tables.of_study(results, results.differences, results.selected, results.scores)
     return {

@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from hetqr_r import _checks, _text
+from hetqr_r import _style as style
 from hetqr_r._api import effect as slices
 from hetqr_r._api.arguments import matched
 from hetqr_r._api.estimator import QuantileEstimator
@@ -16,13 +17,14 @@ from hetqr_r._api.stability import StabilitySelection
 from hetqr_r._data.preparation import require_events
 from hetqr_r._data.rows import Frames
 from hetqr_r._errors import InputError
-from hetqr_r._fitting.follow_up import Ranking
 from hetqr_r._fitting.linear import Linear
 from hetqr_r._fitting.record import Record
-from hetqr_r._report import curves, heatmaps, means, style
+from hetqr_r._penalised.inputs import Fitted, Learnt
+from hetqr_r._report import curves, heatmaps, means
 from hetqr_r._report import effect as drawing
 from hetqr_r._report import process as panels
-from hetqr_r._report import survival as risk_groups
+from hetqr_r._rows import combinations
+from hetqr_r._rows.censored.treatment import Censoring
 
 _POINTS = 4000
 
@@ -56,7 +58,7 @@ def coefficients(models: Any, *, most: int = 60, ax: Axes | None = None) -> Axes
     tables, names, scales = [], [], None
     for key, model in models.items():
         record = None if isinstance(model, pd.DataFrame) else _record(model)
-        tables.append(record.by_term(record.slopes) if record else _slopes(model))
+        tables.append(record.shown_slopes() if record else _slopes(model))
         names.append(
             key if isinstance(key, str) else record.spec.method.name if record else "table"
         )
@@ -71,7 +73,7 @@ def coefficients(models: Any, *, most: int = 60, ax: Axes | None = None) -> Axes
 
 def _slopes(table: pd.DataFrame) -> pd.DataFrame:
     with suppress(ValueError, TypeError):
-        slopes = table.astype(float).set_axis(table.columns.astype(float), axis=1)
+        slopes = table.astype(float).set_axis(table.columns.astype(float), axis=1).fillna(0)
         if np.isfinite(slopes).all(axis=None) and slopes.index.is_unique:
             return slopes.drop("(Intercept)", errors="ignore")
     raise InputError("A table must be like coef_: a row for each term, and a slope for each τ.")
@@ -323,8 +325,7 @@ def calibration(model: Any, X: Any, y: Any = None, *, ax: Axes | None = None) ->
     if not (isinstance(model, LinearQuantiles) and model.__sklearn_is_fitted__()):
         raise InputError("This plot needs a fitted model.")
     record = record_of(model)
-    if record.encoding.event and record.encoding.event.any_censored:
-        raise InputError("A censored y may lie on either side of a quantile. Use plots.survival.")
+    combinations.require(record.treatment, "residuals", "This plot")
     return curves.calibration(
         record, record.observe(Frames(matched(record.encoding, X), y)).sample, ax
     )
@@ -356,17 +357,17 @@ def survival(
     >>> ax = plots.survival(model)
     """
     record = _record(model)
-    if not record.follow_up:
+    description, side = record.description, record.encoding.event
+    if not (description and side and record.treatment == Censoring.name):
         raise InputError("This plot needs a model that was fitted to a censored y, with event=.")
-    ranking = record.follow_up.held_out
     if X is not None:
         data = Frames(matched(record.encoding, X), y, event=event)
         rows = require_events(record.observe(data)).sample
-        predicted = [(rows, rows.y - record.residuals(rows))]
-        ranking = Ranking.of(predicted, record.taus, record.follow_up.reach)
-    if ranking is None:
+        new = Fitted(rows, Learnt(), record.taus, record.target, [(rows, record.fitted(rows))])
+        description = Censoring(rows.treatment.exact(rows), side.sign).described(new)
+    if not description.held_out_text():
         raise InputError("This model held out no rows in tuning. Pass rows that it has not seen.")
-    return risk_groups.draw(record, ranking, ax)
+    return description.draw(ax)
 
 
 def study(results: pd.DataFrame) -> list[Axes]:

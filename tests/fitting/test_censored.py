@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 import reference
 from helpers import assert_same_fit, rscript
+from hetqr_r._penalised.redistribution import Conditional
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -15,7 +16,6 @@ import hetqr_r
 from hetqr_r import FAL, QR, HetQR, QRAdaptiveLasso, QRLasso, StabilitySelection, discover, plots
 from hetqr_r._penalised import standardising, survival
 from hetqr_r._penalised.inputs import Sample
-from hetqr_r._penalised.redistribution import Conditional
 
 TAUS = (0.2, 0.4, 0.6)
 

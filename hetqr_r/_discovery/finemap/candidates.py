@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hetqr_r._discovery.screening import SPANNED
-from hetqr_r._inference.projection import orthonormal_basis, variance_left
 from hetqr_r._lp.problem import Columns
+from hetqr_r._penalised.projection import orthonormal_basis, variance_left
 from hetqr_r._penalised.standardising import Standardised, View
 from hetqr_r._types import Floats, Indices, Mask
 

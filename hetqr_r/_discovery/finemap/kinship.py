@@ -15,8 +15,8 @@ from scipy import linalg
 
 from hetqr_r._discovery.finemap.candidates import Candidates
 from hetqr_r._errors import InputError
-from hetqr_r._inference.projection import orthonormal_basis, residualise
 from hetqr_r._lp.problem import uniform
+from hetqr_r._penalised.projection import orthonormal_basis, residualise
 from hetqr_r._types import Floats, Indices
 
 MOST_ROWS_EXACT = 5000  # With more, no n × n matrix is formed.

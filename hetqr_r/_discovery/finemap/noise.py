@@ -19,7 +19,7 @@ from scipy import special
 from hetqr_r._discovery.finemap.candidates import Candidates
 from hetqr_r._discovery.finemap.kinship import Relatives
 from hetqr_r._discovery.finemap.trait import Trait
-from hetqr_r._inference.projection import orthonormal_basis, orthonormalising, residualise
+from hetqr_r._penalised.projection import orthonormal_basis, orthonormalising, residualise
 from hetqr_r._types import Floats
 
 _MOST_CORRELATED = 0.95

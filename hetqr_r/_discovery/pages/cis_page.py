@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from hetqr_r import _style as style
 from hetqr_r._discovery.cis.study import StudyRecord
 from hetqr_r._discovery.pages import cis_text, genome, signals_text
 from hetqr_r._genotypes.alleles import genotype_names
-from hetqr_r._report import effect, style, summary
+from hetqr_r._report import effect, summary
 from hetqr_r._report.page import Page, Picture, Section
 
 _DRAWN, _LISTED = 24, 50

@@ -5,9 +5,9 @@ import pandas as pd
 from matplotlib import pyplot as plt
 from matplotlib.axes import Axes
 
+from hetqr_r import _style as style
 from hetqr_r._design import Name
 from hetqr_r._discovery.found import DiscoveryRecord
-from hetqr_r._report import style
 
 MOST = 6
 _RANKED, _AROUND = 15, 1500  # covariates

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from hetqr_r import _style as style
 from hetqr_r._discovery.found import DiscoveryRecord
-from hetqr_r._report import style
 from hetqr_r._types import Floats, Indices
 
 _SHADES = ("#4C78A8", "#A9C1DD")

@@ -3,10 +3,11 @@
 import numpy as np
 from matplotlib.axes import Axes
 
+from hetqr_r import _style as style
 from hetqr_r._design import Name
 from hetqr_r._discovery.found import DiscoveryRecord
 from hetqr_r._genotypes.alleles import genotype_names
-from hetqr_r._report import effect, style
+from hetqr_r._report import effect
 from hetqr_r._report.summary import p_value
 
 _PANELS, _POINTS = 6, 400

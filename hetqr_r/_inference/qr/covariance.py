@@ -13,7 +13,7 @@ from hetqr_r._inference.qr import density
 from hetqr_r._inference.qr.fit import Refit
 from hetqr_r._penalised.inputs import Sample
 from hetqr_r._runtime import progress
-from hetqr_r._types import Floats, Indices
+from hetqr_r._types import Floats
 
 
 def of_indicators(taus: Floats) -> Floats:
@@ -60,10 +60,8 @@ class Bootstrap:
     weights: list[Floats]  # of the whole data set's rows, in each resample
 
     @classmethod
-    def drawn(
-        cls, sample: Sample, groups: Indices | None, count: int, rng: np.random.RandomState
-    ) -> "Bootstrap":
-        return cls([_resampled(sample, groups, rng) for _ in range(count)])
+    def drawn(cls, sample: Sample, count: int, rng: np.random.RandomState) -> "Bootstrap":
+        return cls([_resampled(sample, rng) for _ in range(count)])
 
     @property
     def df(self) -> float:
@@ -82,13 +80,12 @@ class Bootstrap:
         return pd.DataFrame(deviations.T).cov(min_periods=enough).to_numpy(dtype=float)
 
 
-def _resampled(sample: Sample, groups: Indices | None, rng: np.random.RandomState) -> Floats:
+def _resampled(sample: Sample, rng: np.random.RandomState) -> Floats:
     weights = np.zeros(len(sample.all_y))
-    if groups is None and sample.has_frequencies:
+    if sample.all_groups is None and sample.has_frequencies:
         weights[sample.rows] = rng.multinomial(int(sample.count), sample.weights / sample.count)
     else:
-        members = sample.rows if groups is None else groups[sample.rows]
-        units, unit = np.unique(members, return_inverse=True)
+        units, unit = np.unique(sample.units, return_inverse=True)
         times = np.bincount(rng.randint(len(units), size=len(units)), minlength=len(units))
         weights[sample.rows] = sample.weights * times[unit]
     return weights

@@ -12,8 +12,8 @@ from hetqr_r._lp.levels import LevelsSolver
 from hetqr_r._lp.parametric import Profiles
 from hetqr_r._lp.problem import Regression
 from hetqr_r._lp.vertex import Basis
-from hetqr_r._penalised.design import Coefficients, prepare
-from hetqr_r._penalised.inputs import Sample, Settings, narrowed
+from hetqr_r._penalised.design import Coefficients, independent
+from hetqr_r._penalised.inputs import Sample
 from hetqr_r._types import Floats, Indices, Mask
 
 FEWEST_CARRIERS = 6  # Five all lie on one side of their median in 1 sample of 16.
@@ -29,26 +29,23 @@ class Refit:
     def __init__(self, sample: Sample, covariates: Indices, rows: Rows | None = None) -> None:
         self.sample, self.covariates = sample, covariates
         self.rows = rows or Rows.from_sample(sample, None)
-        settings = Settings(np.empty(0), np.empty(0), np.ones(len(covariates), dtype=bool))
-        self.design = prepare(narrowed(sample, covariates), settings)
-        independent = np.append(True, ~np.isin(self.design.kept, self.design.collinear()))
-        self._variables = np.flatnonzero(independent)
+        self.design, self._variables = independent(sample, covariates)
         data = self.design.data.keep(self._variables)
-        self._offset, self._y_scale = _close_fit(data.matrix, data.y, sample.is_censored)
+        self._offset, self._y_scale = _close_fit(data.matrix, data.y, sample.treatment.is_learnt)
         y = (data.y - self._offset @ data.matrix) / self._y_scale
         self.data = replace(data, columns=data.matrix, y=y)
-        self._used = self.design.kept[independent[1:]]
+        self._used = self.design.kept[self._variables[1:] - 1]
         self.estimable: Mask = np.append(True, np.isin(np.arange(len(covariates)), self._used))
         self._solved: dict[float, Floats] = {}
         self._bases: dict[float, Basis] = {}
         self._last_gram: tuple[Floats | float, Floats] | None = None
 
-    def on(self, resample: Sample) -> "Refit":
-        return Refit(resample, self.covariates)
+    def on(self, resample: Sample, covariates: Indices | None = None) -> "Refit":
+        return Refit(resample, self.covariates if covariates is None else covariates)
 
-    def unidentified(self, taus: Iterable[float]) -> Mask:
-        """The levels that censoring hides."""
-        return np.zeros(len([*taus]), dtype=bool)
+    @property
+    def completed(self) -> Sample:
+        return self.sample
 
     @cached_property
     def _problem(self) -> Regression:
@@ -109,8 +106,9 @@ class Refit:
 
     def estimates(self, forms: Floats, taus: Floats) -> Floats:
         """Of linear forms of the parameters, as forms × levels."""
-        values = forms @ np.nan_to_num(self.parameters(taus)).T
-        return np.where(forms[:, ~self.estimable].any(axis=1, keepdims=True), np.nan, values)
+        parameters = self.parameters(taus).T
+        is_unknown = (forms != 0) @ np.isnan(parameters)
+        return np.where(is_unknown, np.nan, forms @ np.nan_to_num(parameters))
 
     def coefficients(self, tau: float) -> Coefficients:
         """For predicting other rows."""
@@ -169,7 +167,7 @@ class Refit:
         return self.directions(forms, densities) @ self.columns
 
 
-def _close_fit(columns: Floats, y: Floats, is_censored: bool) -> tuple[Floats, float]:
+def _close_fit(columns: Floats, y: Floats, is_completed: bool) -> tuple[Floats, float]:
     """Coefficients to take from y, and the spread of what is left; mostly zeros and 1.
 
     The solver's tolerances are absolute, so tiny residuals would pass for ties. If least squares
@@ -177,5 +175,5 @@ def _close_fit(columns: Floats, y: Floats, is_censored: bool) -> tuple[Floats, f
     """
     coef = np.asarray(np.linalg.solve(columns @ columns.T, columns @ y), dtype=float)
     spread = float(np.abs(y - coef @ columns).mean())
-    is_close = 1e-9 < spread < 1e-3 and not is_censored
+    is_close = 1e-9 < spread < 1e-3 and not is_completed
     return (coef, spread) if is_close else (np.zeros(len(columns)), 1.0)

@@ -73,7 +73,7 @@ class Model:
         if self._procedure.as_in_r:
             by_rank = np.full(error.shape, self._procedure.tests == "rank")
         else:
-            by_rank = ~wald_holds & (not self.fit.sample.is_censored)
+            by_rank = ~wald_holds & (not self.fit.sample.treatment.is_learnt)
         by_t = ~np.isnan(error) & (~by_rank | (self.fit.rows.groups is not None))
 
         low, high, statistic, p_value = np.full((4, *error.shape), np.nan)
@@ -134,6 +134,10 @@ class Model:
         if wald.holds(self._forms([parameter]))[:, [level, *others]].all():
             return wald.equal_slopes([parameter], np.array([one - rest]))
         return self.rank.equal_slopes(parameter, np.array([one, rest]))
+
+    def values(self, tau: float) -> Floats:
+        """The parameters of the fit as it stands, even those that are not identified."""
+        return np.asarray(self.fit.origin + self.fit.unscaling @ self.fit.solve([tau])[0])
 
     def wald_compares(self, parameter: int) -> bool:
         """Whether the Wald test holds for this slope at every level."""

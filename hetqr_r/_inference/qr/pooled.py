@@ -15,13 +15,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from hetqr_r._inference.projection import orthonormal_basis, residualise
 from hetqr_r._inference.qr import covariance, density, equality
 from hetqr_r._inference.qr.fit import Refit
 from hetqr_r._inference.qr.reference import Tested
 from hetqr_r._inference.qr.scores import ON_FIT
 from hetqr_r._lp.levels import LevelsSolver
 from hetqr_r._lp.problem import Regression
+from hetqr_r._penalised.projection import orthonormal_basis, residualise
 from hetqr_r._runtime import progress
 from hetqr_r._types import Floats
 

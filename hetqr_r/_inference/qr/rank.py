@@ -75,7 +75,7 @@ class Rank:
 
     def group_df(self, forms: Floats, level: int) -> float:
         """How well the variance of these forms is known, once the fit has taken its share."""
-        if self._fit.rows.groups is None or self._fit.sample.is_censored:
+        if self._fit.rows.groups is None or self._fit.sample.treatment.is_learnt:
             return np.inf
         return self._distributions[level].reference(self._fit.unexplained(forms)).denominator_df
 

@@ -38,7 +38,7 @@ class Wald:
         """Levels × parameters × rows or resamples."""
         deviations = self._errors.deviations(self._fit, self._taus)
         deviations[:, ~self._fit.testable] = np.nan
-        deviations[self._fit.unidentified(self._taus)] = np.nan
+        deviations[np.isnan(self._fit.parameters(self._taus))] = np.nan
         return deviations
 
     def standard_errors(self, forms: Floats, estimates: Floats) -> Floats:
@@ -56,7 +56,7 @@ class Wald:
     def holds(self, forms: Floats) -> Mask:
         """Forms × levels."""
         fit, rows, tails = self._fit, self._fit.rows, np.minimum(self._taus, 1 - self._taus)
-        if fit.sample.is_censored:  # There is no other test. benchmarks/censored.py measures it.
+        if fit.sample.treatment.is_learnt:  # There is no other test. The benchmarks measure it.
             return np.ones((len(forms), len(tails)), dtype=bool)
         informing = rows.informing(fit.unexplained(forms))[:, None]
         needed = np.where(informing < _SKEWED * rows.units, _INFORMING_IF_SKEWED, _INFORMING)

@@ -156,8 +156,8 @@ class _TermReader:
                 right = rest[0] if len(rest) == 1 else ast.BoolOp(operator, rest)
                 return call(_OPERATORS[type(operator)], self._node(first), self._node(right))
             case ast.UnaryOp(operator, operand):
-                value = self._node(operand)
-                return call("!" if _is_condition(value) else _OPERATORS[type(operator)], value)
+                inner = self._node(operand)
+                return call("!" if _is_condition(inner) else _OPERATORS[type(operator)], inner)
             case ast.Compare(left, [operator], [right]):
                 return call(_OPERATORS[type(operator)], self._node(left), self._node(right))
             case ast.BinOp(left, operator, right):

@@ -17,6 +17,13 @@ def upgraded(document: Document) -> Document:
         encoding["formula"] = formulas.as_recipe(encoding)
     if document["format_version"] < 7 and fit.get("stage_lams") is not None:
         fit["stage_lams"] = _by_stage(document["method"], fit)
+    event = encoding.get("event")
+    if document["format_version"] < 7 and event and event["any_censored"]:
+        fit["treatment"] = "censoring"
+    if follow_up := fit.pop("follow_up", None):
+        sign = 1.0 if event["side"] == "right" else -1.0
+        shared = {key: fit[key] for key in ("rows", "taus", "target")}
+        fit["description"] = {"kind": "censoring", "sign": sign, **follow_up, **shared}
     return document
 
 

@@ -67,6 +67,15 @@ def message(ax: Axes, text: str) -> Axes:
     return ax
 
 
+def spaced(values: Floats, least: float) -> Floats:
+    """Ascending values that are at least so far apart, taken from both ends inwards."""
+    kept: list[float] = []
+    for value in values[np.argsort(-np.abs(values - np.median(values)), kind="stable")].tolist():
+        if all(abs(value - other) >= least - 1e-9 for other in kept):
+            kept.append(value)
+    return np.sort(kept)
+
+
 def strongest(strength: np.ndarray, most: int) -> np.ndarray:
     """The positions of the largest positive values, largest first."""
     order = np.argsort(-strength, kind="stable")[:most]

@@ -3,12 +3,12 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hetqr_r import _labels, _text
-from hetqr_r._data.rows import Frames
 from hetqr_r._design import TypedTable
 from hetqr_r._errors import InputError
 from hetqr_r._formula import tree
@@ -46,17 +46,17 @@ class Event:
         return 1.0 if self.side == "right" else -1.0
 
 
-def unpacked(data: Frames) -> Frames:
+def unpacked(y: Any, event: Any) -> dict[str, Any]:
     """scikit-survival's y is an array with two fields: whether there was an event, and when."""
-    fields = getattr(getattr(data.y, "dtype", None), "names", None)
+    fields = getattr(getattr(y, "dtype", None), "names", None)
     if not fields:
-        return data
-    if len(fields) != 2 or data.y.dtype[0].kind != "b" or data.event is not None:
+        return {}
+    if len(fields) != 2 or y.dtype[0].kind != "b" or event is not None:
         raise InputError(
             "A structured y must have a boolean field for the event and then one for the time, as "
             "in scikit-survival, and takes the place of event. Or pass the times as y."
         )
-    return replace(data, y=data.y[fields[1]], event=data.y[fields[0]])
+    return {"y": y[fields[1]], "event": y[fields[0]]}
 
 
 def in_table(event: Event, frame: pd.DataFrame) -> pd.Series | None:

@@ -1,0 +1,1 @@
+"""Rows that are not fully seen. Each folder is one `Treatment`, with its words and pictures."""
