@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, ClassVar
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.axes import Axes
 
 
@@ -26,6 +27,14 @@ class Description:
 
     def ratios(self) -> tuple[float, str] | None:
         """If slopes are best shown as ratios: the base of y's logarithm, and their name."""
+        return None
+
+    def on_intervals(self, table: "pd.DataFrame") -> list[str]:
+        """Sentences on how the intervals of an inference's table were pooled."""
+        return []
+
+    def by_subject(self) -> "pd.Series | None":
+        """The subjects' own levels."""
         return None
 
     def held_out_text(self) -> str | None:

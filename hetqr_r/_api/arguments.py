@@ -1,12 +1,13 @@
 """Users' new data, as a fitted model needs them."""
 
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
-from hetqr_r._data import preparation, table
+from hetqr_r._data import observations, preparation, table
 from hetqr_r._data.encoding import Encoding
-from hetqr_r._data.preparation import Observations
+from hetqr_r._data.observations import Observations
 from hetqr_r._data.rows import Frames
 from hetqr_r._errors import InputError
 from hetqr_r._penalised.inputs import Sample
@@ -38,5 +39,6 @@ def second_sample(first: Observations, pair: Any, name: str) -> Sample:
     if not (isinstance(pair, tuple | list) and len(pair) in (2, 3)):
         raise InputError(f"{name} must be a pair, (X, y), or with censoring (X, y, event).")
     data = Frames(matched(first.encoding, pair[0]), pair[1], event=[*pair, None][2])
+    data = replace(data, subjects=first.named.get("subjects"))
     seen = preparation.observe_like(first.encoding, first.missing, data, f"{name} ")
-    return preparation.require_events(seen, f"Pass {name} as (X, y, event).").sample
+    return observations.require_events(seen, f"Pass {name} as (X, y, event).").sample

@@ -87,7 +87,7 @@ def compare(
     n_jobs, random_state, verbose
         As for `HetQR`.
     **shared
-        Any of `taus`, `unpenalized`, `formula`, `missing` and `standardize`, for every model.
+        Any of `taus`, `unpenalized`, `formula`, `missing`, `standardize` and `as_is`.
 
     Returns
     -------
@@ -102,7 +102,9 @@ def compare(
     """
     for name in shared:
         _checks.require_choice(
-            "A further argument", name, ("taus", "unpenalized", "formula", "missing", "standardize")
+            "A further argument",
+            name,
+            ("taus", "unpenalized", "formula", "missing", "standardize", "as_is"),
         )
     spec = Spec(n_jobs=n_jobs, random_state=random_state, verbose=verbose, **shared)
     seen = observe(spec, rows.Frames(X, y, sample_weight, groups))

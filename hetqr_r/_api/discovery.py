@@ -125,6 +125,7 @@ def discover(
     out: str | os.PathLike[str] | None = None,
     n_jobs: int | None = None,
     verbose: bool = False,
+    as_is: str | Sequence[str] | None = None,
 ) -> Discoveries | traits.Traits | traits.CisStudy:
     """Find the covariates that matter at some quantile, at a false discovery rate of `fdr`.
 
@@ -132,7 +133,7 @@ def discover(
 
     Parameters
     ----------
-    X, y, sample_weight, taus, formula, missing
+    X, y, sample_weight, taus, formula, missing, as_is
         As for `HetQR`. If y has several columns, each is a trait, and the result is shaped
         like that of `fit_traits`, with `signals` besides.
     fdr : float
@@ -174,7 +175,14 @@ def discover(
     >>> sorted(discover(X, y).signals.index)
     ['Z1', 'Z2', 'Z6']
     """
-    model = Spec(taus=taus, unpenalized=adjust, formula=formula, missing=missing, verbose=verbose)
+    model = Spec(
+        taus=taus,
+        unpenalized=adjust,
+        formula=formula,
+        missing=missing,
+        verbose=verbose,
+        as_is=as_is,
+    )
     spec = found.DiscoverySpec.like(model, fdr, weight_kind, related)
     spec = replace(spec, sumstats=bool(sumstats))
     spec.check()

@@ -7,7 +7,7 @@ import numpy as np
 from hetqr_r import _text
 from hetqr_r._api.arguments import matched
 from hetqr_r._data import coding, row_space
-from hetqr_r._data.preparation import left_side, response
+from hetqr_r._data.outcome import left_side_of, response
 from hetqr_r._data.table import aligned, as_table
 from hetqr_r._design import Name
 from hetqr_r._errors import InputError
@@ -67,7 +67,7 @@ class Slices:
         y = None if y is None else coding.numeric(aligned(y, table, "y"), "y")
         values, trait = (
             typed.cells,
-            response(encoding, left_side(encoding, table, y), y, model.missing).to_numpy(),
+            response(encoding, left_side_of(encoding, table, y), y, model.missing).to_numpy(),
         )
         known = ~np.isnan(values).any(axis=1) & ~np.isnan(trait)
         if not known.any():

@@ -40,6 +40,8 @@ class QuantileEstimator(LinearQuantiles[Record], RegressorMixin, BaseEstimator):
         groups: Any = None,
         validation: Any = None,
         event: Any = None,
+        subjects: Any = None,
+        imputations: Any = None,
     ) -> Self:
         """Fit the model, tuning λ unless `lam` fixes it.
 
@@ -61,6 +63,11 @@ class QuantileEstimator(LinearQuantiles[Record], RegressorMixin, BaseEstimator):
         event : Series, array or str, optional
             For a censored y: true or 1 where y is exact. A formula may have Surv(time, event)
             instead, and y may be scikit-survival's.
+        subjects : Series, array or str, optional
+            For repeated measures: each row's subject, which gets a level of its own. A formula
+            may have (1 | id) instead.
+        imputations : Series, array or str, optional
+            For several imputed tables, one below the other: each row's table, such as ".imp".
 
         Returns
         -------
@@ -74,7 +81,7 @@ class QuantileEstimator(LinearQuantiles[Record], RegressorMixin, BaseEstimator):
         ['Z1', 'Z2', 'Z6']
         """
         spec = spec_of(self)
-        data = rows.Frames(X, y, sample_weight, groups, event)
+        data = rows.Frames(X, y, sample_weight, groups, event, subjects, imputations)
         seen = fit.observe(spec, data)
         held = None if validation is None else second_sample(seen, validation, "validation")
         self._adopt(fit.fit(spec, seen, held))
@@ -133,13 +140,15 @@ class QuantileEstimator(LinearQuantiles[Record], RegressorMixin, BaseEstimator):
         random_state: Any = None,
         weight_kind: str | None = None,
         event: Any = None,
+        subjects: Any = None,
+        imputations: Any = None,
     ) -> Inference:
         """Standard errors, intervals and tests of equal slopes, from an unpenalised refit.
 
         Parameters
         ----------
-        X, y, sample_weight, groups, event
-            As for `fit`. If the model was fitted with weights or groups, they are used again.
+        X, y, sample_weight, groups, event, subjects, imputations
+            As for `fit`. What the model was fitted with besides X and y is used again.
             A loaded model, or one that is given other rows, asks for them.
         method : str, optional
             "selective", the default after a penalised fit, allows for the selection. "sandwich"
@@ -173,7 +182,9 @@ class QuantileEstimator(LinearQuantiles[Record], RegressorMixin, BaseEstimator):
         record = record_of(self)
         seen = sampling.observed_again(
             record,
-            rows.Frames(matched(record.encoding, X), y, sample_weight, groups, event),
+            rows.Frames(
+                matched(record.encoding, X), y, sample_weight, groups, event, subjects, imputations
+            ),
             self._sampling,
         )
         seed = self.random_state if random_state is None else random_state
@@ -199,6 +210,7 @@ class QuantileEstimator(LinearQuantiles[Record], RegressorMixin, BaseEstimator):
         self.objective_history_ = record.objective
         self.n_iter_ = len(record.objective)
         self.converged_ = record.converged
+        self.subject_effects_ = record.description.by_subject() if record.description else None
         return self
 
     def _html(self) -> str:

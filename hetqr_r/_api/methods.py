@@ -62,6 +62,8 @@ class HetQR(QuantileEstimator):
     censoring : {"right", "left"}
         With `event`: whether the true y lies above a censored one, as with survival times, or
         below it, as at a limit of detection.
+    as_is : str or list of str, optional
+        Columns that are meant as they stand, though they look like a mistake and were refused.
 
     Attributes
     ----------
@@ -88,6 +90,8 @@ class HetQR(QuantileEstimator):
         How many those were.
     converged_ : bool
         Whether the reweighting met `tol`.
+    subject_effects_ : Series or None
+        With subjects, each one's level. A saved model holds no ids, and so lacks it.
 
     Examples
     --------
@@ -126,6 +130,7 @@ class HetQR(QuantileEstimator):
         random_state: Any = 0,
         verbose: bool = False,
         censoring: str = "right",
+        as_is: str | Sequence[str] | None = None,
     ) -> None:
         self._keep(locals())
 
@@ -158,6 +163,7 @@ class QR(QuantileEstimator):
         random_state: Any = 0,
         verbose: bool = False,
         censoring: str = "right",
+        as_is: str | Sequence[str] | None = None,
     ) -> None:
         self._keep(locals())
 
@@ -197,6 +203,7 @@ class QRLasso(QuantileEstimator):
         random_state: Any = 0,
         verbose: bool = False,
         censoring: str = "right",
+        as_is: str | Sequence[str] | None = None,
     ) -> None:
         self._keep(locals())
 
@@ -238,6 +245,7 @@ class QRAdaptiveLasso(QuantileEstimator):
         random_state: Any = 0,
         verbose: bool = False,
         censoring: str = "right",
+        as_is: str | Sequence[str] | None = None,
     ) -> None:
         self._keep(locals())
 
@@ -260,6 +268,7 @@ class _Fused(QuantileEstimator):
         n_jobs: int | None = None,
         random_state: Any = 0,
         verbose: bool = False,
+        as_is: str | Sequence[str] | None = None,
     ) -> None:
         self._keep(locals())
 

@@ -10,7 +10,7 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from hetqr_r._api.arguments import matched, to_predict
-from hetqr_r._data.preparation import require_events
+from hetqr_r._data.observations import require_events
 from hetqr_r._data.rows import Frames
 from hetqr_r._fitting.record import Record
 from hetqr_r._resampling.tally import Tally

@@ -79,12 +79,14 @@ class StabilitySelection(LinearQuantiles[Tally], RegressorMixin, BaseEstimator):
         *,
         groups: Any = None,
         event: Any = None,
+        subjects: Any = None,
+        imputations: Any = None,
     ) -> Self:
         """Fit every subsample.
 
         Parameters
         ----------
-        X, y, sample_weight, groups, event
+        X, y, sample_weight, groups, event, subjects, imputations
             As for `HetQR.fit`. A group is in or out of a subsample as a whole.
 
         Returns
@@ -101,7 +103,7 @@ class StabilitySelection(LinearQuantiles[Tally], RegressorMixin, BaseEstimator):
         inner = None if self.estimator is None else spec_of(self.estimator)
         spec = StabilitySpec(**self.get_params(deep=False) | {"estimator": inner})
         spec.check()
-        seen = observe(spec.base, Frames(X, y, sample_weight, groups, event))
+        seen = observe(spec.base, Frames(X, y, sample_weight, groups, event, subjects, imputations))
         return self._adopt(stability(spec, seen))
 
     def summary(self) -> str:

@@ -13,6 +13,7 @@ from hetqr_r._genotypes.genotypes import Genotypes
 from hetqr_r._read import tables
 from hetqr_r._read.file import Options
 from hetqr_r._read.tables import Source
+from hetqr_r._rows.censored.events import LIMIT
 
 _MOST_STRAY_WORDS = 3
 
@@ -127,6 +128,6 @@ def read_genotypes(
 
 
 def _report_stray_words(column: pd.Series) -> None:
-    words = sum(isinstance(cell, str) for cell in column)
+    words = sum(isinstance(cell, str) and not LIMIT.fullmatch(cell) for cell in column)
     if 0 < words <= min(_MOST_STRAY_WORDS, column.notna().sum() / 2):
-        numbers(column)
+        numbers(column[~column.astype(str).str.fullmatch(LIMIT.pattern).astype(bool)])

@@ -13,15 +13,18 @@ import pandas as pd
 from hetqr_r import _text
 from hetqr_r._cli.joining import join
 from hetqr_r._data import columns, dates
-from hetqr_r._data.coding import left_side, numbers
-from hetqr_r._data.rows import Frames
+from hetqr_r._data.coding import numbers
+from hetqr_r._data.outcome import left_side
+from hetqr_r._data.rows import PER_ROW, Frames
 from hetqr_r._errors import InputError
 from hetqr_r._formula import reading, recipe
 from hetqr_r._genotypes.genotypes import of_markers
 from hetqr_r._genotypes.people import PEDIGREE
 from hetqr_r._read import cells
 from hetqr_r._read.tables import FileTable, find, unpacked
+from hetqr_r._rows.imputed.tables import IMPUTATION, OBSERVATION
 
+OF_FITS = ("event", "subjects", "imputations")  # roles that only `fit` has
 _FEW_GENOTYPES = 4e6
 _DOT = re.compile(r"(?<![\w.])\.(?![\w.])")  # in a formula: every other column
 _ID_LIKE = re.compile(
@@ -43,6 +46,9 @@ class Roles:
     weights: str | None = None
     categorical: Sequence[str] = ()
     event: str | None = None
+    subjects: str | None = None
+    imputations: str | None = None
+    as_is: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -52,6 +58,7 @@ class Dataset:
     formula: str | None
     unpenalized: list[str]
     notes: list[str]
+    as_is: list[str]
     places: pd.DataFrame | None = None  # of the traits
 
 
@@ -90,17 +97,14 @@ def assemble(main: FileTable, phenotypes: Sequence[FileTable], roles: Roles) -> 
     adjust = _resolve(roles.adjust, names, "--adjust")
     listed = _resolve(roles.covariates, names, "--covariates")
     excluded = _resolve(roles.exclude, names, "--exclude")
-    groups = _one(roles.groups, names, "--groups")
-    weights = _one(roles.weights, names, "--weights")
-    event = _one(roles.event, names, "--event")
+    named = {key: _one(getattr(roles, key), names, f"--{key}") for key in PER_ROW.values()}
+    groups, weights, event = named["groups"], named["weights"], named["event"]
     categorical = _resolve(roles.categorical, names, "--categorical")
     for flag, others in (
         ("--adjust", adjust),
         ("--exclude", excluded),
         ("--categorical", categorical),
-        ("--groups", [groups]),
-        ("--weights", [weights]),
-        ("--event", [event]),
+        *((f"--{key}", [name]) for key, name in named.items() if name),
     ):
         both = [name for name in targets if name in others]
         if both:
@@ -109,11 +113,12 @@ def assemble(main: FileTable, phenotypes: Sequence[FileTable], roles: Roles) -> 
     if both:
         raise InputError(f"{both[0]!r} is named by both --adjust and --exclude. Choose one.")
 
+    # The fit checks these, and takes them for no covariates.
+    of_imputations = [name for name in (IMPUTATION, OBSERVATION) if name in ordinary]
     taken = {
         *excluded,
-        groups,
-        weights,
-        event,
+        *named.values(),
+        *of_imputations,
         *(n for t in (main, *phenotypes) for n in t.pedigree),
     }
     if roles.all_targets:
@@ -144,7 +149,11 @@ def assemble(main: FileTable, phenotypes: Sequence[FileTable], roles: Roles) -> 
 
     taken |= set(targets)
     if listed:
-        chosen = [name for name in listed if name not in {*targets, *excluded, event}]
+        chosen = [
+            name
+            for name in listed
+            if name not in {*targets, *excluded, *(named[key] for key in OF_FITS)}
+        ]
     else:
         rest = [name for name in main.frame.columns.tolist() if name not in taken]
         is_asked = roles.formula is None or _DOT.search(roles.formula)
@@ -162,7 +171,7 @@ def assemble(main: FileTable, phenotypes: Sequence[FileTable], roles: Roles) -> 
             left = recipe.Coded(formula.response.label, formula.response.expression)
             traits = recipe.response_of(
                 left,
-                left_side(frame, formula.response_columns),
+                left_side(frame, [left.expression]),
                 None,
                 roles.missing == "drop",
             ).to_frame()
@@ -173,7 +182,9 @@ def assemble(main: FileTable, phenotypes: Sequence[FileTable], roles: Roles) -> 
         chosen = list(dict.fromkeys([*adjust, *chosen]))
     if event and len(traits.columns) > 1:
         raise InputError("--event belongs to one trait. Fit each censored trait on its own.")
-    weight, group, status = (frame[name] if name else None for name in (weights, groups, event))
+    parts: dict[str, Any] = {key: frame[name] for key, name in named.items() if name}
+    if IMPUTATION in ordinary and (named["imputations"] or frame[IMPUTATION].nunique() > 1):
+        chosen = list(dict.fromkeys([*chosen, *of_imputations]))
     places = markers.get_indexer(pd.Index(chosen))
     chosen = [chosen[j] for j in np.flatnonzero(places < 0)]
     for name in sorted(set(categorical) - set(chosen)):
@@ -187,7 +198,8 @@ def assemble(main: FileTable, phenotypes: Sequence[FileTable], roles: Roles) -> 
         X = replace(
             of_markers(main.genotypes, places[places >= 0]).select(frame.index), covariates=X
         )
-    return Dataset(Frames(X, None, weight, group, status), traits, roles.formula, adjust, notes)
+    as_is = _resolve(roles.as_is, names, "--as-is")
+    return Dataset(Frames(X, **parts), traits, roles.formula, adjust, notes, as_is)
 
 
 def _with_named_markers(main: FileTable, roles: Roles) -> FileTable:

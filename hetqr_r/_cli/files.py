@@ -61,10 +61,11 @@ def load(
         groups=given.groups,
         weights=given.weights,
         categorical=given.categorical or (),
-        event=given.event if isinstance(given, flags.Fit) else None,
+        as_is=given.as_is or (),
+        **{name: getattr(given, name, None) for name in dataset.OF_FITS},
     )
     filters = Filters(given.maf, given.mac, given.geno)
-    text = [given.groups] if given.groups else []
+    text = [name for name in (roles.groups, roles.subjects) if name]
     codes = [name for names in roles.categorical for name in (names, *flags.words(names))]
     options = replace(options_of(given), text=text, codes=codes, id_required=id_required)
     main, others = read(given, options)
@@ -87,4 +88,4 @@ def load(
 def with_data(spec: Spec, data: dataset.Dataset) -> Spec:
     """`spec` with the formula and the adjustments as the file spells them."""
     adjust = data.unpenalized if spec.method.penalised else None  # QR penalises nothing anyway.
-    return replace(spec, formula=data.formula, unpenalized=adjust or None)
+    return replace(spec, formula=data.formula, unpenalized=adjust or None, as_is=data.as_is or None)

@@ -47,6 +47,7 @@ class Data(Reading):
     covariates: Texts = _flag(None, "COLS", "Use only these: a,b,c or a pattern, 'rs*'.")
     exclude: Texts = _flag(None, "COLS", "Columns to leave out.")
     categorical: Texts = _flag(None, "COLS", "Numbers that stand for batches or centres.")
+    as_is: Texts = _flag(None, "COLS", "Columns that look like a mistake, and are meant.")
     groups: Text = _flag(None, "COL", "Keep rows of one group, such as a family, together.")
     weights: Text = _flag(None, "COL", "Sample weights.")
     formula: Text = _flag(None, "TEXT", "As in R: 'log(BMI) ~ factor(batch) + ns(age, 3)'.")
@@ -102,6 +103,8 @@ class Fit(Seeded, Study):
 
     event: Text = _flag(None, "COL", "1 where the trait was seen, and 0 where it was censored.")
     censoring: str = _flag("right", "SIDE", "right, or left for a limit of detection.")
+    subjects: Text = _flag(None, "COL", "Repeated measures: give each subject its own level.")
+    imputations: Text = _flag(None, "COL", "Labels several imputed tables, as mice's .imp does.")
     discover: bool = _switch(False, "Add a second opinion, with a false discovery rate.")
     method: str = _flag("het-qr", "NAME", "het-qr, qr, qr-lasso, qr-alasso, fal or fas.")
     lam: float | None = _flag(None, "X", "Fix λ instead of tuning it.")

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hetqr_r import _text
-from hetqr_r._data.table import LOGICAL
+from hetqr_r._data.table import CODES, LOGICAL
 from hetqr_r._errors import InputError
 from hetqr_r._genotypes import people
 from hetqr_r._read.tables import FileTable
@@ -72,7 +72,9 @@ def join(main: FileTable, others: Sequence[FileTable]) -> tuple[pd.DataFrame, li
         )
     frame.index.name = next((name for table in tables if (name := table.frame.index.name)), None)
     logical = [name for table in tables for name in table.frame.attrs.get(LOGICAL, ())]
-    frame.attrs = {**main.frame.attrs, **({LOGICAL: logical} if logical else {})}
+    codes = {k: v for table in tables for k, v in table.frame.attrs.get(CODES, {}).items()}
+    found = {key: value for key, value in {LOGICAL: logical, CODES: codes}.items() if value}
+    frame.attrs = {**main.frame.attrs, **found}
     return frame, notes
 
 

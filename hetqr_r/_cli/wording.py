@@ -6,6 +6,7 @@ _SAME = (
     *("missing", "tuning", "rearrange", "lambdas", "weight_kind", "penalty_weights", "solver"),
     *("related", "map", "cis_from", "id", "transpose", "sheet", "encoding", "decimal", "groups"),
     *("out", "maf", "mac", "geno", "calibrated", "max_iter", "event", "censoring"),
+    *("subjects", "imputations", "as_is"),
 )
 _FLAGS = {name: f"--{name.replace('_', '-')}" for name in _SAME} | {
     "method": "--infer-method",

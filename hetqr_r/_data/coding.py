@@ -1,5 +1,6 @@
 """Step 1, second half: each cell as one number, by the types that the model keeps."""
 
+import re
 from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
@@ -9,13 +10,14 @@ import pandas as pd
 
 from hetqr_r import _labels, _text
 from hetqr_r._data import dates
-from hetqr_r._data.columns import is_number_type, missing_pairs, parsed_numbers
+from hetqr_r._data.columns import categories_of, is_number_type, missing_pairs, parsed_numbers
 from hetqr_r._data.encoding import Encoding
 from hetqr_r._data.table import InputTable
 from hetqr_r._design import Name, TypedTable
 from hetqr_r._errors import InputError
 from hetqr_r._types import Floats, Mask
 
+_UNDETECTED = re.compile(r"(?i)^<|\b(n\.?d|bdl|blo?q|l?lo[dq]|(un|non-?|not )detect\w*)\b")
 _TRUTHS = ("FALSE", "False", "false", "0"), ("TRUE", "True", "true", "1")
 
 
@@ -99,16 +101,13 @@ def typed(
     return TypedTable(values, columns, frame.index, encoding.categories)
 
 
-def left_side(frame: pd.DataFrame, columns: list[str]) -> TypedTable:
-    """The columns that a formula's response is made from, which must be numbers."""
-    named, cells = frame.rename(columns=str) if columns else frame, []
-    for name in columns:
-        if name not in named:
-            raise InputError(
-                f"formula names {name!r}, which is not a column. {_text.suggestion(name, named)}"
-            )
-        cells.append(numbers(named[name]))
-    return TypedTable(np.reshape(cells, (len(columns), len(frame))).T, columns, frame.index)
+def learnt_type(column: pd.Series, is_text: bool) -> Number | Date | Category:
+    """As `columns.learn_types` would have it, for a column whose type no model keeps."""
+    column = column.astype("category") if is_text and column.dtype.kind == "O" else column
+    if dates.are_dates(column):
+        return Date(dates.day_first(column))
+    levels = categories_of(column, repr(column.name), [])
+    return Number() if levels is None else Category(levels)
 
 
 def gaps_of(frame: pd.DataFrame, columns: Collection[str]) -> dict[str, Mask]:
@@ -165,10 +164,13 @@ def _without_strays(column: pd.Series, values: Floats, what: str, expected: str)
     stray = np.flatnonzero(np.isnan(values) & column.notna().to_numpy())
     if len(stray):
         others = f" and in {_text.counted(len(stray) - 1, 'other row')}" if len(stray) > 1 else ""
+        remedy = "Correct it, or leave the cell empty if the value is missing."
+        if _UNDETECTED.search(str(column.iloc[stray[0]])):
+            remedy = "If it is below a limit of detection, write that limit, as in '<0.05'."
         raise InputError(
             f"{what} has text in {_labels.row_name(column.index, stray[0])} "
             f"({_text.shown(column.iloc[stray[0]])}){others}, where {expected} are expected. "
-            "Correct it, or leave the cell empty if the value is missing."
+            + remedy
         )
     return values
 

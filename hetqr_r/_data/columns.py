@@ -53,7 +53,7 @@ def learn_types(
             column = column.astype("category")
         if dates.are_dates(column):
             days[name] = dates.day_first(column)
-        elif (levels := _categories(column, repr(name), notes)) is not None:
+        elif (levels := categories_of(column, repr(name), notes)) is not None:
             categories[name] = levels
     identities = table.identities
     if parsed:
@@ -72,7 +72,7 @@ def learn_types(
     return encoding, kinds, notes + _on_near_twins(categories)
 
 
-def _categories(column: pd.Series, name: str, notes: list[str]) -> list[str] | None:
+def categories_of(column: pd.Series, name: str, notes: list[str]) -> list[str] | None:
     """A column's categories, the reference first, or None if it holds numbers."""
     if is_number_type(column.dtype):
         return None

@@ -32,6 +32,7 @@ class Encoding:
     width: int | None = None  # of the table that these columns were picked from
     constraints: list[Constraint] = field(default_factory=list)  # that all the fitted rows meet
     event: Event | None = None  # if y may be censored
+    as_is: list[str] = field(default_factory=list)  # the columns that no guard doubts
 
     @property
     def design(self) -> ModelDesign:
@@ -86,9 +87,8 @@ class Encoding:
             return {name: facts[name] for name in map(str, columns) if name in facts}
 
         facts = own(self.dates), own(self.identities), own(self.labels)
-        return Encoding(
-            columns, own(self.categories), terms, self.named, None, *facts, len(self.columns)
-        )
+        kept = Encoding(columns, own(self.categories), terms, self.named, None, *facts)
+        return replace(kept, width=len(self.columns), as_is=self.as_is)
 
     def labelled(self, terms: list[Name]) -> list[Any]:
         """Terms under the user's own labels, such as tuples."""

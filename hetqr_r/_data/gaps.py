@@ -1,7 +1,6 @@
-"""Missing covariates, and values that look like codes for missing."""
+"""Missing covariates."""
 
-import warnings
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
@@ -13,10 +12,13 @@ from hetqr_r._penalised.inputs import Matrix
 from hetqr_r._types import Floats, Mask
 
 MISSING = ("error", "drop", "impute")
-FILLED = "with the covariate's training mean."
-_CODES = (-1, -9, -99, -999, -9999)
+FILLED = (
+    "with the covariate's training mean. That weakens its slope, and can select an idle covariate "
+    "that is correlated with it. To learn what matters, fit several imputations (imputations=)."
+)
 _REMEDY = (
-    "Use missing='drop' to leave such rows out, or missing='impute' to use the covariate's mean."
+    "Use missing='drop' to leave such rows out, imputations= for tables that you have imputed, or "
+    "missing='impute' to use the covariate's mean."
 )
 
 
@@ -30,7 +32,7 @@ def find(
 ) -> tuple[Mask, list[str]]:
     """The rows with gaps, and notes. The `always_filled` terms take the mean in any case."""
     dense, n = x if isinstance(x, np.ndarray) else x.dense, len(index)
-    notes, terms, filled = missing_codes(dense, terms), terms[: dense.shape[1]], 0
+    notes, terms, filled = [], terms[: dense.shape[1]], 0
     if always_filled is not None:
         is_filled = pd.Index([*map(str, terms)]).isin(always_filled)
         filled = int(np.isnan(dense)[:, is_filled].sum())
@@ -56,25 +58,6 @@ def find(
     if filled:
         notes.append(f"Filled {_text.counted(filled, 'missing call')} with the column's mean.")
     return rows, notes
-
-
-def missing_codes(x: Floats, names: Sequence[Name]) -> list[str]:
-    """Warn of a -9 or the like among values that are never negative, or of -1 among 0, 1 and 2."""
-    lowest, notes = np.fmin.reduce(x, axis=0, initial=0.0), []
-    for code in _CODES:
-        suspects = []
-        for j in np.flatnonzero(lowest == code).tolist():
-            others = np.unique(x[x[:, j] > code, j])
-            counts = 2 in others and np.isin(others, (0, 1, 2)).all()
-            if len(others) and others[0] >= 0 and (counts or code != -1):
-                suspects.append(names[j])
-        if suspects:
-            notes.append(
-                f"{code} in {_text.listed(suspects)} was taken as a value, but looks like a code "
-                f"for missing. If it is, mark it so (na_values={code})."
-            )
-            warnings.warn(notes[-1], stacklevel=2)
-    return notes
 
 
 def incomplete_rows(x: Floats, index: pd.Index, terms: list[Name], missing: str, name: str) -> Mask:

@@ -1,71 +1,47 @@
 """From a user's data to arrays, in one pass that fitting, inference and prediction all share.
 
     1. a typed table    `table`, `columns`, `coding`: each column is a number, a category or a date
-    2. the rows in use  `rows`: with their y, weights and groups
+    2. the rows in use  `rows`, `outcome`: with their y, events, weights and groups
     3. a design         `indicators`, or a formula's recipe: the terms
-    4. arrays           with `gaps` refused, left out or marked for filling
+    4. arrays           with `gaps` refused, left out or marked for filling, and a treatment
 
-`observe` learns the types and the design. The others take the same steps with a model's.
+`observe` learns the types and the design, under the `guards`. The others take the same steps with
+a model's.
 """
 
 import warnings
 from collections.abc import Callable, Collection
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from hetqr_r import _checks, _text
-from hetqr_r._data import coding, columns, gaps, indicators, row_space, rows
+from hetqr_r import _text
+from hetqr_r._data import coding, columns, gaps, guards, indicators, outcome, row_space, rows
 from hetqr_r._data.encoding import Encoding
-from hetqr_r._data.rows import Frames, TakenRows
-from hetqr_r._data.table import InputTable, aligned, as_table, per_row
+from hetqr_r._data.observations import Observations
+from hetqr_r._data.rows import Frames, Given
+from hetqr_r._data.table import as_table, per_row
 from hetqr_r._design import TypedTable
 from hetqr_r._errors import InputError
-from hetqr_r._formula import learning, reading, tree
-from hetqr_r._formula.recipe import Coded
-from hetqr_r._penalised.inputs import Matrix, Sample, Treatment
+from hetqr_r._formula import learning, reading
+from hetqr_r._penalised.inputs import Matrix, Sample
+from hetqr_r._rows import combinations
 from hetqr_r._rows.censored import events
 from hetqr_r._rows.censored.treatment import Censoring
+from hetqr_r._rows.imputed.treatment import Imputations
+from hetqr_r._rows.subjects.treatment import Subjects
 from hetqr_r._types import Floats, Indices, Mask
 
-_FEWEST_COMPLETE = 10
 
+class _Outcome(NamedTuple):
+    """Each has an entry for every row of the table."""
 
-@dataclass(frozen=True)
-class Observations:
-    """The user's data as arrays, with what it takes to read more data in the same way."""
-
-    encoding: Encoding
-    missing: str
-    sample: Sample
-    target: str | None
-    notes: list[str]  # what was left out or filled in
-    given: list[str]  # which of sample_weight and groups make a difference
-    table: InputTable
-    data: Frames
-    has_events: bool = False  # that say which y were seen, even if all were
-
-    @property
-    def groups(self) -> Indices | None:
-        return self.sample.all_groups
-
-    @property
-    def named(self) -> dict[str, str]:
-        return self.data.named
-
-    @property
-    def id_column(self) -> str | None:
-        name = self.table.frame.index.name
-        return None if name is None else str(name)
-
-
-class _Sides(NamedTuple):
-    """What a formula reads of a table besides its covariates."""
-
-    left: TypedTable | None  # None if the table lacks those columns, and y stands in
-    removed: dict[str, Mask]  # the gaps of the columns that it removes
+    y: pd.Series | None
+    left: TypedTable | None  # None if the table lacks the response's columns, and y stands in
+    seen: Floats | None  # as `events.seen` has it
+    limits: events.Limits | None
 
 
 def observe(
@@ -75,126 +51,115 @@ def observe(
     require_room: Callable[[int, int, bool], None],
     fill_identified: bool = False,
     side: str = "right",
+    as_is: Collection[str] = (),
 ) -> Observations:
     """`require_room` gets the rows, the covariates and whether they are packed, before any copy.
 
     With `fill_identified`, gaps in such columns take the mean, and `missing` is for the rest.
     """
-    data = replace(data, **events.unpacked(data.y, data.event))
-    table, parsed = as_table(data.X), None
-    n, has_formula = len(table.frame), formula is not None
-    if not n:
+    given, parsed = Given.of(data, formula is not None), None
+    if not len(given.table.frame):
         raise InputError("X has no rows.")
-    y = None if data.y is None else aligned(data.y, table, "y")
-    weights = per_row(data.weights, table, "sample_weight", has_formula)
-    groups = per_row(data.groups, table, "groups", has_formula)
-    status = per_row(data.event, table, "event", has_formula)
     if formula is not None:
-        names = [*table.places, *table.packed_names]
-        dot = None if status is None else [name for name in names if name != status.name]
-        parsed = reading.read(formula, names, dot, table.numeric)
-        if parsed.response and y is not None and y.name != parsed.response.label:
-            raise InputError("formula names the response already. Leave out y, or write '~ a + b'.")
-        table = table.unpacked(parsed.columns)
+        given, parsed = _with_formula(given, formula, data.named.values())
+        data = replace(data, subjects=parsed.subjects or data.subjects)
+    given = given.in_versions(parsed.columns if parsed else None)
+    table, frame, n = given.table, given.table.frame, len(given.table.frame)
+    if given.versions is None:
+        guards.require(guards.several_imputations(frame), as_is)
+    guards.require(guards.subject_ids(frame, parsed.from_dot if parsed else frame.columns), as_is)
+    guards.require_no_limits(frame, parsed.covariates if parsed else table.places)
 
     encoding, kinds, notes = columns.learn_types(table, parsed)
-    event = _event(data, status, parsed, side)
+    limits = outcome.limits(table, parsed.response_columns if parsed else [], given.y)
+    event = outcome.event_of(data.event, given.event, parsed, limits, side)
     if event:
-        status = events.in_table(event, table.frame) if status is None else status
-        assert status is not None
         events.require_apart(event, [*map(str, encoding.columns)])
-        encoding = replace(encoding, event=(event := events.learnt(event, status)))
-        notes += events.on_reading(event)
+    encoding = replace(encoding, event=event, as_is=[*as_is])
     require_room(n, len(encoding.columns), table.packed is not None)
     typed = coding.typed(encoding, table, encoding.ordinary(table.packed_names))
-    left = coding.left_side(table.frame, parsed.response_columns if parsed else [])
-    sides = _Sides(left, coding.gaps_of(table.frame, parsed.removed_columns if parsed else []))
+    guards.require(guards.missing_codes(typed.cells, typed.columns), as_is)
+    left = outcome.left_side(frame, parsed.left_expressions if parsed else [])
+    y = outcome.numbers(given.y, "y")
+    guards.require(_codes_in_outcome(y, left, parsed.response_columns if parsed else []), as_is)
 
-    y, weights = coding.numeric(y, "y"), coding.numeric(weights, "sample_weight")
-    taken = rows.taken(data.mask(n), y, weights, groups, _seen(encoding, status))
-
-    if parsed is None:
-        is_complete = missing != "drop" or ~np.isnan(typed.cells).any(axis=1)
-        typed, terms = indicators.spelled_out(typed, taken.in_use & is_complete, table.packed_names)
-        encoding = replace(encoding, categories=dict(typed.categories), terms=terms)
-    else:
-        recipe = learning.learn(
-            parsed, typed, kinds, left, sides.removed, taken.mask, missing == "drop"
-        )
+    if parsed is not None:
+        removed = coding.gaps_of(frame, parsed.removed_columns)
+        recipe = learning.learn(parsed, typed, kinds, left, removed, given.mask, missing == "drop")
         encoding = replace(encoding, terms=list(recipe.products), formula=recipe)
         notes += learning.remarks(recipe)
+    status, seen = outcome.status_of(encoding, table, given.event, limits), None
+    if event and status is not None:
+        encoding = replace(encoding, event=(event := events.learnt(event, status)))
+        notes += events.on_reading(event, status)
+        seen = events.seen(event, status)
+        guards.require(guards.reversed_event(event, status), as_is)
+        every_y = outcome.response(encoding, left, y, "drop").to_numpy()
+        guards.require(guards.odd_censoring(event, seen, every_y), as_is)
+    if parsed is None:
+        unknown = np.isnan(np.sum([p for p in (np.zeros(n), y, seen) if p is not None], axis=0))
+        unknown |= missing == "drop" and np.isnan(typed.cells).any(axis=1)
+        in_use = given.in_use(_weights(given), unknown)
+        typed, terms = indicators.spelled_out(typed, in_use, table.packed_names)
+        encoding = replace(encoding, categories=dict(typed.categories), terms=terms)
     require_room(n, len(encoding.terms), table.packed is not None)
 
     always_filled = table.identified if fill_identified and len(table.identified) else None
-    seen = _arrays(encoding, data, table, typed, sides, taken, missing, "", always_filled)
+    parts = _Outcome(y, left, seen, limits)
+    found = _arrays(encoding, data, given, typed, parts, missing, "", always_filled)
     if not event:
-        notes += events.on_unused(seen.target, table.frame)
-    return replace(seen, notes=seen.notes + notes)
+        guards.require(guards.unused_status(found.target, frame), as_is)
+    return replace(found, notes=found.notes + notes)
 
 
-def _event(
-    data: Frames, status: pd.Series | None, parsed: reading.Parsed | None, side: str
-) -> events.Event | None:
-    """Where the events come from: the formula's Surv(), a named column, or values."""
-    if parsed and parsed.status:
-        if status is not None:
-            raise InputError("The formula's Surv() names the event already. Leave out event=.")
-        if side == "left" and parsed.side == "right":
-            raise InputError("censoring='left' contradicts the type of Surv(). Leave one out.")
-        coded = Coded(parsed.status.label, parsed.status.expression)
-        return events.Event(coded.label, parsed.side or side, coded)
-    if status is None:
-        if side != "right":
-            raise InputError("censoring='left' needs event=, which says where y was seen.")
-        return None
-    name = None if status.name is None else str(status.name)
-    column = Coded(data.event, tree.Name(data.event)) if isinstance(data.event, str) else None
-    return events.Event(name, side, column)
+def _with_formula(given: Given, text: str, named: Collection[str]) -> tuple[Given, reading.Parsed]:
+    """Its dot stands for the columns that have no other role."""
+    table, taken = given.table, {*named, *given.bookkeeping}
+    taken |= {str(part.name) for part in (given.event, given.subjects) if part is not None}
+    names = [*table.places, *table.packed_names]
+    parsed = reading.read(text, names, [name for name in names if name not in taken], table.numeric)
+    if parsed.response and given.y is not None and given.y.name != parsed.response.label:
+        raise InputError("formula names the response already. Leave out y, or write '~ a + b'.")
+    if parsed.subjects:
+        if given.subjects is not None and given.subjects.name != parsed.subjects:
+            raise InputError("The formula's (1 | id) names the subjects. Leave out subjects=.")
+        given = replace(given, subjects=per_row(parsed.subjects, table, "subjects", True))
+    return replace(given, table=table.unpacked(parsed.columns)), parsed
 
 
-def _seen(encoding: Encoding, status: pd.Series | None) -> Floats | None:
-    if status is None:
-        return None
-    return events.seen(encoding.event or events.learnt(events.Event(None), status), status)
-
-
-def require_events(seen: Observations, how: str = "Pass event= too.") -> Observations:
-    """Rows for a model of a censored y must say which of them are censored."""
-    event = seen.encoding.event
-    if event and event.any_censored and not seen.has_events:
-        columns = f" Or give the table {_text.listed(event.columns)}." * bool(event.columns)
-        raise InputError(
-            f"The model's y is censored, and these rows have no events. {how}{columns}"
-        )
-    return seen
+def _codes_in_outcome(
+    y: pd.Series | None, left: TypedTable, sources: list[str]
+) -> list[guards.Doubt]:
+    values = {name: left.values[name] for name in sources}
+    if y is not None and not sources:
+        values = {"y" if y.name is None else str(y.name): y.to_numpy()}
+    return [d for name, v in values.items() for d in guards.missing_codes(v[:, None], [name])]
 
 
 def observe_like(encoding: Encoding, missing: str, data: Frames, where: str = "") -> Observations:
     """With a model's types and design. `where` qualifies names, as in "validation y"."""
-    data = replace(data, **events.unpacked(data.y, data.event))
-    table, formula = as_table(data.X, f"{where}X"), encoding.formula
-    y = None if data.y is None else aligned(data.y, table, f"{where}y")
-    weights = per_row(data.weights, table, "sample_weight", formula is not None)
-    groups = per_row(data.groups, table, "groups", formula is not None)
+    formula = encoding.formula
+    given, sources = (
+        Given.of(data, bool(formula), where),
+        formula.response_columns if formula else [],
+    )
+    table, needed = given.table, [*encoding.columns, *sources]
     if formula or encoding.terms[-len(table.packed_names) :] != table.packed_names:
-        needed = [*encoding.columns, *(formula.response_columns if formula else ())]
-        table = table.unpacked(needed if encoding.named else table.packed_names)
+        given = replace(
+            given, table=table.unpacked(needed if encoding.named else table.packed_names)
+        )
+    given = given.in_versions([*map(str, needed)] if encoding.named and table.has_names else None)
+    table = given.table
     typed = coding.typed(encoding, table, encoding.ordinary(table.packed_names), f"{where}X")
-    removed = coding.gaps_of(table.frame, formula.removed_columns if formula else ())
-    sides = _Sides(left_side(encoding, table, y), removed)
-    y, weights = coding.numeric(y, f"{where}y"), coding.numeric(weights, "sample_weight")
-    status = per_row(data.event, table, "event", formula is not None)
-    if status is None and encoding.event:
-        status = events.in_table(encoding.event, table.frame)
-    taken = rows.taken(data.mask(len(table.frame)), y, weights, groups, _seen(encoding, status))
-    return _arrays(encoding, data, table, typed, sides, taken, missing, where, None)
-
-
-def left_side(encoding: Encoding, table: InputTable, y: pd.Series | None) -> TypedTable | None:
-    """The columns of a formula's response. They may be absent if y is given."""
-    sources = encoding.formula.response_columns if encoding.formula else []
-    is_needed = y is None or set(sources) <= set(table.places if sources else ())
-    return coding.left_side(table.frame, sources) if is_needed else None
+    left, y = outcome.left_side_of(encoding, table, given.y), outcome.numbers(given.y, f"{where}y")
+    guards.warn(guards.missing_codes(typed.cells, typed.columns), encoding.as_is)
+    guards.warn(_codes_in_outcome(y, left or typed, sources if left else []), encoding.as_is)
+    limits = outcome.limits(table, sources, given.y)
+    status, seen = outcome.status_of(encoding, table, given.event, limits), None
+    if status is not None:
+        seen = events.seen(encoding.event or events.learnt(events.Event(None), status), status)
+    parts = _Outcome(y, left, seen, limits)
+    return _arrays(encoding, data, given, typed, parts, missing, where, None)
 
 
 class NewRows(NamedTuple):
@@ -213,7 +178,7 @@ def new_rows(encoding: Encoding, missing: str, X: Any, used: Indices, name: str 
     typed = coding.typed(encoding, table, needed, name)
     x = encoding.design.terms(typed, terms, missing == "drop")
     gaps.incomplete_rows(x, typed.index, terms, missing, name)
-    gaps.missing_codes(x, terms)
+    guards.warn(guards.missing_codes(typed.cells, typed.columns), encoding.as_is)
     empty = [terms[j] for j in np.flatnonzero(np.isnan(x).all(axis=0))]
     if len(x) and empty:
         fate = "its training mean stands in" if missing == "impute" else "no row can be predicted"
@@ -222,150 +187,104 @@ def new_rows(encoding: Encoding, missing: str, X: Any, used: Indices, name: str 
     return NewRows(x, np.where(row_space.outside(encoding, typed), np.nan, offset), typed.index)
 
 
+def _weights(given: Given) -> Floats:
+    return rows.weights_of(coding.numeric(given.weights, "sample_weight"), given.mask)
+
+
 def _arrays(
     encoding: Encoding,
     data: Frames,
-    table: InputTable,
+    given: Given,
     typed: TypedTable,
-    sides: _Sides,
-    taken: TakenRows,
+    parts: _Outcome,
     missing: str,
     where: str,
     always_filled: Collection[str] | None,
 ) -> Observations:
-    packed, left, drops = table.packed, sides.left, missing == "drop"
-    if data.only is not None:
-        typed, left = typed.rows(data.only), left and left.rows(data.only)
-        packed = packed and packed.of_rows(np.flatnonzero(data.only))
-    trait = response(encoding, left, taken.y, missing)
+    table, mask, formula, drops = given.table, given.mask, encoding.formula, missing == "drop"
+    (y, left, seen, limits), packed = parts, table.packed
+    if limits:
+        every_y = outcome.response(encoding, left, y, "drop").to_numpy()
+        outcome.require_agreement(limits, encoding.event, seen, every_y)
+    if given.only is not None:
+        typed, left = typed.rows(mask), left and left.rows(mask)
+        packed = packed and packed.of_rows(np.flatnonzero(mask))
+        y, seen = None if y is None else y[mask], None if seen is None else seen[mask]
+    weights, groups = _weights(given), rows.codes_of(given.groups, mask, "group")
+    trait = outcome.response(encoding, left, y, missing)
     design, terms = encoding.design, encoding.terms[: len(encoding.terms) - len(table.packed_names)]
     dense = design.terms(typed, terms, drops)
     x: Matrix = dense if packed is None else packed.after(dense)
-    y, relearn = trait.to_numpy() - design.offset(typed, drops), design.relearner(typed, terms)
-    lacking = {
-        name: gap[taken.mask] for name, gap in sides.removed.items() if gap[taken.mask].any()
-    }
+    values, relearn = trait.to_numpy() - design.offset(typed, drops), design.relearner(typed, terms)
+    removed = coding.gaps_of(table.frame, formula.removed_columns if formula else ())
+    lacking = {name: gap[mask] for name, gap in removed.items() if gap[mask].any()}
     lacking |= design.gaps_in_removed(typed)
 
-    target, weights = None if trait.name is None else str(trait.name), taken.weights.copy()
     gaps.require_y(trait, f"{where}y", missing)
     incomplete, remarks = gaps.find(
         x, typed.index, encoding.terms, missing, f"{where}X", always_filled
     )
-    remarks += gaps.in_removed(lacking, missing) + gaps.missing_codes(y[:, None], [target or "y"])
+    remarks += gaps.in_removed(lacking, missing)
     notes = [
         f"{column!r} gives the {argument}, and is in the formula too."
         for argument, column in data.named.items()
         if column in encoding.columns
     ]
-    if not weights.all():
-        notes.append(f"Left out {_text.counted(int((weights == 0).sum()), 'row')} of weight zero.")
-    event = encoding.event or events.Event(None)
-    if taken.seen is not None and not drops:
-        events.require_known(event, taken.seen, typed.index)
-    unknown = np.isnan(y if taken.seen is None else y + taken.seen)
-    incomplete = np.any([incomplete, unknown, *lacking.values()], axis=0)
-    if drops and incomplete.any():
-        weights[incomplete] = 0.0  # Unlike deleting them, this keeps a splitter's positions valid.
-        notes.append(f"Left out {_text.counted(int(incomplete.sum()), 'row')} with missing values.")
+    notes += (given.versions.notes if given.versions else []) + rows.on_zero_weights(weights)
+    if seen is not None and not drops:
+        events.require_known(encoding.event or events.Event(None), seen, typed.index)
+    unknown = np.isnan(values if seen is None else values + seen)
+    dropped: Mask = drops & np.any([incomplete, unknown, *lacking.values()], axis=0)
+    if dropped.any():
+        count = len(np.unique(given.versions.origins[dropped])) if given.versions else dropped.sum()
+        notes.append(f"Left out {_text.counted(int(count), 'row')} with missing values.")
+    matters = {
+        "sample_weight": (weights != 1).any(),
+        "groups": groups is not None,
+        "subjects": given.subjects is not None,
+        "imputations": given.versions is not None,
+    }
+    weights = weights * ~dropped  # Unlike deleting them, this keeps a splitter's positions valid.
     if not weights.any():
         raise InputError(f"{where}X has no rows to use. {' '.join(notes + remarks)}".strip())
 
-    treatment = Treatment()
-    if taken.seen is not None and (taken.seen[weights > 0] == 0).any():
-        treatment = Censoring(taken.seen != 0, event.sign)
-    given = {"sample_weight": (taken.weights != 1).any(), "groups": taken.groups is not None}
+    sample = Sample(x, values, weights, np.flatnonzero(weights), relearn, all_groups=groups)
+    arguments = [argument for argument, is_given in matters.items() if is_given]
     return Observations(
         encoding=encoding,
         missing=missing if always_filled is None else "impute",
-        sample=Sample(
-            x,
-            y,
-            weights,
-            np.flatnonzero(weights),
-            relearn,
-            all_groups=taken.groups,
-            treatment=treatment,
-        ),
-        target=target,
+        sample=_treated(sample, dense, given, seen, encoding.event, arguments),
+        target=None if trait.name is None else str(trait.name),
         notes=notes + remarks,
-        given=[argument for argument, matters in given.items() if matters],
+        given=arguments,
         table=table,
-        data=data,
-        has_events=taken.seen is not None,
+        data=replace(data, only=given.only),
+        has_events=seen is not None,
     )
 
 
-def response(
-    encoding: Encoding, left: TypedTable | None, y: pd.Series | None, missing: str
-) -> pd.Series:
-    """The numbers of y, through the left side of any formula."""
-    formula, gaps_allowed = encoding.formula, missing == "drop"
-    if formula is None or formula.target is None:
-        if y is None:
-            raise InputError(
-                "y is missing. Unless a formula such as 'y ~ a + b' names it, y should be a 1d "
-                "array or a Series."
-            )
-        return y
-    if y is not None and y.name == formula.target:
-        return y
-    if left is not None:
-        own = formula.response_of(left, gaps_allowed)
-        if y is None:
-            return own
-        # In order of size, since permutation importance shuffles the columns of X.
-        if np.allclose(np.sort(own), np.sort(y), rtol=1e-12, atol=0, equal_nan=True):
-            return y.rename(formula.target)  # The user has transformed y already.
-    if y is None or len(formula.response_columns) != 1:
-        raise InputError("The formula makes the response from columns of X. Leave out y.")
-    raw = TypedTable(y.to_numpy()[:, None], formula.response_columns, y.index)
-    return formula.response_of(raw, gaps_allowed)
-
-
-def with_weight_kind(seen: Observations, kind: str | None) -> Observations:
-    """Settle what the weights mean for a standard error. Only when told are they frequencies."""
-    sample = seen.sample
-    if kind is not None:
-        _checks.require_choice("weight_kind", kind, ("frequency", "sampling"))
-    if kind == "frequency" and not sample.has_frequencies:
-        raise InputError("Frequency weights must be whole numbers. Use weight_kind='sampling'.")
-    are_sampling = kind != "frequency" and bool((sample.weights != 1).any())
-    return replace(seen, sample=replace(sample, sampling=are_sampling))
-
-
-def on_complete_rows(seen: Observations, covariates: Indices | None = None) -> Observations:
-    """Without the rows in which any of these covariates, by default of all, was filled in.
-
-    A mean in place of a confounder adjusts for nothing, so a test on such rows finds false effects.
-    The gaps of identified columns are few and arise by chance, and stay filled.
-    """
-    sample, encoding = seen.sample, seen.encoding
-    dense = sample.all_x if isinstance(sample.all_x, np.ndarray) else sample.all_x.dense
-    if seen.missing != "impute":
-        return seen
-    gappy = np.flatnonzero(np.isnan(dense.sum(axis=0)))
-    gappy = gappy if covariates is None else np.intersect1d(gappy, covariates)
-    identified = set(seen.table.identified if len(gappy) else ())
-    sources = encoding.sources([encoding.terms[j] for j in gappy])
-    checked = (
-        gappy[[not identified.issuperset(columns) for columns in sources]] if sources else gappy
-    )
-    is_lacking = np.isnan(sample.x(checked)).any(axis=0)
-    notes = [note for note in seen.notes if not note.endswith(gaps.FILLED)]
-    if not is_lacking.any():
-        return replace(seen, notes=notes)
-    weights, complete = sample.all_weights.copy(), sample.rows[~is_lacking]
-    weights[sample.rows[is_lacking]] = 0.0
-    names = _text.listed([encoding.terms[j] for j in checked])
-    if len(complete) < _FEWEST_COMPLETE:
-        raise InputError(
-            f"Tests need complete rows, since filled gaps make false effects, and only "
-            f"{len(complete)} have no missing value in {names}. Leave out the covariates that lack "
-            "the most, or analyse several imputations one at a time."
+def _treated(
+    sample: Sample,
+    dense: Floats,
+    given: Given,
+    seen: Floats | None,
+    event: events.Event | None,
+    arguments: list[str],
+) -> Sample:
+    """With the one treatment that its rows need."""
+    is_censored = seen is not None and bool((seen[sample.rows] == 0).any())
+    combinations.require_together([*arguments, *["censoring"] * is_censored])
+    if seen is not None and is_censored:
+        return replace(sample, treatment=Censoring(seen != 0, event.sign if event else 1.0))
+    if given.subjects is not None:
+        rows.codes_of(given.subjects, given.mask, "subject")
+        subjects = Subjects.of(given.subjects[given.mask], dense, sample.all_y)
+        return replace(sample, treatment=subjects, all_groups=subjects.all_subjects)
+    if versions := given.versions:
+        return replace(
+            sample,
+            all_weights=sample.all_weights * versions.shares,
+            all_origins=versions.origins,
+            treatment=Imputations(versions.places, versions.shares),
         )
-    notes.append(
-        f"The tests use the {len(complete):,} complete rows, and leave out "
-        f"{is_lacking.sum():,} that lack {names}. Means fill gaps only to fit and to predict."
-    )
-    return replace(seen, sample=replace(sample, all_weights=weights, rows=complete), notes=notes)
+    return sample

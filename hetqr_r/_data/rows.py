@@ -1,13 +1,17 @@
-"""Step 2: the rows in use, with their y, weights and groups."""
+"""Step 2: the rows in use, with their y, weights, groups, subjects and imputations."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hetqr_r import _labels
+from hetqr_r import _labels, _text
+from hetqr_r._data.table import InputTable, aligned, as_table, per_row
 from hetqr_r._errors import InputError
+from hetqr_r._rows.censored import events
+from hetqr_r._rows.imputed import tables
 from hetqr_r._types import Floats, Indices, Mask
 
 PER_ROW = {  # the fields of `Frames` besides X and y, by the arguments that give them
@@ -37,9 +41,6 @@ class Frames:
         }
         return {argument: name for argument, name in given.items() if isinstance(name, str)}
 
-    def mask(self, rows: int) -> Mask:
-        return np.ones(rows, dtype=bool) if self.only is None else self.only
-
     def with_trait(self, y: pd.Series) -> "Frames":
         """On the rows that have the trait, whose values must be in the order of X's rows."""
         present = y.notna().to_numpy()
@@ -59,41 +60,93 @@ class Batch:
 
 
 @dataclass(frozen=True, eq=False)
-class TakenRows:
-    """y, weights and groups have an entry for each row in the `mask`."""
+class Given:
+    """`Frames` as a table, and a Series for each other part, in the order of its rows."""
 
-    mask: Mask  # of the table's rows
+    table: InputTable
     y: pd.Series | None
-    weights: Floats
-    groups: Indices | None
-    seen: Floats | None  # as `events.seen` has it
-    in_use: Mask  # of the table's rows: those that are taken, have a weight, and do not lack y
+    weights: pd.Series | None
+    groups: pd.Series | None
+    event: pd.Series | None
+    subjects: pd.Series | None
+    imputations: pd.Series | None
+    only: Mask | None
+    versions: tables.Versions | None = None
+
+    @classmethod
+    def of(cls, data: Frames, has_formula: bool, where: str = "") -> "Given":
+        """`where` qualifies names, as in "validation y"."""
+        data = replace(data, **events.unpacked(data.y, data.event))
+        table = as_table(data.X, f"{where}X")
+        parts: dict[str, Any] = {
+            key: per_row(getattr(data, key), table, argument, has_formula or key == "imputations")
+            for argument, key in PER_ROW.items()
+        }
+        y = None if data.y is None else aligned(data.y, table, f"{where}y")
+        return cls(table, y, only=data.only, **parts)
+
+    @property
+    def mask(self) -> Mask:
+        return np.ones(len(self.table.frame), dtype=bool) if self.only is None else self.only
+
+    @property
+    def bookkeeping(self) -> set[str]:
+        """The columns that only say which imputation and observation a row is."""
+        if self.imputations is None:
+            return set()
+        return {str(self.imputations.name), tables.IMPUTATION, tables.OBSERVATION}
+
+    def in_versions(self, columns: Collection[str] | None) -> "Given":
+        """Of several imputations, the rows that differ in these columns, or by default in any."""
+        if self.imputations is None:
+            return self
+        if self.table.packed is not None:
+            raise InputError("imputations needs X as a DataFrame. Use to_frame().")
+        frame, places = self.table.frame, self.table.places
+        own = [name for name in places if name not in self.bookkeeping]
+        used = [name for name in places if name in (own if columns is None else columns)]
+        parts = {key: getattr(self, key) for key in ("y", *PER_ROW.values())}
+        parts = {key: part for key, part in parts.items() if part is not None}
+        contents = [frame.iloc[:, [places[name] for name in used]]]
+        contents += [part for key, part in parts.items() if key != "imputations"]
+        shared = {repr(tables.OBSERVATION): frame.get(tables.OBSERVATION), "groups": self.groups}
+        found = tables.versions(pd.concat(contents, axis=1), self.imputations, shared)
+        kept = [places[name] for name in (own if columns is None else places)]
+        table = replace(self.table, frame=frame.iloc[found.rows, kept])
+        parts = {key: part.iloc[found.rows] for key, part in parts.items()}
+        return replace(self, table=table, only=None, versions=found, **parts)
+
+    def in_use(self, weights: Floats, unknown: Mask) -> Mask:
+        """Of the table's rows: those that are taken, have a weight, and have a known outcome."""
+        rows = self.mask & ~unknown
+        rows[self.mask] &= weights > 0
+        return rows
 
 
-def taken(
-    mask: Mask,
-    y: pd.Series | None,
-    weights: pd.Series | None,
-    groups: pd.Series | None,
-    seen: Floats | None,
-) -> TakenRows:
-    y, weights, groups = (None if part is None else part[mask] for part in (y, weights, groups))
-    values, codes = np.ones(mask.sum()), None
-    if weights is not None:
-        values = weights.to_numpy()
-        for row in np.flatnonzero(~np.isfinite(values) | (values < 0))[:1]:
-            state = "negative" if values[row] < 0 else "missing or infinite"
-            raise InputError(
-                f"sample_weight is {state} in {_labels.row_name(weights.index, row)}. "
-                "Use 0 to leave a row out."
-            )
-    if groups is not None:
-        codes = pd.factorize(groups)[0]
-        for row in np.flatnonzero(codes < 0)[:1]:
-            place = _labels.row_name(groups.index, row)
-            raise InputError(f"groups is missing in {place}. Give every row a group.")
-    in_use = mask.copy()
-    in_use[mask] = (values > 0) & (y is None or y.notna().to_numpy())
-    if seen is not None:
-        in_use, seen = in_use & ~np.isnan(seen), seen[mask]
-    return TakenRows(mask, y, values, codes, seen, in_use)
+def weights_of(weights: pd.Series | None, mask: Mask) -> Floats:
+    if weights is None:
+        return np.ones(mask.sum())
+    values = weights.to_numpy()[mask]
+    for row in np.flatnonzero(~np.isfinite(values) | (values < 0))[:1]:
+        state = "negative" if values[row] < 0 else "missing or infinite"
+        raise InputError(
+            f"sample_weight is {state} in {_labels.row_name(weights.index[mask], row)}. "
+            "Use 0 to leave a row out."
+        )
+    return values
+
+
+def codes_of(labels: pd.Series | None, mask: Mask, noun: str) -> Indices | None:
+    """Each row's group or subject, as a number."""
+    if labels is None:
+        return None
+    codes = pd.factorize(labels[mask])[0]
+    for row in np.flatnonzero(codes < 0)[:1]:
+        place = _labels.row_name(labels.index[mask], row)
+        raise InputError(f"{noun}s is missing in {place}. Give every row a {noun}.")
+    return codes
+
+
+def on_zero_weights(weights: Floats) -> list[str]:
+    count = int(np.count_nonzero(weights == 0))
+    return [f"Left out {_text.counted(count, 'row')} of weight zero."] * bool(count)

@@ -21,6 +21,7 @@ Table = TypeVar("Table", pd.DataFrame, pd.Series)
 
 _R_INTEGER_NA = -(2**31)
 LOGICAL = "hetqr_r.logical"  # the columns that a file had as TRUE and FALSE, and are now 1 and 0
+CODES = "hetqr_r.codes"  # by column with value labels: the number of each label
 IDENTITIES = "hetqr_r.markers"  # by column: its id and what it counts, to match other files by
 
 
@@ -146,7 +147,7 @@ def numbered(names: list[str]) -> list[str]:
 
 
 def per_row(values: Any, table: InputTable, argument: str, has_formula: bool) -> pd.Series | None:
-    """y, weights or groups. With a formula the last two may name a column, as in R."""
+    """Weights, groups or the like. With a formula they may name a column, as in R."""
     if not isinstance(values, str):
         return None if values is None else aligned(values, table, argument)
     if not has_formula:

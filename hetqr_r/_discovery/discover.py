@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hetqr_r._data import levels
-from hetqr_r._data.preparation import Observations, on_complete_rows, with_weight_kind
+from hetqr_r._data.observations import Observations, on_complete_rows, with_weight_kind
 from hetqr_r._design import Name
 from hetqr_r._discovery import description, loci, preparation, related, remarks, scan
 from hetqr_r._discovery.description import Examined

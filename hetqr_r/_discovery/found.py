@@ -28,7 +28,7 @@ class DiscoverySpec:
         """On the same data as `spec`, whose unpenalised covariates are the adjustments."""
         shared = {
             name: getattr(spec, name)
-            for name in ("taus", "unpenalized", "formula", "missing", "verbose")
+            for name in ("taus", "unpenalized", "formula", "missing", "verbose", "as_is")
         }
         return cls(Spec(tuning="bic", **shared), fdr, weight_kind, related)
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from hetqr_r import _text
-from hetqr_r._data.preparation import Observations
+from hetqr_r._data.observations import Observations
 from hetqr_r._discovery.finemap.sets import Signal
 from hetqr_r._errors import InputError
 from hetqr_r._genotypes import alleles

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from hetqr_r._data.encoding import Encoding, whole_name
-from hetqr_r._data.preparation import Observations
+from hetqr_r._data.observations import Observations
 from hetqr_r._design import Name
 from hetqr_r._discovery import tails
 from hetqr_r._discovery.evidence import Fits

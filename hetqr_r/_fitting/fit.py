@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 
 from hetqr_r._data import preparation
-from hetqr_r._data.preparation import Observations
+from hetqr_r._data.observations import Observations
 from hetqr_r._data.rows import Frames
 from hetqr_r._errors import InputError
 from hetqr_r._fitting import folds, recording
@@ -25,7 +25,13 @@ def observe(spec: Spec, data: Frames, fill_identified: bool = False) -> Observat
     spec.check()
     require_room = partial(_require_memory, spec)
     return preparation.observe(
-        data, spec.formula, spec.missing, require_room, fill_identified, spec.censoring
+        data,
+        spec.formula,
+        spec.missing,
+        require_room,
+        fill_identified,
+        spec.censoring,
+        spec.undoubted,
     )
 
 

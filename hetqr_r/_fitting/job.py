@@ -208,7 +208,9 @@ class Job:
             of_fold = training.treatment.learn(training, lesson)
             designs.append(self._training_set(training, of_fold))
             tests.append(of_fold.completed(held))
-        return designs, replace(self.plan, tests=tests)
+            _require_no_intercepts_of_groups(whole, designs[-1], held)
+        is_steady = self.cv is None and len(tests) > FOLDS
+        return designs, replace(self.plan, tests=tests, is_steady=is_steady)
 
     def _pilot(self, designs: list[TrainingSet]) -> str:
         pilot = self.settings.pilot
@@ -255,3 +257,14 @@ class Job:
         count = folds.count(self.cv, n) if self.plan.rule.startswith("cv") else 1
         tasks = count * len(self.settings.taus)
         return min(cores.workers(self.n_jobs), tasks) if self.method.penalised else 1
+
+
+def _require_no_intercepts_of_groups(whole: TrainingSet, fold: TrainingSet, held: Sample) -> None:
+    """Held-out groups would have none, so their loss would be noise, and choose λ at random."""
+    lost = whole.free.sum() - fold.free.sum()
+    if held.all_groups is not None and lost > 1 and 2 * lost >= len(np.unique(held.units)):
+        raise InputError(
+            "The unpenalized covariates give each group an intercept, which a held-out group "
+            "lacks, so λ cannot be tuned. Write (1 | id) in their place, or give subjects=; or "
+            "keep them, and give groups to infer alone."
+        )

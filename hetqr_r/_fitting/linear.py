@@ -9,7 +9,7 @@ import pandas as pd
 from hetqr_r import _checks
 from hetqr_r._data import gaps, levels, preparation
 from hetqr_r._data.encoding import Encoding
-from hetqr_r._data.preparation import Observations
+from hetqr_r._data.observations import Observations
 from hetqr_r._data.rows import Frames
 from hetqr_r._errors import InputError
 from hetqr_r._penalised.blanks import Blanks

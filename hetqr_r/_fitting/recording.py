@@ -10,7 +10,7 @@ import pandas as pd
 from hetqr_r import _text
 from hetqr_r._data import row_space
 from hetqr_r._data.encoding import Encoding
-from hetqr_r._data.preparation import Observations
+from hetqr_r._data.observations import Observations
 from hetqr_r._fitting import calibration
 from hetqr_r._fitting.job import Job, Outcome
 from hetqr_r._fitting.record import Record

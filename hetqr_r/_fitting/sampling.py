@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from hetqr_r._data.preparation import Observations, require_events
+from hetqr_r._data.observations import Observations, require_events
 from hetqr_r._data.rows import PER_ROW, Frames
 from hetqr_r._data.table import aligned, as_table
 from hetqr_r._errors import InputError

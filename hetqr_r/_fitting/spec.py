@@ -60,6 +60,7 @@ class Spec:
     random_state: Seed = 0
     verbose: bool = False
     censoring: str = "right"
+    as_is: Iterable[str] | str | None = None
 
     def __post_init__(self) -> None:
         _checks.make_whole(self, "cv", "max_iter", "n_jobs", "random_state")
@@ -68,6 +69,13 @@ class Spec:
     def rule(self) -> str:
         """How λ is chosen, if there is no validation set."""
         return "cv" if self.tuning is None else self.tuning
+
+    @property
+    def undoubted(self) -> list[str]:
+        names = [self.as_is] if isinstance(self.as_is, str) else self.as_is
+        if not isinstance(names, Iterable | None):
+            raise InputError(f"as_is must name one or more columns, and is {self.as_is!r}.")
+        return [] if names is None else [*map(str, names)]
 
     def arguments(self) -> dict[str, Any]:
         return {name: value for name, value in sorted(vars(self).items()) if name != "method"}

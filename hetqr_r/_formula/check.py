@@ -27,16 +27,14 @@ def against_r(
     names: list[str],
     kept: Mask,
 ) -> None:
-    """`x` has the terms in R's order, then the offsets and any response."""
+    """`x` has the terms in R's order, then the offsets and the left side."""
     columns: list[r.Column] = []
     terms, response = _Translation(evaluator, columns), _Translation(of_response, columns)
     variables = {f"v{k}": terms.translated(parsed.variables[k].expression) for k in parsed.in_use}
     for k, offset in enumerate(parsed.offsets):
         variables[f"offset{k}"] = tree.call("as.double", terms.translated(offset.expression))
-    if parsed.response:
-        variables["response"] = tree.call(
-            "as.double", response.translated(parsed.response.expression)
-        )
+    for k, expression in enumerate(parsed.left_expressions):
+        variables[f"response{k}"] = tree.call("as.double", response.translated(expression))
     listed = tree.call("list", **variables)
     called = {node.function for node in tree.walk(listed) if isinstance(node, Call)}
     functions = sorted(called.intersection(evaluation.FUNCTIONS) | {"+", "-"})

@@ -40,7 +40,10 @@ def learn(
     response = None
     if parsed.response:
         response = Coded(parsed.response.label, parsed.response.expression)
-        further.append(_numbers(parsed.response, of_response))
+    left_parts = [part for part in (parsed.response, parsed.computed_status) if part]
+    for part in left_parts:
+        further.append(_numbers(part, of_response))
+        _require_comparable(part, of_response, must_occur=True)
 
     values, is_complete = {}, np.isfinite(further).all(axis=0) & kept
     for k in parsed.in_use:
@@ -68,7 +71,7 @@ def learn(
     x = recipe.product_matrix(variables, products, evaluator, spare=len(further))
     x[:, len(products) :] = np.transpose(further) if further else 0
     names = [coding.name(product, variables, shapes) for product in products]
-    names += [variable.label for variable in [*offsets, response] if variable]
+    names += [variable.label for variable in [*parsed.offsets, *left_parts]]
     check.against_r(parsed, evaluator, of_response, x, names, kept)
 
     coded, named = _named(parsed, variables, shapes)
@@ -85,11 +88,15 @@ def _numbers(variable: Variable, evaluator: Evaluator) -> np.ndarray:
     return value.data.ravel()
 
 
-def _require_comparable(variable: Variable, evaluator: Evaluator) -> None:
-    """A category that is compared with a number, or a number with text, is seldom what is meant."""
+def _require_comparable(variable: Variable, evaluator: Evaluator, must_occur: bool = False) -> None:
+    """A category that is compared with a number, or a number with text, is seldom what is meant.
+
+    In a status, a misspelt category would make every row an event: there it `must_occur`.
+    """
     for name, constant in reading.comparisons(variable.expression):
         column, wanted = evaluator.value(name), evaluator.value(constant)
-        if (column.kind == "factor") != (wanted.kind == "text"):
+        is_category, is_text = column.kind == "factor", wanted.kind == "text"
+        if is_category != is_text or (is_text and must_occur):
             labels = column.labelled()[0]
             if set(labels).isdisjoint(wanted.texts):
                 held = "categories" if column.kind == "factor" else "numbers, as dates are too,"

@@ -48,15 +48,27 @@ class Parsed:
     removed_calls: list[Variable]
     status: Variable | None = None  # of Surv(time, status), whose time is the response
     side: str | None = None  # its type=
+    subjects: str | None = None  # the column of (1 | id)
+    from_dot: Collection[str] = ()  # the covariates that only a dot stands for
 
     @property
     def response_columns(self) -> list[str]:
         return self.response.columns if self.response else []
 
     @property
+    def computed_status(self) -> Variable | None:
+        """A column alone is not computed, and may spell its events as words."""
+        return self.status if self.status and isinstance(self.status.expression, Call) else None
+
+    @property
+    def left_expressions(self) -> list[Node]:
+        return [part.expression for part in (self.response, self.computed_status) if part]
+
+    @property
     def columns(self) -> list[str]:
         left = [*self.response_columns, *(self.status.columns if self.status else ())]
-        return list(dict.fromkeys([*self.covariates, *left, *self.removed_columns]))
+        subjects = [self.subjects] if self.subjects else []
+        return list(dict.fromkeys([*self.covariates, *left, *self.removed_columns, *subjects]))
 
     @property
     def in_use(self) -> list[int]:
@@ -74,13 +86,17 @@ class Parsed:
 
     @property
     def textual(self) -> set[str]:
-        """The columns that are compared with text, or given a reference by name."""
-        return {
-            column.name
-            for variable in self.variables
-            for column, constant in comparisons(variable.expression, "relevel")
-            if any(isinstance(p, Constant) and p.kind == "text" for p in tree.walk(constant))
-        }
+        return textual([variable.expression for variable in self.variables])
+
+
+def textual(expressions: list[Node]) -> set[str]:
+    """The columns that are compared with text, or given a reference by name."""
+    return {
+        column.name
+        for expression in expressions
+        for column, constant in comparisons(expression, "relevel")
+        if any(isinstance(p, Constant) and p.kind == "text" for p in tree.walk(constant))
+    }
 
 
 def comparisons(expression: Node, *also: str) -> Iterator[tuple[Name, Node]]:
@@ -104,8 +120,10 @@ def read(
     left, event, side = _survival(left)
     response, status = (None if node is None else reader.variable(node) for node in (left, event))
     taken = {name for part in (response, status) if part for name in part.columns}
+    subjects = _subjects(right)
+    taken |= {subjects} if subjects else set()
     everything = [Name(name) for name in (columns if dot is None else dot) if name not in taken]
-    summands = list(_summands(_with_dot(right, everything)))
+    summands = [pair for pair in _summands(_with_dot(right, everything)) if not _is_bar(pair[1])]
     offsets = [reader.variable(node) for sign, node in summands if sign == "+" and _is_offset(node)]
     summands = [(sign, node) for sign, node in summands if sign == "-" or not _is_offset(node)]
     model = reader.model(summands, set(columns if plain is None else plain) - taken)
@@ -136,7 +154,7 @@ def read(
         )
     needed = {name for variable in [*used, *offsets, *calls] for name in variable.columns}
     named = {name for variable in reader.variables for name in variable.columns} | needed
-    named |= set(status.columns if status else ())
+    named |= {*(status.columns if status else ()), *([subjects] if subjects else ())}
     for name in sorted(named.difference(columns)):
         raise InputError(
             f"formula names {name!r}, which is not a column. {_text.suggestion(name, columns)}"
@@ -155,6 +173,8 @@ def read(
         calls,
         status,
         side,
+        subjects,
+        sorted(set(covariates).difference(tree.names_in(right))),
     )
 
 
@@ -282,6 +302,31 @@ def _survival(left: Node | None) -> tuple[Node | None, Node | None, str | None]:
     return (parts[0], parts[1], side) if len(parts) == 2 else (parts[0], None, None)
 
 
+def _is_bar(node: Node) -> bool:
+    """Whether it is a term of a mixed model, such as (1 | id)."""
+    if isinstance(node, Call) and node.function == "(":
+        inner = node.arguments[0]
+        return isinstance(inner, Call) and inner.function in ("|", "||")
+    return False
+
+
+def _subjects(right: Node) -> str | None:
+    bars = [node for _, node in _summands(right) if isinstance(node, Call) and _is_bar(node)]
+    match [bar.arguments[0] for bar in bars]:
+        case []:
+            return None
+        case [Call(_, (Constant("number", "1.0"), Name(name)))]:
+            return name
+        case [Call(_, (Constant("number", "1.0"), _))] | [_, _, *_]:
+            kind = "Crossed and nested effects"
+        case _:
+            kind = "Random slopes"
+    raise InputError(
+        f"{kind} are not fitted, and the formula has {' + '.join(map(tree.text_of, bars))}. Keep "
+        "one (1 | id), or use groups= for a marginal model. For 'or', write I(a | b)."
+    )
+
+
 def _refuse_other_models(node: Node, label: str) -> None:
     functions = [part.function for part in tree.walk(node) if isinstance(part, Call)]
     if any(function.rpartition("::")[2] == "Surv" for function in functions):
@@ -291,8 +336,8 @@ def _refuse_other_models(node: Node, label: str) -> None:
         )
     if functions[:1] in (["|"], ["~"]):
         raise InputError(
-            f"formula must have the form 'y ~ a + b', and has {label!r}. For fixed effects, add "
-            "factor(g); for correlated rows, pass groups; for 'or', write I(a | b)."
+            f"formula must have the form 'y ~ a + b', and has {label!r}. For each subject's own "
+            "level, add (1 | id), with its brackets; for 'or', write I(a | b)."
         )
     if "$" in functions:
         raise InputError(

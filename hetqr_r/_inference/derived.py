@@ -11,6 +11,7 @@ import pandas as pd
 from hetqr_r import _text
 from hetqr_r._data import coding, levels, preparation, row_space
 from hetqr_r._errors import InputError
+from hetqr_r._inference.qr.fit import Refit
 from hetqr_r._inference.refits import INTERCEPT, Located
 from hetqr_r._inference.result import InferenceRecord
 from hetqr_r._penalised.loss import row_losses
@@ -153,12 +154,9 @@ def glance(inference: InferenceRecord) -> pd.DataFrame:
     """
     lines = []
     for level, tau in enumerate(inference.refit.taus):
-        fit, taus = inference.refits.as_selected(level).model.fit, np.array([tau])
-        rows, n, alone = fit.completed, fit.sample.count, fit.on(fit.sample, fit.covariates[:0])
-        loss, null_loss = (
-            float(row_losses(rows, one.coefficients(tau).predict(rows), taus)[0] @ rows.weights)
-            for one in (fit, alone)
-        )
+        fits = [part.fit for part in inference.refits.as_selected(level).model.parts]
+        loss, null_loss = np.mean([_losses(fit, tau) for fit in fits], axis=0).tolist()
+        fit, rows, n = fits[0], fits[0].completed, fits[0].sample.count
         parameters = int(fit.estimable.sum())
         with np.errstate(divide="ignore", invalid="ignore"):
             log_likelihood = n * (np.log(tau * (1 - tau)) - 1 - np.log(loss / n))
@@ -166,3 +164,11 @@ def glance(inference: InferenceRecord) -> pd.DataFrame:
         aic = np.nan if rows.completion else 2 * parameters - 2 * log_likelihood
         lines.append((float(levels.tidied(tau)), pseudo_r1, aic, loss, len(rows.rows), parameters))
     return pd.DataFrame(lines, columns=["tau", "pseudo_r1", "aic", "loss", "rows", "parameters"])
+
+
+def _losses(fit: Refit, tau: float) -> list[float]:
+    """Of a refit, and of an intercept alone."""
+    rows, taus = fit.completed, np.array([tau])
+    both = fit, fit.on(fit.sample, fit.covariates[:0])
+    fitted = (one.coefficients(tau).predict(rows) for one in both)
+    return [float(row_losses(rows, quantiles, taus)[0] @ rows.weights) for quantiles in fitted]

@@ -9,7 +9,7 @@ import pandas as pd
 from hetqr_r import _checks
 from hetqr_r._data import coding, row_space
 from hetqr_r._data.encoding import Encoding
-from hetqr_r._data.preparation import Observations, on_complete_rows, with_weight_kind
+from hetqr_r._data.observations import Observations, on_complete_rows, with_weight_kind
 from hetqr_r._design import TypedTable
 from hetqr_r._errors import InputError
 from hetqr_r._fitting import fit, subsets
@@ -17,6 +17,7 @@ from hetqr_r._fitting import record as records
 from hetqr_r._fitting.linear import Linear
 from hetqr_r._fitting.record import Record
 from hetqr_r._inference import dependence, heterogeneity, remarks, selective, slopes, zeros
+from hetqr_r._inference.imputed import PooledRefits
 from hetqr_r._inference.qr.reference import Tested
 from hetqr_r._inference.refits import INTERCEPT, Located, Refits
 from hetqr_r._inference.result import InferenceRecord
@@ -47,7 +48,7 @@ def infer(spec: InferenceSpec, record: Record, seen: Observations) -> InferenceR
         verdicts = zeros.judged(refitter.support, record, for_zeros, spec.level)
         refit = _as_linear(record, refits)
         cautions = [*seen.notes]
-        if seen.groups is None and not seen.sample.treatment.name:
+        if seen.groups is None and not seen.sample.treatment.is_learnt:
             cautions += dependence.remarks(refits.as_selected(len(record.taus) // 2).model.fit)
     names = [records.INTERCEPT if j == INTERCEPT else terms[j] for j, _ in cells]
     table.insert(0, "term", np.array(names, dtype=object))
@@ -58,7 +59,7 @@ def infer(spec: InferenceSpec, record: Record, seen: Observations) -> InferenceR
     compared = [terms[j] for j in refits.selected] if len(record.taus) > 1 else []
     tests = zip(cells, table["statistic"], table["p_value"], strict=True)
     return InferenceRecord(
-        table=table[_TIDY],
+        table=table[_TIDY + ["fmi"] * ("imputations" in seen.given)],
         heterogeneity=_frame(equal.each[: len(compared)], pd.Index(compared, name="term")),
         joint=_frame([equal.joint], pd.Index(["all slopes"]))[: len(compared)],
         zeros=verdicts,
@@ -93,7 +94,7 @@ class _Refitter:
             job = fit.job(self._record.spec, seen, self._rng).at(self._record.taus)
             outcome, slopes = job.on(selecting).run(), np.zeros(self.support.shape)
             reached = np.isin(self._record.taus, outcome.settings.taus)
-            slopes[reached] = outcome.coefficients.dense(slopes.shape[1])
+            slopes[reached] = outcome.coefficients.dense(len(self._record.encoding.terms))
             anew = _support(self._record, slopes)
             self.assumptions[method] = [remarks.on_split(len(selecting), len(inferring))]
             return self._made(method, replace(seen, sample=seen.sample.subset(inferring)), anew)
@@ -129,10 +130,15 @@ class _Refitter:
         seen = on_complete_rows(seen, used)
         _require_rows(support, seen.sample.exact)
         sample, taus = seen.sample, self._record.taus
-        procedure, lesson = self._spec.procedure(method, sample, self._rng), None
+        tables, lesson = sample.treatment.tables(sample), None
+        procedures = [self._spec.procedure(method, table, self._rng) for table in tables]
         if sample.treatment.is_learnt:
             lesson = self._lesson(sample, np.flatnonzero(support.any(axis=0)), np.unique(used))
-        return Refits(sample, taus, support, procedure, controls, multiplicity, lesson), seen
+        refits = [
+            Refits(table, taus, support, procedure, controls, multiplicity, lesson)
+            for table, procedure in zip(tables, procedures, strict=True)
+        ]
+        return (refits[0] if len(refits) == 1 else PooledRefits(refits, sample)), seen
 
     def _lesson(self, sample: Sample, selected: Indices, with_controls: Indices) -> Lesson:
         """The treatment chooses its covariates once, and keeps them in every resample."""
@@ -194,7 +200,8 @@ def _typical(encoding: Encoding, seen: Observations, selected: Indices) -> Typed
     terms = [encoding.terms[j] for j in selected]
     columns = encoding.columns_of(terms, row_space.columns_checked(encoding))
     typed = coding.typed(encoding, seen.table.unpacked(columns), columns)
-    fitted = np.flatnonzero(seen.data.mask(len(typed.index)))[seen.sample.rows]
+    only, rows = seen.data.only, seen.sample.rows
+    fitted = rows if only is None else np.flatnonzero(only)[rows]
     return typed.with_cells(typed.rows(fitted).typical()[None])
 
 

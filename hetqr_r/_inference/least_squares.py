@@ -8,6 +8,7 @@ from hetqr_r._fitting import record
 from hetqr_r._inference.qr.fit import Refit
 from hetqr_r._inference.refits import INTERCEPT
 from hetqr_r._inference.result import InferenceRecord
+from hetqr_r._rows.imputed import rubin
 from hetqr_r._types import Floats
 
 
@@ -18,7 +19,8 @@ def table(inference: InferenceRecord) -> pd.DataFrame:
     for j in [INTERCEPT, *refits.selected.tolist()]:
         refit = refits.across_levels([j])
         if id(refit) not in solved:
-            solved[id(refit)] = _fitted(refit.model.fit, refits.procedure.as_in_r)
+            parts = [_fitted(part.fit, refits.procedure.as_in_r) for part in refit.model.parts]
+            solved[id(refit)] = parts[0] if len(parts) == 1 else _pooled(np.array(parts))
         estimate, error, df = solved[id(refit)][:, refit.parameters([j])[0]]
         margin = error * special.stdtrit(
             df, 1 - (1 - inference.level) / refits.multiplicity([j]) / 2
@@ -29,6 +31,12 @@ def table(inference: InferenceRecord) -> pd.DataFrame:
             estimate + margin,
         )
     return pd.DataFrame.from_dict(lines, "index", columns=["estimate", "conf_low", "conf_high"])
+
+
+def _pooled(tables: Floats) -> Floats:
+    estimates, errors, df = tables.swapaxes(0, 1)
+    found = rubin.pooled(estimates, np.square(errors), df[0])
+    return np.array([estimates.mean(axis=0), np.sqrt(found.variance), found.df])
 
 
 def _fitted(fit: Refit, as_in_r: bool) -> Floats:

@@ -83,7 +83,7 @@ class Refits:
     def as_selected(self, level: int) -> Located:
         """The refit of one level's covariates, at every level that has just those."""
         alike = (self.support == self.support[level]).all(axis=1)
-        return self._located(np.flatnonzero(self.support[level]), np.flatnonzero(alike))
+        return self.located(np.flatnonzero(self.support[level]), np.flatnonzero(alike))
 
     def at_level(self, level: int, covariates: Iterable[int]) -> Located:
         """For the slopes of these covariates at one level."""
@@ -96,9 +96,9 @@ class Refits:
         """For comparing their slopes: every selected covariate is kept at every level."""
         controls = [self._controls[j] for j in covariates if j in self._controls]
         kept = np.unique(np.concatenate([self.selected, *controls]))
-        return self._located(kept, np.arange(len(self.taus)))
+        return self.located(kept, np.arange(len(self.taus)))
 
-    def _located(self, covariates: Indices, levels: Indices) -> Located:
+    def located(self, covariates: Indices, levels: Indices) -> Located:
         support, key = covariates.tobytes(), (covariates.tobytes(), levels.tobytes())
         if support not in self._fits:
             columns = np.searchsorted(self._held, covariates)

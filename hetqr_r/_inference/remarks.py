@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from hetqr_r import _text
-from hetqr_r._data.preparation import Observations
+from hetqr_r._data.observations import Observations
 from hetqr_r._design import Name
 from hetqr_r._inference.heterogeneity import Heterogeneity
 from hetqr_r._inference.qr.pooled import PERMUTATIONS

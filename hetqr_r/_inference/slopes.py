@@ -21,7 +21,7 @@ def table(refits: Refits, cells: Sequence[Cell], refit_of: Finder, level: float)
     for row, (covariate, _) in enumerate(cells):
         batches[id(located[row]), refits.multiplicity([covariate])].append(row)
 
-    numbers = ("estimate", "std_error", "conf_low", "conf_high", "p_value", "statistic")
+    numbers = ("estimate", "std_error", "conf_low", "conf_high", "p_value", "statistic", "fmi")
     columns: dict[str, np.ndarray] = {name: np.empty(len(cells)) for name in numbers}
     columns["test"] = np.empty(len(cells), dtype=object)
     columns |= {name: np.empty(len(cells), dtype=bool) for name in ("wald_holds", "rare")}
@@ -35,7 +35,7 @@ def table(refits: Refits, cells: Sequence[Cell], refit_of: Finder, level: float)
         found = refit.model.intervals(forms, 1 - (1 - level) / multiplicity, wanted)
         p_value = np.minimum(found.p_value * multiplicity, 1)
         values = found.estimate, found.std_error, found.low, found.high, p_value, found.statistic
-        for name, value in zip(numbers, values, strict=True):
+        for name, value in zip(numbers, (*values, found.missing_information), strict=True):
             columns[name][rows] = value[places]
         columns["test"][rows] = found.test[places]
         columns["wald_holds"][rows] = found.wald_holds[places]
@@ -45,12 +45,17 @@ def table(refits: Refits, cells: Sequence[Cell], refit_of: Finder, level: float)
 
 def covariance(refits: Refits, cells: Sequence[Cell], refit_of: Finder, errors: Floats) -> Floats:
     """Of the cells' estimates, scaled to the standard `errors` that are reported."""
-    deviations = []
-    for covariate, level in cells:
-        refit = refit_of(covariate, level)
-        parameter = refit.parameters([covariate])[0]
-        deviations.append(refit.model.wald.deviations[refit.level(level), parameter])
-    taus = refits.taus[[level for _, level in cells]]
-    matrix = refits.procedure.errors.covariance(np.array(deviations), taus)
+    located = [refit_of(*cell) for cell in cells]
+    places = [(r.level(m), r.parameters([j])[0]) for r, (j, m) in zip(located, cells, strict=True)]
+    taus, within, estimates = refits.taus[[level for _, level in cells]], [], []
+    for models in zip(*(refit.model.parts for refit in located), strict=True):  # by table
+        pairs = list(zip(models, places, strict=True))
+        deviations = np.array([model.wald.deviations[place] for model, place in pairs])
+        within.append(refits.procedure.errors.covariance(deviations, taus))
+        if len(located[0].model.parts) > 1:
+            estimates.append([model.parameters()[place] for model, place in pairs])
+    matrix = np.mean(within, axis=0)
+    if len(within) > 1:  # Rubin's rule
+        matrix += (1 + 1 / len(within)) * np.cov(estimates, rowvar=False)
     scale = errors / np.sqrt(np.where(matrix.diagonal() > 0, matrix.diagonal(), np.nan))
     return np.asarray(matrix * np.outer(scale, scale))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hetqr_r import _checks
-from hetqr_r._data.preparation import Observations
+from hetqr_r._data.observations import Observations
 from hetqr_r._errors import InputError
 from hetqr_r._inference.qr.covariance import Bootstrap, Sandwich
 from hetqr_r._inference.qr.model import Procedure

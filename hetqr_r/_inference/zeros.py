@@ -45,7 +45,7 @@ def _compared(refits: Refits, covariate: int, level: int) -> tuple[float, bool]:
     """The p-value of "the same as the kept slopes", and whether this slope is nearer zero."""
     refit = refits.across_levels([covariate])
     model, (parameter,) = refit.model, refit.parameters([covariate])
-    estimates = model.fit.parameters(model.taus)[:, parameter]
+    estimates = model.parameters()[:, parameter]
     if np.isnan(estimates).any():
         return np.nan, False
     # Kept slopes of both signs would cancel, so only those on the larger side are taken.

@@ -132,6 +132,11 @@ def descending(top: float) -> list[float]:
     return [top * RATIO**step for step in range(_LONGEST if top > 0 else 1)]
 
 
+def on_the_grid_of(own: float, top: float) -> float:
+    """The least λ from `top` up that is a whole number of steps from `own`."""
+    return own / RATIO ** np.ceil(np.log(own / top) / np.log(RATIO)) if own > 0 else top
+
+
 def best(scores: Sequence[Score]) -> int:
     """Of equal scores the first wins, which is the largest λ."""
     winner = 0
@@ -139,6 +144,16 @@ def best(scores: Sequence[Score]) -> int:
         if score.beats(scores[winner]):
             winner = index
     return winner
+
+
+def centre_of_the_dip(scores: Sequence[Score], rows: int) -> int:
+    """The mean place on the grid, with each λ weighted by score^(−rows / 2).
+
+    With few rows the curve's floor is flat and rough, and its lowest point jumps with the folds.
+    """
+    values = np.array([score.value for score in scores])
+    weights = (values.min() / values) ** (rows / 2) if values.min() > 0 else values <= 0
+    return round(np.average(np.arange(len(scores)), weights=weights))
 
 
 def within_one_error(scores: Sequence[Score]) -> int:

@@ -14,7 +14,7 @@ import numpy as np
 from hetqr_r._penalised import pilots
 from hetqr_r._penalised.design import TrainingSet
 from hetqr_r._penalised.inputs import Settings
-from hetqr_r._penalised.lasso import tuned_lasso
+from hetqr_r._penalised.lasso import pilot_lasso
 from hetqr_r._penalised.path import Path, PathFit, WeightedLasso, reciprocal, times
 from hetqr_r._penalised.tuning import Tuned, Tuner
 from hetqr_r._types import Floats
@@ -28,7 +28,7 @@ def hetqr(tuner: Tuner) -> Tuned:
     """
     settings, designs = tuner.settings, tuner.designs
     if settings.pilot in ("unit", "two-stage"):
-        tuner.pilot = tuned_lasso(tuner, final=False).coefs
+        tuner.pilot = pilot_lasso(tuner)
         pairs = zip(designs, tuner.pilot, strict=True)
         paths = [HetPath(design, settings, design.unit, lasso) for design, lasso in pairs]
         first_stage = tuner.tune("Het-QR, ω = 1", paths, final=settings.pilot == "unit")

@@ -118,6 +118,10 @@ class Treatment:
         """Once for each fold, subsample or resample."""
         return Learnt()
 
+    def tables(self, sample: "Sample") -> list["Sample"]:
+        """Those that an inference refits one by one, and pools."""
+        return [sample]
+
     def require_fit(self, sample: "Sample", lesson: Lesson, learnt: Learnt) -> None:
         """Refuse, if a fit of all these rows would not hold."""
 

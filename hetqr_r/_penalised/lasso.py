@@ -13,6 +13,8 @@ from hetqr_r._penalised.path import Path, PathFit, WeightedLasso, reciprocal, ti
 from hetqr_r._penalised.tuning import Tuned, Tuner
 from hetqr_r._types import Floats
 
+_SHARED = "QR-LASSO, one λ"
+
 
 def tuned_lasso(tuner: Tuner, final: bool = True) -> Tuned:
     omegas = [np.tile(d.unit, (len(tuner.settings.taus), 1)) for d in tuner.designs]
@@ -20,11 +22,26 @@ def tuned_lasso(tuner: Tuner, final: bool = True) -> Tuned:
     return tuner.stages.once("QR-LASSO", tune, reuse=not final)  # A pilot keeps no curve.
 
 
+def pilot_lasso(tuner: Tuner) -> list[Floats]:
+    """For each design. With few rows the levels share one λ, which all their losses then choose.
+
+    A level's penalty is in proportion to the deviation of its scores, √(τ(1 − τ)) (Belloni and
+    Chernozhukov 2011).
+    """
+    if not (tuner.plan.is_steady or _SHARED in (tuner.plan.replay or ())):
+        return tuned_lasso(tuner, final=False).coefs
+    taus = tuner.settings.taus
+    settings = replace(tuner.settings, tau_weights=np.ones(len(taus)))
+    deviations = 2 * np.sqrt(taus * (1 - taus))[:, None]
+    paths = [LassoPath(design, settings, deviations * design.unit) for design in tuner.designs]
+    return tuner.tune(_SHARED, paths, final=False).coefs
+
+
 def adaptive_lasso(tuner: Tuner) -> Tuned:
     if tuner.settings.pilot == "unit":
         return tuned_lasso(tuner)
     if tuner.settings.pilot == "two-stage":
-        starts = tuned_lasso(tuner, final=False).coefs
+        starts = pilot_lasso(tuner)
         tuner.pilot = starts
     else:
         starts = pilots.untuned(tuner)

@@ -49,6 +49,7 @@ class Plan:
 
     rule: str  # "cv", "cv1se", "validation", "aic" or "bic"
     tests: Sequence[Sample] = ()  # each fold's held-out rows, or the validation set
+    is_steady: bool = False  # The rows are few, so the choice must depend little on the folds.
     lam: Floats | None = None  # for each level; it binds the last stage only
     lambdas: Floats | None = None  # likewise, and descending
     replay: StageLams | None = None  # from an earlier fit, instead of tuning
@@ -172,7 +173,11 @@ class Tuner:
     def _walks(
         self, tunings: Sequence[Sequence[Path]], lambdas: Floats | None, final: bool
     ) -> list[Walk]:
-        choose = grid.within_one_error if final and self.plan.rule == "cv1se" else grid.best
+        choose: Callable[[Sequence[criteria.Score]], int] = grid.best
+        if final and self.plan.rule == "cv1se":
+            choose = grid.within_one_error
+        elif self.plan.is_steady and lambdas is None:
+            choose = partial(grid.centre_of_the_dip, rows=self.sample.observations)
         variables = len(self.designs[0].free)
         strides = lambdas is None and grid.suits_strides(self.designs[0].data.n, variables)
         kind = grid.StridingWalk if strides else Walk
@@ -191,10 +196,11 @@ class Tuner:
         if given is not None:
             return [given.tolist()] * len(tunings)
         tops = self.executor.each([path.top for paths in tunings for path in paths])
-        return [
-            grid.descending(top)
-            for top in np.reshape(tops, (len(tunings), -1)).max(axis=1).tolist()
-        ]
+        by_design = np.reshape(tops, (len(tunings), -1))
+        starts = by_design.max(axis=1).tolist()
+        if self.plan.is_steady:  # The grid is then the whole sample's, whatever the folds.
+            starts = [*map(grid.on_the_grid_of, by_design[:, 0].tolist(), starts)]
+        return [*map(grid.descending, starts)]
 
     @property
     def _scored(self) -> slice:

@@ -31,6 +31,7 @@ def _number_pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 _NUMBER = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
 _ACCOUNTANTS_MINUS = re.compile(r"\(([\d.,]+)\)|([\d.,]+)-")
 _PADDED = re.compile(r"0\d+")
+_TICKS = re.compile(r"[1-9]\d?(,[1-9]\d?)*")
 
 
 def tidy(cell: str) -> str:
@@ -86,6 +87,12 @@ def typed(column: pd.Series, decimal: str | None, extra_missing: Collection[str]
         return column
     gaps = {text for text in texts if text.lower() in MISSING or text in extra_missing}
     gaps |= texts & columns.missing_pairs(texts - gaps)
+    if _are_ticks(texts - gaps, decimal):
+        return (
+            pd.Series(spelled(column), column.index)
+            .mask(lambda c: c.isin(gaps | {""}))
+            .astype("category")
+        )
     readings = _readings(texts - gaps, decimal, column, values, codes)
     words = texts - gaps - readings.keys()
     if any(map(is_zero_padded, readings)):
@@ -109,6 +116,16 @@ def typed(column: pd.Series, decimal: str | None, extra_missing: Collection[str]
         mark in text for text in texts for mark in ".,"
     )
     return floats.astype(np.int64) if whole and (floats % 1 == 0).all() else floats
+
+
+def _are_ticks(texts: set[str], decimal: str | None) -> bool:
+    """Answers to a multiple choice, such as 1,3: options in order, where no comma is decimal."""
+    if not all(map(_TICKS.fullmatch, texts)):
+        return False
+    answers = [[*map(int, text.split(","))] for text in texts]
+    most = max(map(len, answers), default=0)
+    in_order = all(ticks == sorted(set(ticks)) for ticks in answers)
+    return in_order and most > (1 if decimal == "." else 2)
 
 
 def _readings(

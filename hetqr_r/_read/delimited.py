@@ -44,6 +44,9 @@ def parse(text: str, file: File, has_header: bool | None = None) -> Raw:
         )
     supplied = None if has_header else header.supplied(rows[top], rows[top + 1 :], file)
     first = top if supplied else top + 1
+    if questions := header.rows_of_questions(rows[top : top + 3]):
+        notes.append(f"Skipped Qualtrics' text of the questions, under the header of {name}.")
+        first += questions
     examples, lines, numbers = rows[first:], lines[starts[first] :], numbers[starts[first] :]
     _check_ends(lines, numbers, name)
     names = _fitted_header(

@@ -1,21 +1,24 @@
 """What every format is given, what it gives back, and what several of them need."""
 
 import functools
+import re
 from collections import Counter
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-import charset_normalizer
 import numpy as np
 import pandas as pd
 
-from hetqr_r import _labels
+from hetqr_r import _labels, _text
 from hetqr_r._errors import InputError
 from hetqr_r._genotypes.alleles import Marker
 
-_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
+_NO_ANSWER = re.compile(
+    r"(?i)\W*\d*\W*(refus|declined|prefer not|do(n.?t| not) know|dk\b|no answer|no response|missing"
+    r"|unknown|not (applicable|answered|asked|stated|ascertained|available)|inapplicable|n/?a$)"
+)
 
 
 @dataclass(frozen=True)
@@ -46,21 +49,26 @@ class File:
 
     @functools.cached_property
     def text(self) -> str:
-        return str(self.decoded(self.content)).removeprefix("\ufeff")
+        return self.decoded(self.content)[0].removeprefix("\ufeff")
 
-    def decoded(self, content: bytes) -> charset_normalizer.CharsetMatch:
-        named = self.options.encoding
-        match = charset_normalizer.from_bytes(
-            content, cp_isolation=[named] if named else _ENCODINGS
-        ).best()
-        if match is None:
+    def decoded(self, content: bytes) -> tuple[str, str]:
+        """The text, and its encoding."""
+        from bs4.dammit import UnicodeDammit
+
+        named = [self.options.encoding.lower()] if self.options.encoding else []
+        found = UnicodeDammit(content, named, user_encodings=["utf-8", "cp1252"])
+        text, encoding = found.unicode_markup or "", found.original_encoding or "utf-8"
+        is_other = bool(named) and found.tried_encodings[1:]
+        if is_other or found.contains_replacement_characters or "\0" in text:
             raise InputError(
-                f"{self.name} is not text in {named or 'Unicode or cp1252'}. Save it as CSV in "
-                "UTF-8, or name its encoding with encoding=."
+                f"{self.name} is not text in {self.options.encoding or 'Unicode or cp1252'}. Save "
+                "it as CSV in UTF-8, or name its encoding with encoding=."
             )
-        if not named and match.encoding == "cp1252":
-            self.notes.append(f"{self.name} was read as cp1252. If that is wrong, pass encoding=.")
-        return match
+        if not named and not encoding.startswith(("utf", "ascii")):
+            self.notes.append(
+                f"{self.name} was read as {encoding}. If that is wrong, pass encoding=."
+            )
+        return text, encoding
 
 
 @dataclass(frozen=True)
@@ -77,6 +85,7 @@ class Raw:
     aside: Collection[str] = ()  # variables that are covariates only if they are named
     markers: Mapping[str, Marker] = field(default_factory=dict)
     places: pd.DataFrame | None = None  # of its variables, with a BED file's columns
+    codes: Mapping[str, dict[str, Any]] = field(default_factory=dict)  # of columns' value labels
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame) -> "Raw":
@@ -93,14 +102,29 @@ class Raw:
         return cls(names, frame.set_axis(range(len(names)), axis=1), has_types=True)
 
 
-def with_value_labels(frame: pd.DataFrame, labels: Mapping[str, Mapping[Any, str]]) -> pd.DataFrame:
-    """Codes as categories where all have labels. A scale with only its ends named stays numbers."""
+def with_value_labels(
+    frame: pd.DataFrame, labels: Mapping[str, Mapping[Any, str]], file: File
+) -> Raw:
+    """Codes as categories where all have labels. A scale with only its ends named stays numbers.
+
+    As a number, a code whose label is "Refused" or the like is missing.
+    """
+    codes = {}
     for name, texts in labels.items():
-        if name in frame and frame[name].dropna().isin(list(texts)).all():
+        if name not in frame:
+            continue
+        no_answers = [code for code, text in texts.items() if _NO_ANSWER.match(text)]
+        if frame[name].dropna().isin(list(texts)).all():
             uses = Counter(texts[code] for code in frame[name].dropna().unique())
             apart = {  # Codes that share a label are still different categories.
                 code: text if uses[text] < 2 else f"{text} ({_labels.label(code)})"
                 for code, text in sorted(texts.items())
             }
+            if frame[name].dtype.kind != "O":
+                codes[name] = {t: None if c in no_answers else float(c) for c, t in apart.items()}
             frame[name] = pd.Categorical(frame[name].map(apart), [*dict.fromkeys(apart.values())])
-    return frame
+        elif (is_lacking := frame[name].isin(no_answers)).any():
+            found = _text.listed([texts[code] for code in frame[name][is_lacking].unique()])
+            file.notes.append(f"In {name}, the values labelled {found} are read as missing.")
+            frame[name] = frame[name].mask(is_lacking)
+    return replace(Raw.from_frame(frame), codes=codes)

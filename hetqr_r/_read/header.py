@@ -29,6 +29,13 @@ def supplied(first: list[str], below: Rows, file: File) -> list[str] | None:
     return names
 
 
+def rows_of_questions(rows: Rows) -> int:
+    """Under its header, Qualtrics puts the questions, and in a CSV their ImportIds."""
+    if len(rows) > 2 and rows[2][0].startswith('{"ImportId"'):
+        return 2
+    return int(len(rows) > 1 and "ResponseId" in rows[0] and "Response ID" in rows[1])
+
+
 def _names_samples(first: list[str], file: File) -> bool:
     """Samples may be numbered. Counts could equal their numbers too, but would repeat."""
     names = set(first[1:])

@@ -12,7 +12,7 @@ import pandas as pd
 
 from hetqr_r import _text
 from hetqr_r._data import columns
-from hetqr_r._data.table import IDENTITIES, LOGICAL, require_unique
+from hetqr_r._data.table import CODES, IDENTITIES, LOGICAL, require_unique
 from hetqr_r._errors import InputError
 from hetqr_r._genotypes import alleles, cohort, genotypes
 from hetqr_r._genotypes.genotypes import Genotypes
@@ -278,4 +278,6 @@ def _typed(frame: pd.DataFrame, raw: Raw, options: Options) -> pd.DataFrame:
     frame = frame.mask(frame.isin(codes)) if codes else frame.copy()
     if logical:
         frame.attrs[LOGICAL] = logical
+    if raw.codes:
+        frame.attrs[CODES] = raw.codes
     return frame

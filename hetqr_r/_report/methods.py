@@ -45,7 +45,8 @@ def paragraph(inference: InferenceRecord) -> str:
         f"We used hetqr-r {versions['hetqr-r']}, with quantreg {versions['quantreg']} (Koenker "
         f"2005) in R {versions['R']}."
     )
-    sentences = [*_fit(inference), *_refit(inference), *_tests(inference), software]
+    sentences = [*_fit(inference), *_refit(inference), *_tests(inference)]
+    sentences += [*on_pooling(inference), software]
     return _text.printable(" ".join(sentences))
 
 
@@ -60,6 +61,11 @@ def of_intervals(inference: InferenceRecord) -> str:
         f"{refit} on {_rows(inference)}, with {_text.percent(inference.confidence)} intervals by "
         f"{_intervals(inference)}.{selection * inference.model.spec.method.penalised}"
     )
+
+
+def on_pooling(inference: InferenceRecord) -> list[str]:
+    description = inference.model.description
+    return description.on_intervals(inference.table) if description else []
 
 
 def _fit(inference: InferenceRecord) -> Iterator[str]:

@@ -126,9 +126,10 @@ def heading(record: Record) -> list[str]:
         lines.append(
             f"λ = {', '.join(f'{lam:.4g}' for lam in record.lam)}, {how}; pilot: {record.pilot}"
         )
+    slopes = np.count_nonzero(np.nan_to_num(record.parameters()[1:]))
     lines.append(
         f"{_text.counted(len(covariates(record.selected)), 'covariate')} selected, with "
-        f"{_text.counted(np.count_nonzero(np.nan_to_num(record.parameters()[1:])), 'nonzero slope')}"
+        f"{_text.counted(slopes, 'nonzero slope')}"
     )
     return lines
 

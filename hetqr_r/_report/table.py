@@ -176,7 +176,7 @@ def manuscript_table(
             mark, meaning = _VERDICTS[verdict]
             meanings[mark] = meaning
             table.loc[term, levels[tau]] = f"{_DROPPED}{mark}"
-    notes = [methods.of_intervals(inference), *footnote(model)]
+    notes = [methods.of_intervals(inference), *methods.on_pooling(inference), *footnote(model)]
     if base:
         notes.insert(
             0,

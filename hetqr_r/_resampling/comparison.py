@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hetqr_r import _checks
-from hetqr_r._data.preparation import Observations
+from hetqr_r._data.observations import Observations
 from hetqr_r._errors import InputError, SolverError
 from hetqr_r._fitting import fit, folds, recording
 from hetqr_r._fitting.job import Job

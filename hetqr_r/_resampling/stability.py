@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from hetqr_r import _checks
-from hetqr_r._data.preparation import Observations
+from hetqr_r._data.observations import Observations
 from hetqr_r._fitting import calibration, fit, recording, subsets
 from hetqr_r._fitting.job import Job
 from hetqr_r._fitting.record import Record

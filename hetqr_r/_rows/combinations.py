@@ -1,5 +1,7 @@
 """What each treatment cannot be used with, and why."""
 
+import itertools
+
 from hetqr_r._errors import InputError
 
 _OTHER_METHODS = "Use HetQR, QRLasso, QRAdaptiveLasso or QR."
@@ -21,7 +23,7 @@ _REASONS = {
         "residuals": "a new subject's level is not known, and the fit is for a typical one. For "
         "the quantiles of new subjects, fit with groups= instead.",
         **dict.fromkeys(
-            ("censoring", "imputations", "weights"),
+            ("censoring", "imputations", "sample_weight"),
             "the two have not been measured together. Use groups=, for a marginal model.",
         ),
         "groups": "levels within levels are not fitted. Give one or the other.",
@@ -38,3 +40,8 @@ def require(treatment: str, use: str, subject: str | None = None) -> None:
     """`subject` is what the message calls the use."""
     if reason := _REASONS.get(treatment, {}).get(use):
         raise InputError(f"{subject or f'A fit with {use}'} cannot allow for {treatment}: {reason}")
+
+
+def require_together(given: list[str]) -> None:
+    for treatment, other in itertools.permutations(given, 2):
+        require(treatment, other)

@@ -27,6 +27,8 @@ from hetqr_r._resampling.tally import StabilitySpec, Tally
 from hetqr_r._rows.censored.events import Event
 from hetqr_r._rows.censored.follow_up import FollowUp
 from hetqr_r._rows.censored.groups import Ranking, RiskGroup
+from hetqr_r._rows.imputed.treatment import Imputed
+from hetqr_r._rows.subjects.visits import Visits
 from hetqr_r._store import output, recipes, schema
 from hetqr_r._store.upgrades import models
 
@@ -39,6 +41,8 @@ _KEYS = {
     Event: schema.EVENT,
     Blanks: schema.BLANKS,
     FollowUp: schema.FOLLOW_UP,
+    Visits: schema.VISITS,
+    Imputed: schema.IMPUTED,
     Ranking: schema.RANKING,
     RiskGroup: schema.RISK_GROUP,
 }

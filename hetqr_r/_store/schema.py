@@ -27,10 +27,13 @@ ENCODING = (
     *("columns", "categories", "terms", "named", "formula"),
     *("dates", "labels", "width"),  # 2 and 3
     *("constraints", "event"),  # 6
+    "as_is",  # 7
 )
-EVENT = ("name", "side", "status", "is_one_two", "any_censored")
+EVENT = ("name", "side", "status", "is_one_two", "any_censored", "in_cells")
 BLANKS = ("levels", "relations")
 FOLLOW_UP = ("kind", "rows", "events", "sign", "reach", "taus", "target", "held_out")
+VISITS = ("kind", "subjects", "visits", "draws")
+IMPUTED = ("kind", "tables", "differing")
 RANKING = ("tau", "concordance", "groups")
 RISK_GROUP = ("rows", "events", "times", "below", "quantiles", "at_risk")
 IDENTITIES = "alleles"  # the key of the encoding's identities, from 2

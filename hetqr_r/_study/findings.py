@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from hetqr_r import _text
-from hetqr_r._data.preparation import Observations
+from hetqr_r._data.observations import Observations
 from hetqr_r._data.rows import Frames
 from hetqr_r._discovery import weights
 from hetqr_r._discovery.discover import discover
@@ -66,7 +66,7 @@ class Findings:
 def study(request: Request, data: Frames, model: Record | None = None) -> Findings:
     """`data.y` is a named Series that may have gaps. `model` is the fit, if it was made before."""
     seen = fit.observe(request.spec, data.with_trait(data.y), fill_identified=request.fit is None)
-    absent = int(data.y.isna().sum())
+    absent = 0 if seen.data.only is None else int((~seen.data.only).sum())
     if absent:
         note = f"Left out {_text.counted(absent, 'row')} without {data.y.name}."
         seen = replace(seen, notes=[note, *seen.notes])

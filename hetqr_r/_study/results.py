@@ -51,7 +51,9 @@ def _of_model(model: Record) -> dict[str, str]:
     coefficients = pd.DataFrame(
         model.parameters(), [INTERCEPT, *model.encoding.terms], model.all_levels
     )
+    levels = model.description.by_subject() if model.description else None
     return {
+        **({} if levels is None else {"subject_effects.csv": csv(levels.to_frame(), index=True)}),
         "coefficients.csv": csv(coefficients.rename_axis("term"), index=True),
         "path.csv": csv(model.path),
         "dropped.csv": csv(model.dropped().to_frame(), index=True),

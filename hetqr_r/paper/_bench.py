@@ -15,7 +15,7 @@ from hetqr_r._fitting import recording
 from hetqr_r._runtime import batch, parallel
 from hetqr_r._store import output
 from hetqr_r._store.resumable import Folder
-from hetqr_r.paper._designs import QuantileModel
+from hetqr_r.paper._designs import QuantileModel, as_observed
 from hetqr_r.paper._methods import Contender, Trial
 from hetqr_r.paper._metrics import METRICS, in_order, metrics
 
@@ -133,7 +133,8 @@ def _run(bench: Bench, replicate: _Replicate) -> Scores:
     with parallel.one_blas_thread:
         training, validation, test = design.replicate(replicate.number, bench.seed)
         seed = int(np.random.SeedSequence([bench.seed, replicate.number]).generate_state(1)[0]) // 2
-        trial = Trial(training, validation, design.taus, seed)
+        training, further = as_observed(design, training, seed)
+        trial = Trial(training, validation, design.taus, seed, further)
         for name in replicate.methods:
             try:
                 coef, intercept, seconds = methods[name].estimate(trial)

@@ -1,7 +1,7 @@
 """What any design can do, and the ten of Tables 1–5, read as docs/paper.md explains."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import stats
 
 from hetqr_r import _checks
+from hetqr_r._data.rows import PER_ROW
 from hetqr_r._errors import InputError
 from hetqr_r._types import Floats, Indices
 
@@ -33,6 +34,7 @@ _WIDE_SLOPES = (
 )
 
 Data = tuple[pd.DataFrame, pd.Series]
+Observer = Callable[[pd.DataFrame, pd.Series, np.random.Generator], Mapping[str, Any]]
 
 
 class QuantileModel(ABC):
@@ -122,6 +124,7 @@ class QuantileModel(ABC):
         return self._n, min(10 * self._n, most), min(100 * self._n, most)
 
     _n = 500
+    observer: Observer | None = None
     _stream: Sequence[int]  # of random numbers
     _names: Sequence[Any]
     _acting: slice | Indices  # the covariates that `_slopes` is of
@@ -246,3 +249,16 @@ def design(table: int, panel: str | None = None, *, as_written: bool = False) ->
     600
     """
     return Design(_checks.whole(table), panel or PANELS.get(table, ("",))[0], as_written)
+
+
+def as_observed(
+    design: QuantileModel, training: Data, seed: int
+) -> tuple[Data, dict[str, Any] | None]:
+    """X and y, and what else `fit` is given."""
+    if design.observer is None:
+        return training, None
+    seen = design.observer(*training, np.random.default_rng(seed))
+    if not isinstance(seen, Mapping) or set(seen) - {"X", "y", *PER_ROW}:
+        raise InputError(f"observed must return a dict with any of X, y, {', '.join(PER_ROW)}.")
+    further = {name: seen[name] for name in PER_ROW if name in seen}
+    return (seen.get("X", training[0]), seen.get("y", training[1])), further

@@ -15,7 +15,7 @@ import numpy as np
 
 from hetqr_r._api.arguments import second_sample
 from hetqr_r._api.estimator import QuantileEstimator, spec_of
-from hetqr_r._data.rows import Frames
+from hetqr_r._data.rows import PER_ROW, Frames
 from hetqr_r._errors import InputError
 from hetqr_r._fitting import fit
 from hetqr_r._fitting.spec import Spec
@@ -34,6 +34,7 @@ class Trial:
     validation: Data
     taus: tuple[float, ...]
     seed: int
+    further: dict[str, Any] | None = None  # for `fit`, if the rows are not seen as they were drawn
     stages: dict[str, Stages] = field(default_factory=dict)  # pilots that methods can share
 
 
@@ -44,9 +45,9 @@ class Estimate(NamedTuple):
 
 
 class Contender(Protocol):
-    @property
-    def tuning(self) -> str:
+    def tuning(self, may_validate: bool) -> str:
         """How its λ is chosen, in words."""
+        return "its own"
 
     def estimate(self, trial: Trial) -> Estimate: ...
 
@@ -62,23 +63,23 @@ class Ours:
         spec = self.spec
         return spec.method.penalised and all(x is None for x in (spec.tuning, spec.cv, spec.lam))
 
-    @property
-    def tuning(self) -> str:
+    def tuning(self, may_validate: bool) -> str:
         if not self.spec.method.penalised:
             return "not tuned"
         if self.spec.lam is not None:
             return "λ fixed"
-        return RULES["validation" if self.is_validated else self.spec.rule]
+        return RULES["validation" if self.is_validated and may_validate else self.spec.rule]
 
     def estimate(self, trial: Trial) -> Estimate:
         spec = replace(self.spec, taus=trial.taus, n_jobs=None, verbose=False)
-        is_validated = self.is_validated
+        is_validated = self.is_validated and trial.further is None
         if not spec.random_state:
             spec = replace(spec, random_state=trial.seed)
         alike = json.dumps([model_file.plain(spec.arguments())])
         stages = trial.stages.setdefault(alike, Stages())  # Each is charged for a shared pilot.
         started = time.process_time() + stages.saved_seconds
-        seen = fit.observe(spec, Frames(*trial.training))
+        further = {PER_ROW[name]: values for name, values in (trial.further or {}).items()}
+        seen = fit.observe(spec, Frames(*trial.training, **further))
         held = second_sample(seen, trial.validation, "validation") if is_validated else None
         model = fit.fit(
             spec, seen, held, stages if is_validated or not spec.method.penalised else None
@@ -88,16 +89,17 @@ class Ours:
 
 
 @dataclass(frozen=True)
-class InPython:
+class InPython(Contender):
     function: Callable[..., Any]
-    tuning = "its own"
 
     def estimate(self, trial: Trial) -> Estimate:
         # Copies, or one method could change the next one's data.
         X, y, *validation = (part.copy() for part in (*trial.training, *trial.validation))
         started = time.process_time()
         with _seeded(trial.seed):
-            result = self.function(X, y, np.array(trial.taus), tuple(validation))
+            result = self.function(
+                X, y, np.array(trial.taus), tuple(validation), **trial.further or {}
+            )
         if not (isinstance(result, tuple | list) and len(result) == 2):
             raise InputError(
                 f"A method must return (coef, intercept), not {type(result).__name__}."
@@ -134,11 +136,12 @@ class RMethod:
 
 
 @dataclass(frozen=True)
-class InR:
+class InR(Contender):
     method: RMethod
-    tuning = "its own"
 
     def estimate(self, trial: Trial) -> Estimate:
+        if trial.further:
+            raise InputError("A method in R gets only x and y. Call it from a Python function.")
         tables = [np.column_stack(part) for part in (trial.training, trial.validation)]
         names = [*map(str, trial.training[0].columns)]
         coef, seconds = scripts.method(

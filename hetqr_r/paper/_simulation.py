@@ -12,7 +12,7 @@ from hetqr_r._data import coding, table
 from hetqr_r._errors import InputError
 from hetqr_r._fitting.spec import Spec
 from hetqr_r._types import Floats
-from hetqr_r.paper._designs import TAUS, QuantileModel, folded_normals, numbered
+from hetqr_r.paper._designs import TAUS, Observer, QuantileModel, folded_normals, numbered
 
 Slope = float | Callable[[Floats], Any]
 
@@ -35,13 +35,22 @@ class Simulation(QuantileModel):
     _stream = (0, 0)  # Designs share their random numbers, so that they differ by design alone.
 
     def __init__(
-        self, slopes: Mapping[Any, Slope], covariates: Any, errors: Any, taus: Any, n: int
+        self,
+        slopes: Mapping[Any, Slope],
+        covariates: Any,
+        errors: Any,
+        taus: Any,
+        n: int,
+        observed: Observer | None = None,
     ) -> None:
         self._n = _checks.count("n", n, least=2)
         self._taus = tuple(np.sort(Spec(taus=taus).levels()).tolist())
         self._errors = stats.norm if errors is None else errors
         if not callable(getattr(self._errors, "ppf", None)):
             raise InputError("errors must be a law with a ppf, such as scipy.stats.t(4).")
+        if not (observed is None or callable(observed)):
+            raise InputError("observed must be a function of (X, y, rng) that returns a dict.")
+        self.observer = observed
         self._names, self._own = _covariates_of(covariates)
         if not isinstance(slopes, Mapping | pd.Series):
             raise InputError("slopes must be a dict by covariate, such as {'Z1': 0.5}.")
@@ -136,6 +145,7 @@ def simulation(
     errors: Any = None,
     taus: float | Sequence[float] = TAUS,
     n: int = 500,
+    observed: Observer | None = None,
 ) -> Simulation:
     """A design of your own, in which y = errors.ppf(u) + Σ_j x_j slope_j(u) for a uniform u.
 
@@ -152,6 +162,11 @@ def simulation(
         The levels at which methods are fitted and judged.
     n : int
         The training rows of a replicate.
+    observed : function, optional
+        For clustered, censored or imputed designs. A study calls `observed(X, y, rng)` on the
+        training rows, for a dict of what `fit` is to be given instead or besides: "X", "y",
+        "event", "subjects" and so on. Our methods are then tuned by cross-validation, and a
+        function gets the further entries as keywords. The truth stays that of the design.
 
     Returns
     -------
@@ -171,4 +186,4 @@ def simulation(
     >>> design.coef.loc["Z7"].tolist()
     [0.0, 0.0, 1.0]
     """
-    return Simulation(slopes, covariates, errors, taus, n)
+    return Simulation(slopes, covariates, errors, taus, n, observed)

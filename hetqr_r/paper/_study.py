@@ -132,7 +132,10 @@ def study(
     bench = Bench({name: Panel(one, methods) for name, one in designs.items()}, seed, True)
     scores = bench.scores(replicates, folder, n_jobs, verbose)
     results = StudyResults(_means(scores))
-    results["tuning"] = [methods[name].tuning for name in results["method"]]
+    results["tuning"] = [
+        methods[method].tuning(designs[design].observer is None)
+        for design, method in results[_ROW].to_numpy()
+    ]
     results.differences, results.selected = _differences(scores), _selected(scores, designs)
     results.scores = scores.drop(columns=["selected", "versions"])
     for failure in _tables.failures(scores):

@@ -14,7 +14,7 @@ from hetqr_r._api.estimator import QuantileEstimator
 from hetqr_r._api.inference import Inference
 from hetqr_r._api.prediction import LinearQuantiles, record_of
 from hetqr_r._api.stability import StabilitySelection
-from hetqr_r._data.preparation import require_events
+from hetqr_r._data.observations import require_events
 from hetqr_r._data.rows import Frames
 from hetqr_r._errors import InputError
 from hetqr_r._fitting.linear import Linear

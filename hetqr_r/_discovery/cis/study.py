@@ -13,7 +13,7 @@ import pandas as pd
 
 from hetqr_r import _text
 from hetqr_r._data.coding import numbers
-from hetqr_r._data.preparation import on_complete_rows
+from hetqr_r._data.observations import on_complete_rows
 from hetqr_r._data.rows import Batch, Frames
 from hetqr_r._discovery import tails
 from hetqr_r._discovery.cis import pairs, signals, testing, windows

@@ -48,6 +48,7 @@ class Intervals:
     p_value: Floats
     test: np.ndarray  # "t", "rank" or "rank+t"
     wald_holds: Mask
+    missing_information: Floats
 
 
 class Model:
@@ -97,7 +98,9 @@ class Model:
             implied = (high - low) / (2 * special.ndtri((1 + confidence) / 2))
             error = np.where(by_rank & (implied > _TOO_SMALL * error), implied, error)
             error[np.isinf(error)] = np.nan
-        return Intervals(estimate, error, low, high, statistic, p_value, names, wald_holds)
+        return Intervals(
+            estimate, error, low, high, statistic, p_value, names, wald_holds, 0 * error
+        )
 
     def all_zero(self, level: int, parameters: Sequence[int]) -> Tested:
         """The test that several slopes are zero at one level."""
@@ -135,9 +138,24 @@ class Model:
             return wald.equal_slopes([parameter], np.array([one - rest]))
         return self.rank.equal_slopes(parameter, np.array([one, rest]))
 
+    @property
+    def parts(self) -> list["Model"]:
+        """One for each imputed table."""
+        return [self]
+
+    def parameters(self) -> Floats:
+        """Levels × parameters, NaN where not identified."""
+        return np.asarray(np.mean([part.fit.parameters(self.taus) for part in self.parts], axis=0))
+
     def values(self, tau: float) -> Floats:
         """The parameters of the fit as it stands, even those that are not identified."""
-        return np.asarray(self.fit.origin + self.fit.unscaling @ self.fit.solve([tau])[0])
+        fits = (part.fit for part in self.parts)
+        return np.asarray(np.mean([f.origin + f.unscaling @ f.solve([tau])[0] for f in fits], 0))
+
+    def degrees_of_freedom(self, form: Floats) -> Floats:
+        """Of its t test at each level."""
+        of_groups = (self.rank.group_df(form[None], level) for level in range(len(self.taus)))
+        return np.array([self.wald.reference(form[None], df).denominator_df for df in of_groups])
 
     def wald_compares(self, parameter: int) -> bool:
         """Whether the Wald test holds for this slope at every level."""

@@ -1,5 +1,6 @@
 """R's .rds, parsed in Python: unlike readRDS, that needs no R and runs nothing in the file."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ def read(file: File) -> Raw | None:
         "ordered": lambda codes, attributes: _factor(codes, attributes).as_ordered(),
         "haven_labelled_spss": _declared_missing,
         "integer64": _integer64,
+        "Surv": partial(_survival_times, file.notes),
         "Date": lambda days, _: pd.to_datetime(_floats(days), unit="D"),
         "POSIXct": lambda seconds, _: pd.to_datetime(_floats(seconds), unit="s"),
     }
@@ -60,6 +62,19 @@ def _factor(codes: Any, attributes: dict[str, Any]) -> Any:
         "<NA>" if level is None or level is pd.NA else str(level) for level in attributes["levels"]
     ]
     return pd.Categorical.from_codes(np.ma.filled(codes, 0) - 1, pd.Index(levels))
+
+
+def _survival_times(notes: list[str], matrix: Any, attributes: dict[str, Any]) -> Any:
+    """One column, with a censored time as its limit: a fit reads those cells as censored."""
+    sign = {"right": ">", "left": "<"}.get(str(attributes["type"][0]))
+    if sign is None:
+        raise InputError("it has a Surv column with intervals, late entry or several states")
+    notes.append(f"A Surv column has its censored times as '{sign}time', and is fitted so.")
+    time, status = _floats(getattr(matrix, "values", matrix)).T
+    cells = np.where(np.isnan(status), np.nan, time).astype(object)
+    is_censored = (status == 0) & ~np.isnan(time)
+    cells[is_censored] = [f"{sign}{value!r}" for value in cells[is_censored]]
+    return pd.Series(cells, dtype=object).array
 
 
 def _declared_missing(values: Any, attributes: dict[str, Any]) -> Any:

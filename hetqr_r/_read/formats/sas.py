@@ -35,7 +35,7 @@ def _transport(file: File) -> Raw:
     options = {"encoding": "ISO-8859-1", "disable_datetime_conversion": True}
     frame = readstat.read(file, "xport", "a SAS file", **options)[0]
     texts = {cell for cell in frame.to_numpy().flat if isinstance(cell, str)}
-    encoding = file.decoded(" ".join(sorted(texts)).encode("latin-1")).encoding
+    encoding = file.decoded(" ".join(sorted(texts)).encode("latin-1"))[1]
     decoded = {
         text: text.encode("latin-1").decode(encoding) for text in texts if not text.isascii()
     }

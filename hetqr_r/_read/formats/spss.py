@@ -8,4 +8,4 @@ def read(file: File) -> Raw | None:
     if not file.content.startswith((b"$FL2@(#)", b"$FL3@(#)")):
         return None
     table = readstat.read(file, "sav", "an SPSS file", encoding=file.options.encoding)
-    return Raw.from_frame(with_value_labels(*table))
+    return with_value_labels(*table, file)

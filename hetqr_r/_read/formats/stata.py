@@ -21,4 +21,4 @@ def read(file: File) -> Raw | None:
     labels = readstat.read(file, "dta", "a Stata file", metadataonly=True)[1]
     # Codes such as .a are missing, whatever their labels.
     texts = {k: {c: t for c, t in v.items() if not isinstance(c, str)} for k, v in labels.items()}
-    return Raw.from_frame(with_value_labels(frame, texts))
+    return with_value_labels(frame, texts, file)

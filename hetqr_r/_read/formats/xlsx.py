@@ -1,9 +1,12 @@
 """A sheet is made CSV, so that titles, gaps and stray words are treated as in any text file."""
 
 import csv
+import datetime
 import io
 import zipfile
 from typing import Any
+
+import pandas as pd
 
 from hetqr_r import _text
 from hetqr_r._errors import InputError, TooLargeError, reading
@@ -11,6 +14,7 @@ from hetqr_r._labels import label
 from hetqr_r._read import delimited, limits
 from hetqr_r._read.file import File, Raw
 
+_DURATIONS = datetime.timedelta, datetime.time
 _MOST_SHEET_CELLS = 50_000_000  # openpyxl would need minutes for more.
 
 
@@ -46,10 +50,11 @@ def _as_text(file: File) -> str:
         page = book[sheet or tables[0]]
         page.reset_dimensions()  # Some programs declare the wrong size.
         rows: list[list[str]] = []
-        width, doubtful = 0, set[tuple[int, int]]()
+        width, doubtful, has_durations = 0, set[tuple[int, int]](), False
         for row in page.iter_rows():
             rows.append([_cell_text(cell) for cell in row])
             width = max(width, len(row))
+            has_durations |= any(isinstance(cell.value, _DURATIONS) for cell in row)
             doubtful |= {
                 (cell.row, cell.column)
                 for cell in row
@@ -66,6 +71,8 @@ def _as_text(file: File) -> str:
             f"Cell {unsaved} of {name} has a formula with no saved value. Open the file in a "
             "spreadsheet program, recalculate, and save it again."
         )
+    if has_durations:
+        notes.append(f"The durations and times of day in {name} are read as seconds.")
     text = io.StringIO("sep=,\n")
     text.seek(0, io.SEEK_END)
     csv.writer(text, lineterminator="\n").writerows(row + [""] * (width - len(row)) for row in rows)
@@ -96,6 +103,8 @@ def _holds_table(page: Any) -> bool:
 def _cell_text(cell: Any) -> str:
     if cell.value is None:
         return ""
+    if isinstance(cell.value, _DURATIONS):
+        return label(pd.Timedelta(str(cell.value)).total_seconds())
     text = label(cell.value)
     # The number 7, shown as 007.
     return (

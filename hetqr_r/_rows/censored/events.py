@@ -1,30 +1,31 @@
 """Which rows' y was seen and which was censored, from any usual way of writing that down."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from hetqr_r import _labels, _text
-from hetqr_r._design import TypedTable
 from hetqr_r._errors import InputError
 from hetqr_r._formula import tree
-from hetqr_r._formula.evaluation import Evaluator
 from hetqr_r._formula.recipe import Coded
 from hetqr_r._types import Floats
 
 SIDES = ("right", "left")
-_WORDS = {
-    **dict.fromkeys(("true", "t", "yes", "y", "event", "observed", "uncensored", "detected"), 1.0),
-    **dict.fromkeys(("dead", "died", "death", "deceased", "1:deceased"), 1.0),
-    **dict.fromkeys(("false", "f", "no", "n", "censored", "alive", "living", "0:living"), 0.0),
+# A value that is only known to lie beyond a limit: <0.05, >= 100, or R's 365+.
+LIMIT = re.compile(r"(?:([<≤])|[>≥])=? ?(-?\d*[.,]?\d+(?:[eE][-+]?\d+)?)|(\d*\.?\d+)\+")
+_FATES = {
+    **dict.fromkeys(("event", "observed", "uncensored", "detected"), 1.0),
+    **dict.fromkeys(("dead", "died", "death", "deceased"), 1.0),
+    **dict.fromkeys(("censored", "alive", "living"), 0.0),
 }
-_NAMED_FOR_CENSORING = re.compile(r"(?i)cens|cnsr|nondetect|(^|_)(nd|blq|bloq)$")
-_TIME = re.compile(r"(?i)time|surv|follow|duration|days|weeks|months|years|\b(os|pfs|dfs|rfs)\b")
-_STATUS = re.compile(r"(?i)event|stat(us)?$|cens|cnsr|dea(d|th)|died|relapse|recur|^delta$")
+_WORDS = {
+    **_FATES,
+    **dict.fromkeys(("true", "t", "yes", "y"), 1.0),
+    **dict.fromkeys(("false", "f", "no", "n"), 0.0),
+}
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ class Event:
     status: Coded | None = None  # if the table's own columns give it
     is_one_two: bool = False  # 2 is an event and 1 is not, as `survival::Surv` allows
     any_censored: bool = False  # of the fitted rows
+    in_cells: bool = False  # y's own cells give it, as "<0.05" does
 
     @property
     def columns(self) -> list[str]:
@@ -59,59 +61,68 @@ def unpacked(y: Any, event: Any) -> dict[str, Any]:
     return {"y": y[fields[1]], "event": y[fields[0]]}
 
 
-def in_table(event: Event, frame: pd.DataFrame) -> pd.Series | None:
-    """None if the table lacks the columns."""
-    named = frame.rename(columns=str) if event.status else frame
-    if event.status is None or not set(event.columns) <= set(named):
+class Limits(NamedTuple):
+    values: pd.Series  # with the limit itself in each such cell
+    status: pd.Series
+    side: str
+
+
+def limits_in(column: pd.Series) -> Limits | None:
+    """The censoring that cells such as "<0.05" stand for, if there are any."""
+    if column.dtype.kind != "O":
         return None
-    if isinstance(event.status.expression, tree.Name):
-        return named[event.columns[0]]
-    cells, categories = [], {}
-    for name in event.columns:
-        values = pd.to_numeric(named[name].astype(object), errors="coerce").astype(float)
-        if values.count() < named[name].count():
-            codes, labels = pd.factorize(named[name])
-            values, categories[name] = pd.Series(codes).where(codes >= 0), [*map(str, labels)]
-        cells.append(values.to_numpy(dtype=float))
-    table = TypedTable(np.transpose(cells), [*event.columns], frame.index, categories)
-    value = Evaluator(table, {}, {}, may_learn=True).variable(
-        event.status.label, event.status.expression
-    )
-    if value.kind not in ("number", "logical"):
-        raise InputError(f"In Surv(), {event.name!r} must be true or false, or 0 or 1.")
-    status = pd.Series(value.data.ravel(), frame.index)
-    return status.astype("boolean") if value.kind == "logical" else status
+    cells = column.astype(object)
+    found = {c: m for c in cells.dropna().unique() if (m := LIMIT.fullmatch(str(c).strip()))}
+    sides = {"left" if match[1] else "right": cell for cell, match in found.items()}
+    if len(sides) > 1:
+        raise InputError(
+            f"{_text.shown(column.name or 'y')} has both {_text.listed(sides.values())}, and only "
+            "one side can be censored. Write the limit alone in the rarer kind of cell: the "
+            "quantiles that stay clear of that limit are right."
+        )
+    if not found:
+        return None
+    limits = {cell: float((m[2] or m[3]).replace(",", ".")) for cell, m in found.items()}
+    is_limit = cells.isin(list(limits))
+    return Limits(cells.mask(is_limit, cells.map(limits)), ~is_limit.rename(None), *sides)
 
 
 def learnt(event: Event, status: pd.Series) -> Event:
-    codes = _codes(status)
+    codes = codes_of(status)
     event = replace(event, is_one_two=bool((codes == 2).any() and not (codes == 0).any()))
     return replace(event, any_censored=bool((seen(event, status) == 0).any()))
 
 
 def seen(event: Event, status: pd.Series) -> Floats:
     """1 where y was seen, 0 where it was censored, and NaN where that is not known."""
-    codes = _codes(status)
+    codes = codes_of(status)
     is_shifted = event.is_one_two and status.dtype.kind != "b" and not (codes == 0).any()
     codes -= is_shifted
     if not np.isin(codes[status.notna()], (0, 1)).all():
         values = sorted(map(_labels.label, status.dropna().unique()))
         raise InputError(
             f"{_called(event)} has the values {_text.listed(values)}. It must be 1 or true where y "
-            "was seen, and 0 or false where it was censored. Say which value is the event, as in "
-            f"the formula Surv(time, status == {_literal(values[-1])}) ~ ."
+            "was seen, and 0 or false where it was censored. Say which value is the event, in a "
+            f"formula such as Surv(time, {event.name or 'status'} == value) ~ ."
         )
     return codes
 
 
-def _codes(status: pd.Series) -> Floats:
-    words = status.astype(object).map(str, na_action="ignore").astype("string").str.strip()
+def codes_of(status: pd.Series) -> Floats:
+    """cBioPortal writes 1:Recurred/Progressed and 0:DiseaseFree."""
+    words = _words(status).str.replace(r"^([01]):.*", r"\1", regex=True)
     numbers = pd.to_numeric(words.astype(object), errors="coerce").astype(float)
-    return np.array(numbers.fillna(words.str.lower().map(_WORDS).astype(float)), dtype=float)
+    return np.array(numbers.fillna(words.map(_WORDS).astype(float)), dtype=float)
 
 
-def _literal(value: str) -> str:
-    return value if re.fullmatch(r"[\d.]+", value) else f'"{value}"'
+def spells_fates(status: pd.Series) -> bool:
+    """Whether its values are words such as "dead", which mean the same under any column name."""
+    return bool(_words(status).dropna().isin(list(_FATES)).all())
+
+
+def _words(status: pd.Series) -> pd.Series:
+    texts = status.astype(object).map(str, na_action="ignore").astype("string")
+    return texts.str.strip().str.lower()
 
 
 def _called(event: Event) -> str:
@@ -134,27 +145,9 @@ def require_apart(event: Event, covariates: list[str]) -> None:
         )
 
 
-def on_reading(event: Event) -> Iterator[str]:
-    """Where the opposite could have been meant."""
-    if event.is_one_two:
-        yield f"{_called(event)} is read as R's Surv reads it: 2 is an event, and 1 is censored."
-    elif re.fullmatch(r"[\w .-]+", event.name or "") and _NAMED_FOR_CENSORING.search(
-        event.name or ""
-    ):
-        yield (
-            f"{event.name!r} is read as 1 or true for an event, and 0 or false for a censored row. "
-            f"If it marks the censored rows, turn it round: Surv(time, {event.name} == 0)."
-        )
-
-
-def on_unused(target: str | None, frame: pd.DataFrame) -> Iterator[str]:
-    """A time, beside a column that looks like its event."""
-    if not _TIME.search((target or "").replace("_", " ")):
-        return
-    for name in frame.columns:
-        if _STATUS.search(str(name)) and 2 <= frame[name].nunique() <= 3:
-            yield (
-                f"Every {target} is taken as an exact value. If {str(name)!r} says which are "
-                "censored, this fit is biased: give that column as event=."
-            )
-            return
+def on_reading(event: Event, status: pd.Series) -> list[str]:
+    if event.in_cells:
+        count = _text.counted(int((~status).sum()), "value")
+        return [f"y is {event.side}-censored in {count}, whose cells give only a limit."]
+    remark = f"{_called(event)} is read as R's Surv reads it: 2 is an event, and 1 is censored."
+    return [remark] * event.is_one_two

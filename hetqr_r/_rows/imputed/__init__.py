@@ -1,0 +1,1 @@
+"""Gaps that the user has filled in several times: start at `treatment.py`."""

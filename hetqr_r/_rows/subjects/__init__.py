@@ -1,0 +1,1 @@
+"""Repeated measures, with each subject's own level: start at `treatment.py`."""
