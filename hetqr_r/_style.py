@@ -40,6 +40,23 @@ def series(index: int) -> dict[str, Any]:
     return {"color": colour, "marker": marker, "markersize": 4.5}
 
 
+def of_level(index: int, levels: int) -> dict[str, Any]:
+    """More levels than colours take a scale from dark to light."""
+    if levels <= len(_COLOURS):
+        return series(index)
+    return {"color": plt.colormaps["viridis"](0.9 * index / (levels - 1)), "marker": "."}
+
+
+def named_levels(levels: int) -> list[int]:
+    """Those that a legend has room for."""
+    return sorted({round(place) for place in np.linspace(0, levels - 1, len(_COLOURS))})
+
+
+def legend_of_levels(ax: Axes, handles: Sequence[Any], taus: Sequence[float] | Floats) -> None:
+    shown = named_levels(len(taus))[::-1]
+    legend(ax, [handles[m] for m in shown], [f"τ={taus[m]:.10g}" for m in shown])
+
+
 def label(name: object) -> str:
     """A name that fits, and that matplotlib will not take for mathematics."""
     text = _text.printable(" ".join(str(name).split()))
@@ -68,9 +85,10 @@ def message(ax: Axes, text: str) -> Axes:
 
 
 def spaced(values: Floats, least: float) -> Floats:
-    """Ascending values that are at least so far apart, taken from both ends inwards."""
+    """Ascending values that are at least so far apart, the ends and the middle first."""
     kept: list[float] = []
-    for value in values[np.argsort(-np.abs(values - np.median(values)), kind="stable")].tolist():
+    inwards = values[np.argsort(-np.abs(values - np.median(values)), kind="stable")].tolist()
+    for value in inwards[:2] + inwards[-1:] + inwards[2:-1]:
         if all(abs(value - other) >= least - 1e-9 for other in kept):
             kept.append(value)
     return np.sort(kept)

@@ -7,11 +7,11 @@ import numpy as np
 from hetqr_r import _text
 from hetqr_r._api.arguments import matched
 from hetqr_r._data import coding, row_space
-from hetqr_r._data.outcome import left_side_of, response
-from hetqr_r._data.table import aligned, as_table
+from hetqr_r._data.preparation import new_outcomes
+from hetqr_r._data.table import as_table
 from hetqr_r._design import Name
 from hetqr_r._errors import InputError
-from hetqr_r._fitting.linear import Linear
+from hetqr_r._fitting.linear import Linear, in_order
 from hetqr_r._genotypes.alleles import genotype_names
 from hetqr_r._inference import derived
 from hetqr_r._inference.result import InferenceRecord
@@ -45,6 +45,7 @@ class Slices:
         column: Name,
         by: Name | None,
         tested: InferenceRecord | None,
+        target: str | None,
     ) -> None:
         self._model, self._tested, self._column, self._by = model, tested, column, by
         encoding = model.encoding
@@ -64,11 +65,7 @@ class Slices:
 
         table = as_table(matched(encoding, data, self._used), "data").unpacked(self._columns)
         typed = coding.typed(encoding, table, self._columns, "data")
-        y = None if y is None else coding.numeric(aligned(y, table, "y"), "y")
-        values, trait = (
-            typed.cells,
-            response(encoding, left_side_of(encoding, table, y), y, model.missing).to_numpy(),
-        )
+        values, trait = typed.cells, new_outcomes(encoding, target, data, y).to_numpy()
         known = ~np.isnan(values).any(axis=1) & ~np.isnan(trait)
         if not known.any():
             raise InputError(f"No row has the trait and all of {_text.listed(self._columns)}.")
@@ -147,4 +144,4 @@ class Slices:
 
     def _fitted(self, values: Floats) -> Floats:
         x = self._terms_of(values)[:, np.isin(self._used, self._model.needed)]
-        return self._model.quantiles(x, "error") + self._offset(values)[:, None]
+        return in_order(self._model.quantiles(x, "error")) + self._offset(values)[:, None]

@@ -5,12 +5,13 @@ from typing import Any, ClassVar, Self
 import pandas as pd
 from sklearn.base import BaseEstimator, RegressorMixin
 
-from hetqr_r._api.arguments import matched, second_sample
+from hetqr_r._api.arguments import matched, second_sample, to_predict
 from hetqr_r._api.inference import Inference
 from hetqr_r._api.prediction import LinearQuantiles, record_of
-from hetqr_r._data import rows
+from hetqr_r._data import preparation, rows
+from hetqr_r._data.table import as_table, per_row
 from hetqr_r._errors import InputError
-from hetqr_r._fitting import fit, sampling
+from hetqr_r._fitting import centiles, fit, sampling
 from hetqr_r._fitting.methods import Method
 from hetqr_r._fitting.record import Record
 from hetqr_r._fitting.spec import Spec
@@ -126,6 +127,67 @@ class QuantileEstimator(LinearQuantiles[Record], RegressorMixin, BaseEstimator):
         (21, 3)
         """
         return record_of(self).tidy(zeros)
+
+    def centile(
+        self, X: Any, y: Any = None, *, missing: str | None = None, calibrated: bool | None = None
+    ) -> pd.Series:
+        """Where each measured y lies in the distribution for its covariates. This needs no R.
+
+        Parameters
+        ----------
+        X, missing
+            As for `predict`.
+        y : Series or array, optional
+            Needed only if X lacks the trait.
+        calibrated : bool, optional
+            As for `predict`. By default it is done if the fit had under 30 rows for each covariate.
+
+        Returns
+        -------
+        Series
+            Between 0 and 1. Beyond the outer levels, it is extrapolated on the normal scale.
+
+        Examples
+        --------
+        >>> from hetqr_r import QR, paper
+        >>> X, y = paper.design(table=1).sample(300, 0)
+        >>> model = QR([0.03, 0.25, 0.5, 0.75, 0.97]).fit(X, y)
+        >>> model.centile(X, y).mean().round(1).item()
+        0.5
+        """
+        record = record_of(self)
+        X = to_predict(record.encoding, X, record.needed)
+        return record.centiles(X, y, missing, calibrated)
+
+    def shares_below(self, X: Any, y: Any = None, *, by: str, bands: Any = 5) -> pd.DataFrame:
+        """A chart's check: the share of y below each fitted quantile, by band of one column.
+
+        Parameters
+        ----------
+        X, y
+            As for `centile`.
+        by : str
+            A column of X, such as age. Each category is a band.
+        bands : int or sequence of float
+            So many bands with equal counts, or their edges.
+
+        Returns
+        -------
+        DataFrame
+            A row for each band, with its number of `rows` and a column for each τ.
+
+        Examples
+        --------
+        >>> from hetqr_r import QR, paper
+        >>> X, y = paper.design(table=1).sample(300, 0)
+        >>> QR().fit(X, y).shares_below(X, y, by="Z6", bands=2)["rows"].tolist()
+        [150, 150]
+        """
+        record, table = record_of(self), as_table(X)
+        column = per_row(str(by), table, "by", has_formula=True)
+        assert column is not None
+        measured = preparation.new_outcomes(record.encoding, record.target, X, y)
+        return centiles.shares_below(measured, self.predict(X), column, bands)
 
     def infer(
         self,

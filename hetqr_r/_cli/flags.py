@@ -136,6 +136,7 @@ class Predict(Reading, _Model):
     """Predict quantiles for new rows. Columns are matched by name, and R is not needed."""
 
     calibrated: bool = _flag(False, None, "Shift quantiles so that they hold on new rows.")
+    centile: bool = _flag(False, None, "Add where each row's measured trait lies, from 0 to 1.")
     averaged: bool = _flag(False, None, "Predict from the average of the fits that tuning made.")
     missing: Text = _flag(None, "HOW", "error, drop or impute, if not as at the fit.")
     out: Path | None = _flag(None, "FILE", "Write the CSV here instead of printing it.")

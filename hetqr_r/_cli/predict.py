@@ -7,6 +7,9 @@ import numpy as np
 
 from hetqr_r import _text
 from hetqr_r._cli import console, dataset, files, flags, joining
+from hetqr_r._errors import InputError
+from hetqr_r._fitting.linear import Linear
+from hetqr_r._fitting.record import Record
 from hetqr_r._genotypes import matching
 from hetqr_r._read import tables
 from hetqr_r._store import ledger, model_file, output
@@ -32,14 +35,9 @@ def run(given: flags.Predict) -> None:
         main = tables.unpacked(main, np.flatnonzero(matching.may_be(encoding, names, markers)))
     frame, notes = joining.join(main, more)
     console.say(*notes)
-    quantiles = fitted.predict(
-        matching.turned(
-            fitted.encoding, dataset.spelled_as(frame, fitted.encoding.columns), fitted.needed
-        ),
-        given.rearrange,
-        given.missing,
-        given.calibrated,
-    )
+    wanted = [*fitted.encoding.columns, *_of_the_trait(stored)]
+    X = matching.turned(fitted.encoding, dataset.spelled_as(frame, wanted), fitted.needed)
+    quantiles = fitted.predict(X, given.rearrange, given.missing, given.calibrated)
     blank = int(quantiles.isna().all(axis=1).sum())
     if fitted.blanks:
         console.say("A quantile that the censored data did not reach is left blank.")
@@ -48,6 +46,10 @@ def run(given: flags.Predict) -> None:
             f"warning: {blank:,} of {len(quantiles):,} rows lack a selected covariate, and are "
             "left blank."
         )
+    if given.centile:
+        if given.averaged or not isinstance(stored, Record):
+            raise InputError("--centile needs a fit's own quantiles, and not an average of fits.")
+        quantiles["centile"] = stored.centiles(X, None, given.missing, given.calibrated or None)
     text = output.csv(quantiles.rename_axis(str(frame.index.name or "id")), index=main.has_ids)
     if out:
         output.write(out, text)
@@ -58,6 +60,11 @@ def run(given: flags.Predict) -> None:
             end="",
             flush=True,
         )
+
+
+def _of_the_trait(model: Linear) -> list[str]:
+    formula = model.encoding.formula
+    return (formula and formula.response_columns) or [str(getattr(model, "target", ""))]
 
 
 def _require_predictions(out: Path) -> None:

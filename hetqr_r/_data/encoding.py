@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -65,6 +66,23 @@ class Encoding:
             return list(dict.fromkeys(str(sources[0]) for sources in self.sources(terms)))
         plain = set(map(str, self.columns))
         return list(dict.fromkeys(t if t in plain else whole_name(t) for t in map(str, terms)))
+
+    @cached_property
+    def curves(self) -> dict[str, Indices]:
+        """The covariates of each spline or polynomial, by its name."""
+        found: dict[str, list[int]] = {}
+        for j, term in enumerate(map(str, self.terms) if self.formula else ()):
+            if self.formula and self.formula.is_curved(term):
+                found.setdefault(whole_name(term), []).append(j)
+        return {name: np.array(covariates) for name, covariates in found.items()}
+
+    def shown(self, covariates: Iterable[int]) -> dict[Name, list[int]]:
+        """Some covariates by the row that they have in a table. Those of a curve share one."""
+        of_curves = {j: name for name, members in self.curves.items() for j in members.tolist()}
+        rows: dict[Name, list[int]] = {}
+        for j in map(int, covariates):
+            rows.setdefault(of_curves.get(j, self.terms[j]), []).append(j)
+        return rows
 
     def ordinary(self, packed: list[str]) -> list[Name]:
         """The columns before the `packed` ones."""

@@ -22,7 +22,7 @@ from hetqr_r._data import coding, columns, gaps, guards, indicators, outcome, ro
 from hetqr_r._data.encoding import Encoding
 from hetqr_r._data.observations import Observations
 from hetqr_r._data.rows import Frames, Given
-from hetqr_r._data.table import as_table, per_row
+from hetqr_r._data.table import aligned, as_table, per_row
 from hetqr_r._design import TypedTable
 from hetqr_r._errors import InputError
 from hetqr_r._formula import learning, reading
@@ -185,6 +185,21 @@ def new_rows(encoding: Encoding, missing: str, X: Any, used: Indices, name: str 
         warnings.warn(f"{_text.listed(empty)} is missing in every row, so {fate}.", stacklevel=4)
     offset = encoding.design.offset(typed, missing == "drop")
     return NewRows(x, np.where(row_space.outside(encoding, typed), np.nan, offset), typed.index)
+
+
+def new_outcomes(encoding: Encoding, target: str | None, X: Any, y: Any) -> pd.Series:
+    """On the model's scale, with NaN for gaps. Without y, X has it under the name of the fit."""
+    table = as_table(X)
+    if y is None and not (encoding.formula and encoding.formula.target):
+        if target not in table.places:
+            raise InputError(f"X has no column {target or 'y'!r} of measured values. Pass y too.")
+        y = table.frame.iloc[:, table.places[target]]
+    y = (
+        None
+        if y is None
+        else outcome.numbers(aligned(np.atleast_1d(y) if np.isscalar(y) else y, table, "y"), "y")
+    )
+    return outcome.response(encoding, outcome.left_side_of(encoding, table, y), y, "drop")
 
 
 def _weights(given: Given) -> Floats:

@@ -92,7 +92,7 @@ class Linear:
         if calibrated:
             quantiles += self._known_shifts()
         if rearrange:
-            quantiles = _sorted(quantiles)
+            quantiles = in_order(quantiles)
         return pd.DataFrame(self.at_all_levels(quantiles), index, self.all_levels)
 
     def fitted(self, sample: Sample) -> Floats:
@@ -129,7 +129,7 @@ class Linear:
         return quantiles
 
 
-def _sorted(quantiles: Floats) -> Floats:
+def in_order(quantiles: Floats) -> Floats:
     """Each row's numbers in order, with its blanks where they were."""
     ascending, result = np.sort(quantiles, axis=1), quantiles.copy()
     result[~np.isnan(quantiles)] = ascending[~np.isnan(ascending)]

@@ -1,13 +1,16 @@
 """Everything that a fitted model knows. It holds no training data, and needs no R."""
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from hetqr_r._data import preparation
 from hetqr_r._description import Description
 from hetqr_r._design import Name
 from hetqr_r._errors import InputError
+from hetqr_r._fitting import centiles
 from hetqr_r._fitting.calibration import Accuracy
 from hetqr_r._fitting.linear import Linear
 from hetqr_r._fitting.spec import Spec
@@ -83,6 +86,20 @@ class Record(Linear):
             slopes=slopes,
             shifts=None if shifts is None else np.array(shifts),
         )
+
+    def centiles(self, X: Any, y: Any, missing: str | None, calibrated: bool | None) -> pd.Series:
+        """By default, a model of many covariates is corrected by any held-out residuals."""
+        combinations.require(self.treatment, "centiles", "A centile")
+        centiles.require_levels(self.taus)
+        taus, is_wide = self.taus, centiles.are_many(len(self.slopes), self.rows)
+        if calibrated is None:
+            calibrated = is_wide and self.shifts is not None
+            if is_wide and not calibrated:
+                taus = centiles.levels_on_new_rows(taus, len(self.used), self.rows)
+        quantiles = self.predict(X, True, missing, calibrated)[self.levels]
+        measured = preparation.new_outcomes(self.encoding, self.target, X, y)
+        values = centiles.centiles(measured.to_numpy(), quantiles.to_numpy(), taus)
+        return pd.Series(values, quantiles.index, name="centile")
 
     def _why_no_average(self) -> str:
         if not self.spec.method.penalised:

@@ -153,6 +153,8 @@ class Spec:
             _checks.require_choice("penalty_weights", pilot, self.method.pilots)
         else:
             pilot, omega = "table", _omega(pilot, encoding, taus)
+        keeps_curves = self.method.penalised and not self.method.joint and omega is None
+        curves = [c for c in encoding.curves.values() if keeps_curves and not unpenalized[c].any()]
         return Settings(
             taus=np.sort(taus),
             tau_weights=tau_weights,
@@ -160,6 +162,7 @@ class Spec:
             pilot=pilot,
             omega=omega,
             term_of=encoding.term_numbers() if self.whole_terms else None,
+            curves=tuple(curves),
             standardize=bool(self.standardize),
             solver=self.solver,
             max_iter=int(self.max_iter),

@@ -138,6 +138,10 @@ class Recipe(ModelDesign):
         gaps = {c.label: np.isnan(c.values(evaluator)).any(axis=0) for c in self.removed_calls}
         return {label: np.asarray(rows) for label, rows in gaps.items() if rows.any()}
 
+    def is_curved(self, term: str) -> bool:
+        """Whether it is one of the several columns of a spline or a polynomial."""
+        return any(self.variables[part.variable].width > 1 for part in self.products[term].parts)
+
     def has_factor(self, term: str) -> bool:
         return any(self.variables[part.variable].levels for part in self.products[term].parts)
 

@@ -50,3 +50,16 @@ def tested(refits: Refits) -> Heterogeneity:
         return Heterogeneity(each, strongest, wald_fails, "bonferroni")
     both = pool.times(1 / POOLED_SHARE), strongest.times(1 / (1 - POOLED_SHARE))
     return Heterogeneity(each, min(both, key=lambda test: test.p_value), wald_fails, "pooled")
+
+
+def of_term(refits: Refits, found: Heterogeneity, covariates: list[int]) -> Tested:
+    """One test for all of a curve's columns: by Wald where that holds, and else by Bonferroni."""
+    tests = [found.each[k] for k in map(int, np.searchsorted(refits.selected, covariates))]
+    known = [test for test in tests if not np.isnan(test.p_value)]
+    if len(tests) == 1 or not known:
+        return tests[0]
+    refit = refits.across_levels(covariates)
+    whole = refit.model.equal_curves(refit.parameters(covariates).tolist())
+    if not np.isnan(whole.p_value):
+        return whole.times(refits.multiplicity(covariates))
+    return min(known, key=lambda test: test.p_value).times(len(known))

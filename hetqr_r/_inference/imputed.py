@@ -84,6 +84,9 @@ class PooledModel(Model):
     def equal_by_wald(self, parameters: Sequence[int]) -> Tested:
         return _pooled([part.equal_by_wald(parameters) for part in self.parts])
 
+    def equal_curves(self, parameters: Sequence[int]) -> Tested:
+        return _pooled([part.equal_curves(parameters) for part in self.parts])
+
     def slope_apart(self, parameter: int, level: int, others: Sequence[int]) -> Tested:
         return _pooled([part.slope_apart(parameter, level, others) for part in self.parts])
 

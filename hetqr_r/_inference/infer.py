@@ -44,6 +44,8 @@ def infer(spec: InferenceSpec, record: Record, seen: Observations) -> InferenceR
         table = slopes.table(refits, cells, refit_of, spec.level)
         covariance = slopes.covariance(refits, cells, refit_of, table["std_error"].to_numpy())
         equal = heterogeneity.tested(refits)
+        compared = record.encoding.shown(refits.selected) if len(record.taus) > 1 else {}
+        of_terms = [heterogeneity.of_term(refits, equal, js) for js in compared.values()]
         for_zeros = (lambda: refits) if method == "selective" else refitter.for_zeros
         verdicts = zeros.judged(refitter.support, record, for_zeros, spec.level)
         refit = _as_linear(record, refits)
@@ -54,13 +56,17 @@ def infer(spec: InferenceSpec, record: Record, seen: Observations) -> InferenceR
     table.insert(0, "term", np.array(names, dtype=object))
     labels = pd.MultiIndex.from_arrays([table["term"], table["tau"]])
 
-    notes = [*refitter.assumptions[method], *cautions, *remarks.on_slopes(table, method, seen)]
-    notes += remarks.on_equal_slopes(equal, refits, terms)
-    compared = [terms[j] for j in refits.selected] if len(record.taus) > 1 else []
+    curved = {j for members in record.encoding.curves.values() for j in members.tolist()}
+    plain = table[[j not in curved for j, _ in cells]]
+    notes = [*refitter.assumptions[method], *cautions, *remarks.on_slopes(plain, method, seen)]
+    notes += remarks.on_equal_slopes(equal, refits, record.encoding)
+    rows = _fitted_rows(record.encoding, seen, refits.selected)
     tests = zip(cells, table["statistic"], table["p_value"], strict=True)
+    shown = _TIDY + ["fmi"] * ("imputations" in seen.given)
     return InferenceRecord(
-        table=table[_TIDY + ["fmi"] * ("imputations" in seen.given)],
-        heterogeneity=_frame(equal.each[: len(compared)], pd.Index(compared, name="term")),
+        table=table[shown],
+        plain_slopes=plain[shown],
+        heterogeneity=_frame(of_terms, pd.Index(list(compared), name="term")),
         joint=_frame([equal.joint], pd.Index(["all slopes"]))[: len(compared)],
         zeros=verdicts,
         covariance=pd.DataFrame(covariance, labels, labels),
@@ -71,9 +77,10 @@ def infer(spec: InferenceSpec, record: Record, seen: Observations) -> InferenceR
         refit=refit,
         model=record,
         joint_test=equal.joint_test,
-        compared_by_rank=len(equal.wald_fails),
+        compared_by_rank=len(set(equal.wald_fails) - curved),
         refits=refits,
-        typical=_typical(record.encoding, seen, refits.selected),
+        typical=rows.with_cells(rows.typical()[None]),
+        ranges=rows.with_cells(np.array([np.fmin.reduce(rows.cells), np.fmax.reduce(rows.cells)])),
         of_one_slope={cell: Tested(statistic, 1, p_value) for cell, statistic, p_value in tests},
     )
 
@@ -196,13 +203,13 @@ def _as_linear(record: Record, refits: Refits) -> Linear:
     )
 
 
-def _typical(encoding: Encoding, seen: Observations, selected: Indices) -> TypedTable:
+def _fitted_rows(encoding: Encoding, seen: Observations, selected: Indices) -> TypedTable:
     terms = [encoding.terms[j] for j in selected]
     columns = encoding.columns_of(terms, row_space.columns_checked(encoding))
     typed = coding.typed(encoding, seen.table.unpacked(columns), columns)
     only, rows = seen.data.only, seen.sample.rows
     fitted = rows if only is None else np.flatnonzero(only)[rows]
-    return typed.with_cells(typed.rows(fitted).typical()[None])
+    return typed.rows(fitted)
 
 
 def _frame(tests: list[Tested], index: pd.Index) -> pd.DataFrame:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from hetqr_r import _text
+from hetqr_r._data.encoding import Encoding
 from hetqr_r._data.observations import Observations
 from hetqr_r._design import Name
 from hetqr_r._inference.heterogeneity import Heterogeneity
@@ -92,14 +93,17 @@ def on_slopes(table: pd.DataFrame, method: str, seen: Observations) -> Iterator[
         )
 
 
-def on_equal_slopes(found: Heterogeneity, refits: Refits, terms: list[Name]) -> Iterator[str]:
+def on_equal_slopes(found: Heterogeneity, refits: Refits, encoding: Encoding) -> Iterator[str]:
     levels = len(refits.taus)
     if levels < 2 or not found.each:
         return
     if not refits.can_compare_levels:
         yield "The slopes cannot be compared: all levels' covariates together outnumber the rows."
         return
-    failing = _some([terms[j] for j in found.wald_fails], len(found.each))
+    names = [name for name in encoding.shown(found.wald_fails) if name not in encoding.curves]
+    failing = _some(
+        names or [*encoding.shown(found.wald_fails)], len(encoding.shown(refits.selected))
+    )
     if refits.procedure.as_in_r:
         if found.wald_fails or levels - 1 > _MOST_CONTRASTS:
             case = f"for {failing}" if found.wald_fails else f"with {levels} levels"
@@ -110,7 +114,7 @@ def on_equal_slopes(found: Heterogeneity, refits: Refits, terms: list[Name]) -> 
         return
     if levels > 3:
         yield "The tests of equal slopes look for a linear or a quadratic trend in τ."
-    if found.wald_fails:
+    if names:
         yield f"For {failing}, the test of equal slopes is a rank test, as the F test may not hold."
     if found.joint_test == "pooled":
         yield (

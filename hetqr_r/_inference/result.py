@@ -1,6 +1,7 @@
 """What `infer` found. It keeps the refits, so that further questions get the same tests."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from hetqr_r._runtime import parallel
 @dataclass(frozen=True, eq=False)
 class InferenceRecord:
     table: pd.DataFrame
+    plain_slopes: pd.DataFrame  # without the columns of curves, which say nothing one by one
     heterogeneity: pd.DataFrame
     joint: pd.DataFrame
     zeros: pd.DataFrame
@@ -32,6 +34,7 @@ class InferenceRecord:
     refits: Refits
     of_one_slope: dict[tuple[int, int], Tested]  # the table's tests, by covariate and level
     typical: TypedTable  # one row: the median or commonest value of each column in use
+    ranges: TypedTable  # two rows: their least and greatest
 
     @property
     def target(self) -> str | None:
@@ -51,6 +54,14 @@ class InferenceRecord:
                 for level, kept in enumerate(self.refits.support)
             ]
         return pd.DataFrame(tests, self.refit.levels, ["statistic", "df", "p_value"])
+
+    @cached_property
+    def curves(self) -> pd.DataFrame:
+        """For each curve and each level that has it, the test that it is flat."""
+        tests = {name: self.test(name) for name in self.refit.encoding.curves}
+        kept = {name: test[test["df"] > 0].reset_index() for name, test in tests.items()}
+        rows = [(name, *row) for name, test in kept.items() for row in test.itertuples(index=False)]
+        return pd.DataFrame(rows, columns=["term", "tau", "statistic", "df", "p_value"])
 
     def _all_zero(self, level: int, covariates: list[int]) -> Tested:
         if not covariates:

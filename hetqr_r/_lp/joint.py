@@ -147,9 +147,7 @@ class _WorkingLP:
             self._lower[:, -k:], self._upper[:, -k:] = -prices, prices
             try:
                 self._solve(shown)
-                if self._band is None or self._band.holds(
-                    self._columns, self._y, self._exact, self._data.longest_row
-                ):
+                if self._band is None or self._band.holds(self._columns, self._y, self._exact):
                     return
             except SolverError:  # A band alone can be unbounded.
                 if self._band is None:

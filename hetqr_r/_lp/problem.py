@@ -76,13 +76,6 @@ class Regression:
             return self.columns
         return self.columns[np.arange(len(self.columns))]
 
-    @functools.cached_property
-    def longest_row(self) -> float:
-        """The largest ‖x_i‖. It is not worth working out for columns that are not in memory."""
-        if not isinstance(self.columns, np.ndarray):
-            return np.inf
-        return float(np.sqrt(np.einsum("ij,ij->j", self.columns, self.columns).max()))
-
     def keep(self, variables: Indices) -> "Regression":
         if len(variables) == len(self.columns):
             return self

@@ -18,6 +18,9 @@ from hetqr_r._r import quantreg
 from hetqr_r._types import Floats, Indices, Mask
 
 _SIGN_TOLERANCE = 1e-13
+# These set the speed, and have no effect on the answer.
+_LARGEST_BAND = 200  # rows, and eight for each variable. The simplex's time grows with its square.
+_GRADED_TRIES = 30
 
 
 class Optimum(NamedTuple):
@@ -57,16 +60,30 @@ def minimise(
     (straight,) = ((length <= 1e-11) | (lower == upper).all(axis=0)).nonzero()
     bending, length = len(length) - len(straight), length + 1e-100
     offsets = np.arange(0, residual.size, len(length))[:, None]
+    most = _LARGEST_BAND + 8 * len(design)
+    tries = _GRADED_TRIES * (bending > 4 * most)
     while True:
+        is_graded = band > most and tries > 0
+        if is_graded:
+            length = (
+                _leverages(np.delete(design, straight, 1), design)
+                if tries == _GRADED_TRIES
+                else length
+            )
+            band, tries = most, tries - 1
         distance, band = np.abs(residual), min(band, bending)
         distance /= length
         distance[:, straight] = np.inf
-        near = distance.argpartition(band - 1)[:, :band]
+        if is_graded:
+            ranks, repeats = _graded(band, bending)
+            near = distance.argsort()[:, ranks]
+        else:
+            near, repeats = distance.argpartition(band - 1)[:, :band], np.ones(1)
         cells, above = near + offsets, residual > 0
-        least = lower.take(cells)
-        width = upper.take(cells) - least
+        least, was_above = lower.take(cells), above.take(cells)
+        width = (upper.take(cells) - least) * repeats
         dual = slopes(above, lower, upper)
-        dual.put(cells, least + width / 2)
+        dual.put(cells, least + width / 2 - was_above * width * (1 - 1 / repeats))
         try:
             table = _median_form(design, near, residual.take(cells), width, dual)
             step, share = quantreg.median_simplex(table)
@@ -79,21 +96,42 @@ def minimise(
         change = np.matmul(step, design, out=distance)
         after = residual - change
         crossed = (after > 0) != above
+        is_endless = share[:, -1] < 1
+        is_settled = (share[:, band:-1] == was_above[:, band:]).all() and not is_endless.any()
+        dual.put(cells[:, band:], slopes(was_above, least, upper.take(cells))[:, band:])
+        near, cells = near[:, :band], cells[:, :band]
+        least, width, share = least[:, :band], width[:, :band], share[:, :band]
         crossed.put(cells, False)
         far = crossed.ravel().nonzero()[0]
         # What the rows that crossed zero cost beyond their linear terms.
         surprise = len(far) and np.abs((upper.take(far) - lower.take(far)) * after.take(far)).max()
-        if share[:, -1].min() == 1 and surprise <= _SIGN_TOLERANCE:
-            share = share[:, :-1]
+        if is_settled and surprise <= _SIGN_TOLERANCE:
             dual.put(cells, least + share * width)
             order = np.lexsort((np.abs(after.take(cells)) / length[near], share * (1 - share) == 0))
             basis = near[np.arange(len(near))[:, None], order[:, : len(design)]]
             return Optimum(basis, dual, after)
-        if band == bending:
-            raise SolverError("an LP is unbounded")
         fractions = list(map(_best_fraction, residual, change, lower, upper))
+        if band == bending or (is_endless & (np.array(fractions) == 1)).any():
+            raise SolverError("an LP is unbounded")
         residual = residual - np.array(fractions)[:, None] * change
         band = band * 3 // 2
+
+
+def _graded(band: int, rows: int) -> tuple[Indices, Floats]:
+    """By distance, the ranks of the band and of ever sparser rows beyond, and how many each is for.
+
+    Such a sample bends like the whole sum at every scale, so its optimum is near the true one
+    however far that is. Tied rows, which fill a plain band, are only one more scale.
+    """
+    edges = np.unique(np.geomspace(band, rows, 2 * band).round().astype(np.intp))
+    ranks = np.append(np.arange(band), (edges[:-1] + edges[1:]) // 2)
+    return ranks, np.append(np.ones(band), np.diff(edges))
+
+
+def _leverages(bending: Floats, design: Floats) -> Floats:
+    """As lengths: a row of a rare kind is then near, since few others hold the fit there."""
+    whitening = np.linalg.pinv(bending @ bending.T, hermitian=True)
+    return np.asarray(np.sqrt(np.einsum("ij,ij->j", design, whitening @ design).clip(1e-200)))
 
 
 def still_optimal(design: Floats, last: Optimum, lower: Floats, upper: Floats) -> Optimum | None:

@@ -31,7 +31,7 @@ class Band:
     far_gradient: Floats  # variables × levels
     far_constant: Floats  # The far rows' loss is this, less the coefficients times their gradient.
     centre: Floats  # the coefficients that it was made around
-    reach: Floats  # of each level: every far row was further than this from the fit
+    reach: Floats  # of each level: coefficients that move less take no far row across the fit
 
     @classmethod
     def around(
@@ -39,7 +39,7 @@ class Band:
     ) -> "Band":
         """With about `count` rows for each level."""
         n, some = len(y), _some(len(y))
-        sample = np.abs(y[some] - coef @ columns[:, some])
+        sample = np.abs(y[some] - coef @ columns[:, some]) / rows.lengths(columns[:, some])
         rank = min(int(count / n * sample.shape[1]), sample.shape[1] - 1)
         reach = np.partition(sample, rank)[:, rank, None] + 1e-6  # Tied rows stay together.
         is_near, is_above = np.empty(n, dtype=bool), np.empty((len(coef), n), dtype=bool)
@@ -48,7 +48,7 @@ class Band:
             x = columns[:, block]
             residual = y[block] - coef @ x
             is_above[:, block] = residual > 0
-            is_near[block] = (np.abs(residual, out=residual) <= reach).any(axis=0)
+            is_near[block] = (np.abs(residual, out=residual) <= reach * rows.lengths(x)).any(axis=0)
             lower, upper = (side[:, block] for side in slopes)
             dual = rows.slopes(is_above[:, block], lower, upper, out=residual)
             dual[:, np.flatnonzero(is_near[block])] = 0.0
@@ -58,9 +58,9 @@ class Band:
             np.flatnonzero(is_near), is_above, gradient.T, constant, coef.copy(), reach[:, 0]
         )
 
-    def holds(self, columns: Floats, y: Floats, coef: Floats, longest: float) -> bool:
-        """Whether every far row is still on its side of these fits. No ‖x‖ exceeds `longest`."""
-        if (longest * np.linalg.norm(coef - self.centre, axis=1) < self.reach).all():
+    def holds(self, columns: Floats, y: Floats, coef: Floats) -> bool:
+        """Whether every far row is still on its side of these fits."""
+        if (np.linalg.norm(coef - self.centre, axis=1) < self.reach).all():
             return True
         has_crossed = np.empty(len(y), dtype=bool)
         for block in _blocks(len(y)):

@@ -6,6 +6,7 @@ import numpy as np
 
 from hetqr_r._lp.problem import Columns, Regression, uniform
 from hetqr_r._lp.remembering import Lazy, Repeating, gram
+from hetqr_r._penalised.bases import Basis, canonical
 from hetqr_r._penalised.inputs import Sample, Settings, narrowed
 from hetqr_r._penalised.projection import dependent, orthonormal_basis, variance_left
 from hetqr_r._penalised.standardising import View, standardise
@@ -52,8 +53,12 @@ class TrainingSet:
     observations: int
     free: Mask  # the unpenalised variables
     unit: Floats  # the weight on each variable's coefficient that ω = 1 stands for
+    curves: tuple[Basis, ...] = ()
 
     def coefficients(self, coef: Floats) -> Coefficients:
+        coef = coef.copy() if self.curves else coef
+        for curve in self.curves:
+            coef[:, curve.variables] = coef[:, curve.variables] @ curve.to_own
         used = np.flatnonzero(coef[:, 1:].any(axis=0))
         support = self.kept[used]
         slopes = coef[:, used + 1] * (self.y_scale / self.scale[support])
@@ -94,6 +99,13 @@ def prepare(sample: Sample, settings: Settings) -> TrainingSet:
 
     y_centre, y_scale = location_and_spread(sample.y)
     unit = np.full(len(kept), y_scale) if settings.standardize else y_scale / scale[kept]
+    curves = []
+    for covariates in settings.curves:
+        columns = columns if isinstance(columns, np.ndarray) else columns[np.arange(len(columns))]
+        variables = 1 + np.flatnonzero(np.isin(kept, covariates))
+        if len(variables) > 1 and (curve := canonical(columns, weights, variables)):
+            columns[variables], unit[variables - 1] = curve.to_own @ columns[variables], y_scale
+            curves.append(curve)
     return TrainingSet(
         data=Regression(columns, (sample.y - y_centre) / y_scale, weights),
         kept=kept,
@@ -110,6 +122,7 @@ def prepare(sample: Sample, settings: Settings) -> TrainingSet:
         observations=sample.observations,
         free=np.append(True, settings.unpenalized[kept]),
         unit=np.append(1.0, unit),
+        curves=tuple(curves),
     )
 
 

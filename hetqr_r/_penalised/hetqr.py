@@ -7,6 +7,7 @@ the root's tangent the levels come apart into weighted lassos, and each such ste
 objective. docs/method.md has the derivation.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -30,15 +31,16 @@ def hetqr(tuner: Tuner) -> Tuned:
     if settings.pilot in ("unit", "two-stage"):
         tuner.pilot = pilot_lasso(tuner)
         pairs = zip(designs, tuner.pilot, strict=True)
-        paths = [HetPath(design, settings, design.unit, lasso) for design, lasso in pairs]
-        first_stage = tuner.tune("Het-QR, ω = 1", paths, final=settings.pilot == "unit")
-        if settings.pilot == "unit":
+        final = settings.pilot == "unit"
+        paths = [HetPath(design, settings, design.unit, lasso, final) for design, lasso in pairs]
+        first_stage = tuner.tune("Het-QR, ω = 1", paths, final=final)
+        if final:
             return first_stage
         starts = first_stage.coefs
     else:
         starts = pilots.untuned(tuner)
     pairs = zip(designs, starts, strict=True)
-    paths = [HetPath(design, settings, reciprocal(pilot), pilot) for design, pilot in pairs]
+    paths = [HetPath(design, settings, reciprocal(pilot), pilot, True) for design, pilot in pairs]
     return tuner.tune("Het-QR", paths, final=True)
 
 
@@ -46,31 +48,41 @@ class HetPath(Path):
     """`omega` and `start` are levels × variables. Variables of one group share a root."""
 
     def __init__(
-        self, design: TrainingSet, settings: Settings, omega: Floats, start: Floats
+        self, design: TrainingSet, settings: Settings, omega: Floats, start: Floats, final: bool
     ) -> None:
-        omega = np.broadcast_to(omega, start.shape)
+        omega = np.array(np.broadcast_to(omega, start.shape))
         groups = np.arange(start.shape[1])
         if settings.term_of is not None:
             groups = np.append(0, 1 + settings.term_of[design.kept])
+        for curve in design.curves:
+            # One root would cost less than one for each column, and let more idle curves in.
+            groups[curve.variables] = groups[curve.variables[0]]
+            omega[:, curve.variables] *= len(curve.variables)
         started = np.bincount(groups, start.any(axis=0))[groups] > 0
         super().__init__(design, settings, np.isfinite(omega) & started)
         self._group = np.unique(groups[self.living], return_inverse=True)[1]
         self._omega = np.where(self.free, 0.0, omega[:, self.living])
-        self._finite_omega = np.where(np.isfinite(self._omega), self._omega, 0.0)
-        self._start = start[:, self.living]
+        self._start, self._final = start[:, self.living], final
 
     def _fit(self, strength: float, warm: Any) -> PathFit:
+        fit = self._reweighted(self._omega, strength, warm)
+        if self._final and self._has_curves(fit):
+            omega = self._with_whole_curves(self._omega, fit.coef)
+            return replace(self._reweighted(omega, strength, fit.warm), warm=fit.warm)
+        return fit
+
+    def _reweighted(self, omega: Floats, strength: float, warm: Any) -> PathFit:
         """Steps 1–3 of the paper, with `strength` for nλ, `omega` for ω and `coef` for θ.
 
         The penalty is not convex, so the start is part of the estimator: it is the pilot at
         every λ. `warm` is the first iterate of a nearby λ, and only tells the LP where to look.
         """
         lasso = WeightedLasso(self.data, self.settings, warm)
-        coef, roots, objective = self._start, self._root_sums(self._start), []
+        coef, roots, objective = self._start, self._root_sums(omega, self._start), []
         for iteration in range(self.settings.max_iter):
-            penalties = self._penalties(roots, strength)  # Step 1
+            penalties = self._penalties(omega, roots, strength)  # Step 1
             step = lasso.solve(penalties)  # Step 2
-            previous, coef, roots = coef, step.coef, self._root_sums(step.coef)
+            previous, coef, roots = coef, step.coef, self._root_sums(omega, step.coef)
             objective.append(step.objective[0] + strength * roots.sum())
             if iteration == 0:
                 warm = lasso.starts()
@@ -79,15 +91,16 @@ class HetPath(Path):
                 break
         return PathFit(coef, tuple(objective), bool(converged), step.unique, warm)
 
-    def _root_sums(self, coef: Floats) -> Floats:
+    def _root_sums(self, omega: Floats, coef: Floats) -> Floats:
         """√S_j, where S_j = Σ_m ω_mj |γ_mj|. A whole term's sum also runs over its columns."""
-        return np.sqrt(np.bincount(self._group, (self._finite_omega * np.abs(coef)).sum(axis=0)))
+        weighted = np.where(np.isfinite(omega), omega, 0.0) * np.abs(coef)
+        return np.sqrt(np.bincount(self._group, weighted.sum(axis=0)))
 
-    def _penalties(self, roots: Floats, strength: float) -> Floats:
+    def _penalties(self, omega: Floats, roots: Floats, strength: float) -> Floats:
         """w_mj = nλ ω_mj / (2√S_j). It is infinite where S_j = 0: the dead stay dead."""
         slope = times(reciprocal(2 * roots), strength)[self._group]
-        return np.where(self.free, 0.0, times(self._omega, slope))
+        return np.where(omega == 0, 0.0, times(omega, slope))
 
     def _emptying_strength(self, gradient: Floats) -> float:
-        first = self._penalties(self._root_sums(self._start), 1.0)
+        first = self._penalties(self._omega, self._root_sums(self._omega, self._start), 1.0)
         return float((np.abs(gradient) / np.where(self.free, np.inf, first)).max())

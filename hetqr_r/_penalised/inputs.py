@@ -230,6 +230,7 @@ class Settings:
     pilot: str = "auto"
     omega: Floats | None = None  # levels × covariates, when pilot == "table"
     term_of: Indices | None = None  # Covariates with one number share a root in Het-QR's penalty.
+    curves: tuple[Indices, ...] = ()  # the covariates of each penalised spline or polynomial
     standardize: bool = True
     solver: str = "auto"
     max_iter: int = 100

@@ -56,19 +56,27 @@ def _tune_levels(tuner: Tuner, name: str, omegas: list[Floats], final: bool) -> 
         weight = tuner.settings.tau_weights[level] if final else np.ones(1)
         settings = replace(tuner.settings, taus=np.array([tau]), tau_weights=weight)
         pairs = zip(tuner.designs, omegas, strict=True)
-        levels.append([LassoPath(design, settings, omega[level]) for design, omega in pairs])
+        levels.append([LassoPath(design, settings, omega[level], final) for design, omega in pairs])
     return Tuned.stacked(tuner.tune_apart(name, levels, final=final))
 
 
 class LassoPath(Path):
     """The penalty nλ Σ ω_mj |γ_mj|."""
 
-    def __init__(self, design: TrainingSet, settings: Settings, omega: Floats) -> None:
+    def __init__(
+        self, design: TrainingSet, settings: Settings, omega: Floats, final: bool = False
+    ) -> None:
         super().__init__(design, settings, np.isfinite(omega))
-        self._omega = np.where(self.free, 0.0, omega[:, self.living])
+        self._omega, self._final = np.where(self.free, 0.0, omega[:, self.living]), final
 
     def _fit(self, strength: float, warm: Any) -> PathFit:
-        penalties = times(self._omega, strength)
+        fit = self._solved(times(self._omega, strength), warm)
+        if self._final and self._has_curves(fit):
+            omega = self._with_whole_curves(self._omega, fit.coef)
+            return replace(self._solved(times(omega, strength), fit.warm), warm=fit.warm)
+        return fit
+
+    def _solved(self, penalties: Floats, warm: Any) -> PathFit:
         lasso = WeightedLasso(self.data, self.settings, warm)
         fit = lasso.solve(penalties)
         used = fit.coef != 0

@@ -43,7 +43,12 @@ class Path(ABC):
 
     def __init__(self, design: TrainingSet, settings: Settings, living: Mask) -> None:
         self.settings = settings
-        self.living = np.flatnonzero(living.any(axis=0) | design.free)
+        is_living = living.any(axis=0) | design.free
+        curves = [curve.variables for curve in design.curves if is_living[curve.variables].any()]
+        for variables in curves:
+            is_living[variables] = True
+        self.living = np.flatnonzero(is_living)
+        self._curves = [np.searchsorted(self.living, variables) for variables in curves]
         slopes = int(np.count_nonzero((living | design.free)[:, 1:]))
         self.capacity = min(slopes, (design.exact - 1) * len(settings.taus))  # a fit's largest size
         self.data: Regression = design.data.keep(self.living)
@@ -102,6 +107,19 @@ class Path(ABC):
         sizes, vectors = np.linalg.eigh(gram(self.data.columns, self.data.n))
         kept = (sizes > 1e-12 * sizes[-1]) & (sizes < _FAINT * self.data.n)
         return np.asarray(vectors[:, kept] / np.sqrt(sizes[kept]))
+
+    def _with_whole_curves(self, omega: Floats, coef: Floats) -> Floats:
+        """ω for a second fit, in which a curve is free where `coef` has any of it, and else zero.
+
+        A penalty that shrinks some of a curve's columns bends it out of shape.
+        """
+        omega = omega.copy()
+        for curve in self._curves:
+            omega[:, curve] = np.where(coef[:, curve].any(axis=1, keepdims=True), 0.0, np.inf)
+        return omega
+
+    def _has_curves(self, fit: PathFit) -> bool:
+        return any(fit.coef[:, curve].any() for curve in self._curves)
 
     def degrees_of_freedom(self, fit: PathFit) -> int:
         return fit.size

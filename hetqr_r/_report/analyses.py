@@ -25,7 +25,13 @@ def html(tables: Iterable[Titled], notes: Iterable[str] = ()) -> str:
 def intervals_table(inference: InferenceRecord) -> Titled:
     level = _text.percent(inference.confidence)
     title = f"Unpenalised refit with {level} intervals ({inference.method})"
-    return title, formatted(inference.table.set_index("term").rename_axis(None))
+    return title, formatted(inference.plain_slopes.set_index("term").rename_axis(None))
+
+
+def curves_table(inference: InferenceRecord) -> Titled:
+    return "Is the curve flat at this τ?", formatted(
+        inference.curves.set_index("term").rename_axis(None)
+    )
 
 
 def equal_slopes_table(inference: InferenceRecord) -> Titled:
@@ -41,7 +47,9 @@ def zeros_table(inference: InferenceRecord) -> Titled:
 
 
 def inference_tables(inference: InferenceRecord) -> list[Titled]:
-    tables = intervals_table(inference), equal_slopes_table(inference), zeros_table(inference)
+    tables = (
+        f(inference) for f in (intervals_table, curves_table, equal_slopes_table, zeros_table)
+    )
     return [(title, table) for title, table in tables if len(table)]
 
 

@@ -18,6 +18,7 @@ from hetqr_r._report.summary import level_label
 from hetqr_r._types import Floats
 
 _LINES = 7
+_TICK_INCHES = 0.36
 
 
 def slopes(
@@ -30,6 +31,8 @@ def slopes(
     else:
         table = result.tidy(zeros=False).assign(conf_low=np.nan, conf_high=np.nan)
         strength = np.abs(result.slopes).max(axis=1) * result.scales
+        for members in result.encoding.curves.values():
+            strength[members] = 0.0
         ranked = [result.encoding.terms[j] for j in style.strongest(strength, len(strength))]
     chosen = (
         ranked[:_LINES] if terms is None else [terms] if isinstance(terms, str) else list(terms)
@@ -41,7 +44,7 @@ def slopes(
             )
     ax = style.axes(ax)
     if not chosen:
-        return style.message(ax, "No covariate was selected")
+        return style.message(ax, "No covariate with a single slope was selected")
 
     taus = np.unique(table["tau"])
     nudge = 0.3 * np.diff(taus).min(initial=0.25) / len(chosen)
@@ -72,9 +75,8 @@ def slopes(
 def ranked_terms(inference: InferenceRecord) -> list[Any]:
     """The selected covariates, those with the clearest heterogeneity first."""
     tested = inference.heterogeneity["p_value"].sort_values(kind="stable").index
-    return [
-        term for term in dict.fromkeys([*tested, *inference.table["term"]]) if term != INTERCEPT
-    ]
+    plain = dict.fromkeys(inference.plain_slopes["term"])
+    return [t for t in dict.fromkeys([*tested, *plain]) if t != INTERCEPT and t in plain]
 
 
 def path(record: Record, tau: float | None = None, ax: Axes | None = None) -> Axes:
@@ -113,13 +115,13 @@ def tuning(record: Record, ax: Axes | None = None) -> Axes:
     handles = []
     for index, (_, curve) in enumerate(curves):
         lam, score, error = curve["lam"], curve["score"], curve["std_error"]
-        look = style.series(index)
+        look = style.of_level(index, len(curves))
         ax.fill_between(
             lam, score - error, score + error, color=look["color"], alpha=0.15, linewidth=0
         )
         handles += ax.plot(lam, score, **look)
     if len(curves) > 1:
-        style.legend(ax, handles, [level_label(tau) for tau, _ in curves])  # type: ignore[arg-type]
+        style.legend_of_levels(ax, handles, record.taus)
     _lambda_axis(ax, record.path, [handle.get_color() for handle in handles])
     ax.set_ylabel(
         record.tuned_by.upper() if record.tuned_by in ("aic", "bic") else "Held-out check loss"
@@ -155,7 +157,8 @@ def shares_below(
 
 
 def level_axis(ax: Axes, taus: np.ndarray) -> None:
-    ticks = taus[:: -(-len(taus) // 7)]
+    inches = ax.get_position().width * ax.figure.get_figwidth()  # type: ignore[union-attr]
+    ticks = style.spaced(taus, _TICK_INCHES / inches * 1.2 * np.ptp(taus))
     ax.set_xticks(ticks, [f"{tau:g}" for tau in ticks])
     ax.set_xlabel("Quantile level τ")
     ax.margins(x=0.1)

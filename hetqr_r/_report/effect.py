@@ -11,6 +11,7 @@ from hetqr_r._report.summary import level_label
 from hetqr_r._types import Floats, Indices
 
 FEW_VALUES = 8  # A covariate with no more is drawn as strips.
+_MOST_LEVELS = 5  # for each group, beyond which only the outer and middle ones are drawn
 _LINES = ("-", "--", ":", "-.")
 
 
@@ -30,24 +31,26 @@ def draw(effect: Effect, ax: Axes, most: int) -> int:
     """Returns how many rows were drawn, which is about `most` at most."""
     grid, strips = effect.grid, effect.names is not None
     gap = float(np.diff(grid).min(initial=max(np.ptp(grid), 1))) * strips
-    shown = _thinned(effect.x if strips else 0 * effect.x, effect.y, most)
+    shown = thinned(effect.x if strips else 0 * effect.x, effect.y, most)
     nudge = 0.5 * gap * (np.arange(len(shown)) * 0.618034 % 1 - 0.5)
     size, alpha = (5, 0.6) if len(shown) <= 600 else (3, 0.35)
     dots: dict[str, Any] = {"markersize": size, "alpha": alpha, "markeredgewidth": 0}
     ax.plot(effect.x[shown] + nudge, effect.y[shown], ".", color="#707070", **dots)
     bands = None if effect.bands is None else style.within_view(ax, effect.bands, effect.fitted)
+    banded = np.linspace(0, len(effect.taus) - 1, 3).round()  # More would hide each other.
     for m, tau in enumerate(effect.taus):
-        look, fitted = style.series(m), effect.fitted[:, m]
+        look, fitted = style.of_level(m, len(effect.taus)), effect.fitted[:, m]
         x = grid + 0.3 * gap * ((m + 0.5) / len(effect.taus) - 0.5) * (effect.bands is not None)
         look |= {"markevery": None if strips else [0, -1], "markersize": 6 if strips else 4.5}
         look["linestyle"] = "-" if effect.ordered else "none"
         ax.plot(x, fitted, label=level_label(tau), linewidth=1.4, **look)
-        if bands is not None:
+        if bands is not None and (strips or m in banded):
             ends = x, bands[0, :, m], bands[1, :, m]
             if strips:
                 ax.vlines(*ends, color=look["color"], linewidth=1.6, zorder=3)
             else:
                 ax.fill_between(*ends, color=look["color"], alpha=0.18, linewidth=0)
+    _keep_in_view(effect.y, effect.fitted, ax)
     _name_values(effect, effect.x, ax)
     return len(shown)
 
@@ -57,10 +60,11 @@ def draw_groups(effects: dict[str, Effect], ax: Axes, most: int) -> int:
     first, count, handles = next(iter(effects.values())), 0, []
     taus, is_strips = first.taus, first.names is not None
     middle = int(np.abs(taus - 0.5).argmin())
+    drawn = sorted({0, middle, len(taus) - 1}) if len(taus) > _MOST_LEVELS else range(len(taus))
     gap = float(np.diff(first.grid).min(initial=1.0)) * is_strips
     places = 0.6 * gap * ((np.arange(len(effects)) + 0.5) / len(effects) - 0.5)
     for k, effect in enumerate(effects.values()):
-        shown = _thinned(0 * effect.x, effect.y, most // len(effects))
+        shown = thinned(0 * effect.x, effect.y, most // len(effects))
         nudge = 0.4 * gap / len(effects) * (np.arange(len(shown)) * 0.618034 % 1 - 0.5)
         look = style.series(k)
         look.update(markersize=3.5, alpha=0.3, markeredgewidth=0)
@@ -74,12 +78,12 @@ def draw_groups(effects: dict[str, Effect], ax: Axes, most: int) -> int:
         look, x = style.series(k), effect.grid + places[k]
         look["linestyle"] = _LINES[k % len(_LINES)] if effect.ordered else "none"
         look["markevery"] = None if is_strips else [0, -1]
-        for m, tau in enumerate(taus):
+        for m in drawn:
             weight: dict[str, Any] = (
                 {"linewidth": 2.0, "markersize": 6} if m == middle else {"linewidth": 0.9}
             )
             lines = ax.plot(
-                x, effect.fitted[:, m], label=f"{name}, {level_label(tau)}", **look | weight
+                x, effect.fitted[:, m], label=f"{name}, {level_label(taus[m])}", **look | weight
             )
             handles += lines if m == middle else []
         if bands and is_strips:
@@ -99,6 +103,14 @@ def draw_groups(effects: dict[str, Effect], ax: Axes, most: int) -> int:
     return count
 
 
+def _keep_in_view(y: Floats, fitted: Floats, ax: Axes) -> None:
+    """A band at an extreme level can be so wide that it would flatten the curves."""
+    values = np.append(y, fitted[np.isfinite(fitted)])
+    (low, high), margin = ax.get_ylim(), 0.25 * np.ptp(values)
+    if margin:
+        ax.set_ylim(max(low, values.min() - margin), min(high, values.max() + margin))
+
+
 def _name_values(effect: Effect, x: Floats, ax: Axes) -> None:
     if effect.names is None:
         return
@@ -109,7 +121,7 @@ def _name_values(effect: Effect, x: Floats, ax: Axes) -> None:
     ax.set_xticks(grid, labels, rotation=45 * tilted, ha="right" if tilted else "center")
 
 
-def _thinned(classes: Floats, y: Floats, most: int) -> Indices:
+def thinned(classes: Floats, y: Floats, most: int) -> Indices:
     """Rows taken evenly through the trait, and all of a rare class."""
     step = -(-len(y) // most)
     parts = [np.flatnonzero(classes == value) for value in np.unique(classes)]

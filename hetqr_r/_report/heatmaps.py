@@ -9,15 +9,17 @@ from matplotlib.collections import QuadMesh
 from matplotlib.patches import Rectangle
 
 from hetqr_r import _style as style
+from hetqr_r._design import Name
 from hetqr_r._fitting.record import Record
 from hetqr_r._report import summary
 from hetqr_r._resampling.tally import Tally
 from hetqr_r._types import Floats
 
 _MOST_COLUMNS_WITH_NUMBERS = 9
+_IN_AS_A_CURVE = np.inf  # It has no one slope, and so no colour.
 CAPTION = (
     "Red goes with a higher trait and blue with a lower one. The shade is the effect of one "
-    "standard deviation of the covariate; any numbers are the slopes."
+    "standard deviation of the covariate; any numbers are the slopes, and ∿ is a curve."
 )
 
 
@@ -25,7 +27,22 @@ def of_fits(
     records: Sequence[Record], names: Sequence[str] = (), most: int = 60, ax: Axes | None = None
 ) -> Axes:
     tables = [record.shown_slopes() for record in records]
-    return coefficients(tables, records[0].scales, names, most, ax)
+    return coefficients(tables, records[0].scales, names, most, ax, curves_of(records[0]))
+
+
+def curves_of(record: Record) -> dict[str, list[Name]]:
+    terms = record.encoding.terms
+    return {name: [terms[j] for j in members] for name, members in record.encoding.curves.items()}
+
+
+def _as_one_row(table: pd.DataFrame, curves: dict[str, list[Name]]) -> pd.DataFrame:
+    """The others of a curve's columns become zero, and so are not shown."""
+    table = table.copy()
+    for columns in curves.values():
+        is_in = table.loc[columns].any().to_numpy()
+        table.loc[columns] = np.outer(np.arange(len(columns)) == 0, is_in).astype(float)
+        table.loc[columns[:1], is_in] = _IN_AS_A_CURVE
+    return table.rename({columns[0]: name for name, columns in curves.items()})
 
 
 def coefficients(
@@ -34,11 +51,14 @@ def coefficients(
     names: Sequence[str],
     most: int,
     ax: Axes | None,
+    curves: dict[str, list[Name]],
 ) -> Axes:
     """The tables have the same terms, and `scales` has those terms' standard deviations."""
+    tables = [_as_one_row(table, curves) for table in tables]
     slopes = np.hstack(tables)
     effects = slopes if scales is None else slopes * scales[:, None]
-    limit = np.abs(effects).max(initial=0.0)
+    is_curve = effects == _IN_AS_A_CURVE
+    limit = np.abs(effects[~is_curve]).max(initial=0.0) or 1.0
     votes = np.sum([table.any(axis=1) for table in tables], axis=0)
     shown = style.strongest(votes * limit + np.abs(effects).max(axis=1), most)
     taus = np.concatenate([table.columns for table in tables])
@@ -48,7 +68,14 @@ def coefficients(
         return style.message(ax, "No covariate was selected")
 
     mesh = _draw(ax, effects[shown], terms, taus, "RdBu_r", -limit, limit)
-    _write(ax, slopes[shown], np.abs(effects[shown]) > 0.6 * limit, summary.number)
+    _write(
+        ax,
+        np.where(is_curve, 0, slopes)[shown],
+        np.abs(effects[shown]) > 0.6 * limit,
+        summary.number,
+    )
+    for row, column in np.argwhere(is_curve[shown]):
+        ax.text(column + 0.5, row + 0.5, "∿", ha="center", va="center")
     _colour_bar(ax, mesh, "Slope" if scales is None else "Effect of one SD", len(terms))
     if len(tables) > 1:
         edges = np.cumsum([0, *(table.shape[1] for table in tables)])

@@ -19,6 +19,7 @@ from hetqr_r._inference.result import InferenceRecord
 from hetqr_r._report import curves
 
 MOST = 36  # panels, unless the terms are named
+_POINTS = 100  # of a curve
 _ENDS = ["conf_low", "conf_high"]
 # Line styles and shapes tell everything apart, so that colour is not needed.
 _SLOPES: dict[str, Any] = {"color": "#0072B2", "marker": "o", "markersize": 3.5, "linewidth": 1.3}
@@ -36,7 +37,7 @@ _VERDICTS: dict[str, dict[str, Any]] = {
 def draw(
     inference: InferenceRecord, terms: Any = None, axes: Sequence[Axes] | None = None
 ) -> list[Axes]:
-    available = list(dict.fromkeys(inference.table["term"]))
+    available = [INTERCEPT, *inference.refit.encoding.shown(inference.refits.selected)]
     chosen = _chosen(inference, terms, available)
     if axes is not None and len(axes) < len(chosen):
         raise InputError(f"ax has {len(axes)} axes for {len(chosen)} terms. Give one for each.")
@@ -46,9 +47,13 @@ def draw(
     if inference.refits.sample.treatment.is_learnt:  # Least squares would ignore that.
         means = means * np.nan
     for ax, term in zip(panels, chosen, strict=True):
-        _panel(style.axes(ax), inference, term, means.loc[term])
-    for ax in panels[:-across]:
-        ax.set_xlabel("")
+        if term in inference.refit.encoding.curves:
+            _curve(style.axes(ax), inference, term)
+        else:
+            _panel(style.axes(ax), inference, term, means.loc[term])
+    for ax, term in zip(panels[:-across], chosen, strict=False):
+        if term not in inference.refit.encoding.curves:
+            ax.set_xlabel("")
     if axes is None:
         _legend(panels[0], inference, chosen, across)
         if terms is None and len(chosen) < len(available):
@@ -59,14 +64,15 @@ def draw(
 
 def _chosen(inference: InferenceRecord, terms: Any, available: list[Any]) -> list[Any]:
     if terms is None:
-        clearest = {INTERCEPT, *curves.ranked_terms(inference)[: MOST - 1]}
+        ranked = [*inference.curves["term"].unique(), *curves.ranked_terms(inference)]
+        clearest = {INTERCEPT, *ranked[: MOST - 1]}
         return [term for term in available if term in clearest]
     encoding, chosen = inference.refit.encoding, []
     for name in [terms] if isinstance(terms, str) else terms:
         meant = (
             [name]
             if name in available
-            else np.array(encoding.terms, object)[encoding.mask([name], "terms")]
+            else list(encoding.shown(np.flatnonzero(encoding.mask([name], "terms"))))
         )
         if not set(meant) & set(available):
             raise InputError(
@@ -108,6 +114,27 @@ def _panel(ax: Axes, inference: InferenceRecord, term: Any, mean: pd.Series) -> 
         ax.plot(endless, np.full(len(endless), edge), transform=ax.get_xaxis_transform(), **look)
     curves.level_axis(ax, inference.refit.taus)
     ax.set_title(style.label(term), fontsize=10)
+
+
+def _curve(ax: Axes, inference: InferenceRecord, name: str) -> None:
+    """The refit's quantiles along the curve's own column, with the others at typical values."""
+    refit, typical = inference.refit, inference.typical
+    encoding = refit.encoding
+    sources = encoding.sources([encoding.terms[encoding.curves[name][0]]])[0]
+    column = next(source for source in sources if str(source) not in encoding.categories)
+    cells = typical.cells.repeat(_POINTS, axis=0)
+    low, high = inference.ranges.values[str(column)]
+    grid = np.linspace(low, high, _POINTS)
+    cells[:, typical.columns.index(column)] = grid
+    x = encoding.design.terms(typical.with_cells(cells), [encoding.terms[j] for j in refit.used])
+    fitted = np.sort(refit.intercept + x @ refit.slopes[refit.used], axis=1)
+    for m in style.named_levels(len(refit.taus)):
+        ax.plot(grid, fitted[:, m], color=_SLOPES["color"], linewidth=1)
+    for m in {0, len(refit.taus) - 1}:
+        ax.annotate(f" {refit.taus[m]:g}", (grid[-1], fitted[-1, m]), fontsize=8, va="center")
+    ax.set_xlim(right=grid[-1] + 0.18 * np.ptp(grid))
+    ax.set_xlabel(style.label(column))
+    ax.set_title(style.label(name), fontsize=10)
 
 
 def _legend(ax: Axes, inference: InferenceRecord, terms: list[Any], across: int) -> None:

@@ -73,6 +73,9 @@ def estimates_and_tests(inference: InferenceRecord) -> list[Section]:
             "Standard errors, p-values and measures of fit",
         ),
     ]
+    if len(inference.curves):
+        question, answers = analyses.curves_table(inference)
+        sections.append(Section(question, ["A small p-value says that it is not."], [answers]))
     if len(inference.heterogeneity):
         question, answers = analyses.equal_slopes_table(inference)
         sections.append(Section(question, ["A small p-value says that it is not."], [answers]))

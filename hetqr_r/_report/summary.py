@@ -19,6 +19,7 @@ RULES = {
     "aic": "AIC",
     "bic": "BIC",
 }
+CURVE = "curve"
 WORDY = ("effect", "place", "test", "verdict")  # columns of words, set flush left
 _MOST_NAMED = 60
 
@@ -63,14 +64,20 @@ def level_label(tau: float) -> str:
 
 def selected_table(record: Record) -> pd.DataFrame:
     """The intercepts and the selected covariates, as text."""
-    used, values = record.needed, record.parameters()
+    rows, values = record.encoding.shown(record.needed), record.parameters()
     cells = [[NOT_REACHED if np.isnan(v) else number(v) or "0" for v in values[0]]]
-    cells += [[NOT_REACHED if np.isnan(v) else number(v) for v in values[j + 1]] for j in used]
-    names = [INTERCEPT, *(str(record.encoding.terms[j]) for j in used)]
+    for name, covariates in rows.items():
+        slopes = values[np.add(covariates, 1)]
+        texts = map(number, slopes[0])
+        if name in record.encoding.curves:
+            texts = map(str, np.where(slopes.any(axis=0), CURVE, ""))
+        cells.append(np.where(np.isnan(slopes).any(axis=0), NOT_REACHED, [*texts]).tolist())
+    names = [INTERCEPT, *map(str, rows)]
     table = pd.DataFrame(cells, index=names, columns=[*map(level_label, record.all_taus)])
     if folds := len(record.fold_supports):
         counts = (
-            "" if j in record.unpenalized else f"{record.folds_selecting(j)}/{folds}" for j in used
+            "" if j in record.unpenalized else f"{record.folds_selecting(j)}/{folds}"
+            for j, *_ in rows.values()
         )
         table["folds"] = ["", *counts]
     return table
@@ -78,8 +85,11 @@ def selected_table(record: Record) -> pd.DataFrame:
 
 def legend(record: Record) -> list[str]:
     """How to read `selected_table`."""
-    chosen = np.setdiff1d(record.used, record.unpenalized)
+    rows = record.encoding.shown(np.setdiff1d(record.used, record.unpenalized))
+    chosen = [covariates[0] for covariates in rows.values()]
     lines = ["A blank is a slope of exactly zero."] * (not record.slopes[record.used].all())
+    if not record.encoding.curves.keys().isdisjoint(record.encoding.shown(record.used)):
+        lines.append("curve: it is in at that level. plots.effect draws it.")
     if (folds := len(record.fold_supports)) and len(chosen):
         firm = sum(record.is_firm(j) for j in chosen)
         lines.append(
@@ -137,7 +147,7 @@ def heading(record: Record) -> list[str]:
 def notes(record: Record) -> list[str]:
     terms, lines = record.encoding.terms, list(record.notes)
     if record.unpenalized:
-        lines.append(f"Not penalised: {_names([terms[j] for j in record.unpenalized])}.")
+        lines.append(f"Not penalised: {_names([*record.encoding.shown(record.unpenalized)])}.")
     if record.constant:
         lines.append(f"Constant, so given zero: {_names([terms[j] for j in record.constant])}.")
     if record.absorbed:

@@ -19,7 +19,7 @@ from hetqr_r._fitting.record import INTERCEPT
 from hetqr_r._inference.result import InferenceRecord
 from hetqr_r._penalised.blanks import NOT_REACHED
 from hetqr_r._report import methods
-from hetqr_r._report.summary import footnote, number, p_value
+from hetqr_r._report.summary import CURVE, footnote, number, p_value
 from hetqr_r._store import output
 
 EQUAL_SLOPES = "p, equal slopes"
@@ -156,8 +156,12 @@ def manuscript_table(
     caption: str | None = None,
     ratios: bool | None = None,
 ) -> Table:
-    slopes, levels = inference.table, {tau: f"τ = {tau:.10g}" for tau in inference.refit.all_levels}
-    terms = pd.Index(dict.fromkeys(slopes["term"]), dtype=object, name="term")
+    slopes, levels = (
+        inference.plain_slopes,
+        {tau: f"τ = {tau:.10g}" for tau in inference.refit.all_levels},
+    )
+    rows = inference.model.encoding.shown(inference.refits.selected)
+    terms = pd.Index([INTERCEPT, *rows], dtype=object, name="term")
     table = Table(_DROPPED, terms, list(levels.values()), dtype=object)
     base, ratio = _ratios(inference, ratios)
     for term, tau, *numbers in slopes[
@@ -166,9 +170,13 @@ def manuscript_table(
         with np.errstate(over="ignore"):
             shown = np.power(base, numbers).tolist() if base else numbers
         table.loc[term, levels[tau]] = _cell(shown, digits)
+    for term, tau, p in inference.curves[["term", "tau", "p_value"]].to_numpy():
+        table.loc[term, levels[tau]] = CURVE + (
+            "" if np.isnan(p) else f" (p = {p_value(p)})".replace("= <", "< ")
+        )
     model = inference.model
     if model.blanks:
-        places = pd.Index([INTERCEPT, *model.encoding.terms], dtype=object).get_indexer(terms)
+        places = [0, *(covariates[0] + 1 for covariates in rows.values())]
         table[np.isnan(model.parameters()[places])] = NOT_REACHED
     meanings = {}
     for term, tau, verdict in inference.zeros[["term", "tau", "verdict"]].to_numpy():
@@ -177,6 +185,8 @@ def manuscript_table(
             meanings[mark] = meaning
             table.loc[term, levels[tau]] = f"{_DROPPED}{mark}"
     notes = [methods.of_intervals(inference), *methods.on_pooling(inference), *footnote(model)]
+    if len(inference.curves):
+        notes.append("A curve's p-value tests that it is flat at that level.")
     if base:
         notes.insert(
             0,

@@ -22,6 +22,7 @@ _REASONS = {
         "a formula": f"it ignores that the subjects' levels were estimated. {_RESAMPLE}",
         "residuals": "a new subject's level is not known, and the fit is for a typical one. For "
         "the quantiles of new subjects, fit with groups= instead.",
+        "centiles": "the fit is for a typical subject. Fit with groups= instead.",
         **dict.fromkeys(
             ("censoring", "imputations", "sample_weight"),
             "the two have not been measured together. Use groups=, for a marginal model.",

@@ -2,6 +2,7 @@
 
 from hetqr_r.plots._plots import (
     calibration,
+    chart,
     coefficients,
     effect,
     frequencies,
@@ -15,6 +16,7 @@ from hetqr_r.plots._plots import (
 
 __all__ = [
     "calibration",
+    "chart",
     "coefficients",
     "effect",
     "frequencies",

@@ -19,7 +19,9 @@ from hetqr_r._data.rows import Frames
 from hetqr_r._errors import InputError
 from hetqr_r._fitting.linear import Linear
 from hetqr_r._fitting.record import Record
+from hetqr_r._inference.result import InferenceRecord
 from hetqr_r._penalised.inputs import Fitted, Learnt
+from hetqr_r._report import chart as charts
 from hetqr_r._report import curves, heatmaps, means
 from hetqr_r._report import effect as drawing
 from hetqr_r._report import process as panels
@@ -55,7 +57,7 @@ def coefficients(models: Any, *, most: int = 60, ax: Axes | None = None) -> Axes
     most = _checks.count("most", most, least=1)
     if not isinstance(models, Mapping):
         models = dict(enumerate(models if isinstance(models, list | tuple) else [models]))
-    tables, names, scales = [], [], None
+    tables, names, scales, curved = [], [], None, dict[str, list[Any]]()
     for key, model in models.items():
         record = None if isinstance(model, pd.DataFrame) else _record(model)
         tables.append(record.shown_slopes() if record else _slopes(model))
@@ -63,12 +65,12 @@ def coefficients(models: Any, *, most: int = 60, ax: Axes | None = None) -> Axes
             key if isinstance(key, str) else record.spec.method.name if record else "table"
         )
         if record and scales is None:
-            scales = pd.Series(record.scales, tables[-1].index)
+            scales, curved = pd.Series(record.scales, tables[-1].index), heatmaps.curves_of(record)
     if not tables or any(set(table.index) != set(tables[0].index) for table in tables):
         raise InputError("models must be one or more fits with the same covariates.")
     terms = tables[0].index
     in_order = None if scales is None else np.asarray(scales[terms], dtype=float)
-    return heatmaps.coefficients([t.loc[terms] for t in tables], in_order, names, most, ax)
+    return heatmaps.coefficients([t.loc[terms] for t in tables], in_order, names, most, ax, curved)
 
 
 def _slopes(table: pd.DataFrame) -> pd.DataFrame:
@@ -126,23 +128,12 @@ def effect(
     ):
         raise InputError("This plot needs a fitted model, or the result of its infer().")
     record: Linear = tested.refit if tested else record_of(model)
-    formula, target = record.encoding.formula, getattr(tested or record, "target", None)
-    if y is None and not (formula and formula.target):
-        if target is None:
-            raise InputError(
-                "The trait had no name at the fit, so data cannot give it. Pass y too."
-            )
-        if target not in getattr(data, "columns", ()):
-            raise InputError(f"data has no column {target!r}, the trait. Add it, or pass y too.")
-        y = data[target]
-    column = slices.column_named(record, column)
-    by = None if by is None else slices.column_named(record, by)
-    if by == column:
-        raise InputError("by names the column that is drawn. Name another.")
-    effects, ax = slices.Slices(record, data, y, column, by, tested).effects(), style.axes(ax)
+    target = getattr(tested or record, "target", None)
+    effects, ax = _effects(record, data, y, column, by, tested), style.axes(ax)
+    column, by = (None if c is None else slices.column_named(record, c) for c in (column, by))
     if by is None:
         shown = drawing.draw(effects[""], ax, _POINTS)
-        style.legend(ax, *(part[::-1] for part in ax.get_legend_handles_labels()))
+        style.legend_of_levels(ax, ax.get_legend_handles_labels()[0], record.taus)
     else:
         shown = drawing.draw_groups(effects, ax, _POINTS)
     if str(column) in record.encoding.dates:
@@ -157,6 +148,53 @@ def effect(
     ax.set_title("; ".join(remarks), fontsize=9, color=style.GREY)
     ax.set(xlabel=style.label(column), ylabel=style.label(target or getattr(y, "name", 0) or "y"))
     return ax
+
+
+def chart(model: Any, data: Any, column: Any, y: Any = None, *, by: Any = None) -> list[Axes]:
+    """A reference chart: the rows against one column, under named centile curves that never cross.
+
+    Parameters
+    ----------
+    model : fitted estimator
+    data, column, y
+        As for `effect`, which also says what becomes of the other covariates.
+    by : str, optional
+        A column, such as sex, for each of whose categories there is a panel.
+
+    Returns
+    -------
+    list of Axes
+
+    Examples
+    --------
+    >>> from hetqr_r import QR, paper, plots
+    >>> X, y = paper.design(table=1).sample(300, 0)
+    >>> axes = plots.chart(QR().fit(X, y), X, "Z6", y)
+    """
+    record = _record(model)
+    effects = _effects(record, data, y, column, by, None)
+    axes = [style.axes(None, 7, 5)] if by is None else style.panels(len(effects), 3.2)
+    for ax, (name, one) in zip(axes, effects.items(), strict=True):
+        ax.sharex(axes[0])
+        ax.sharey(axes[0])
+        charts.draw(one, ax, _POINTS)
+        ax.margins(x=0.1)
+        ax.set_title(style.label(name), fontsize=10)
+        ax.set(xlabel=style.label(column), ylabel=style.label(record.target or "y"))
+    for ax, one in zip(axes, effects.values(), strict=True):
+        charts.name_curves(one, ax)
+    return axes
+
+
+def _effects(
+    record: Linear, data: Any, y: Any, column: Any, by: Any, tested: InferenceRecord | None
+) -> dict[str, drawing.Effect]:
+    column = slices.column_named(record, column)
+    by = None if by is None else slices.column_named(record, by)
+    if by == column:
+        raise InputError("by names the column that is drawn. Name another.")
+    target = getattr(tested or record, "target", None)
+    return slices.Slices(record, data, y, column, by, tested, target).effects()
 
 
 def frequencies(stability: StabilitySelection, *, most: int = 30, ax: Axes | None = None) -> Axes:

@@ -7,6 +7,7 @@ alike in all groups, and the bootstrap does not.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -126,16 +127,29 @@ class Model:
             return self.wald.equal_slopes(parameters, np.diff(np.eye(len(self.taus)), axis=0))
         return self.wald.equal_slopes(parameters, equality.trends(self.taus)[1:])
 
+    def equal_curves(self, parameters: Sequence[int]) -> Tested:
+        """The test that several slopes are equal, at those levels where the Wald test holds."""
+        if self._procedure.as_in_r:
+            return self.equal_by_wald(parameters)
+        holds = self._steady_wald.holds(self._forms(parameters)).all(axis=0)
+        if holds.sum() < 2:
+            return Tested(np.nan, len(parameters), np.nan)
+        contrasts = equality.trends(self.taus[holds])[1:] @ np.eye(len(self.taus))[holds]
+        return self._steady_wald.equal_slopes(parameters, contrasts)
+
+    @cached_property
+    def _steady_wald(self) -> Wald:
+        """Kernel densities are never erratic, so the weaker rank test is needed less often."""
+        if isinstance(self._procedure.errors, Sandwich):
+            return Wald(self.fit, self.taus, Sandwich("ker"), as_in_r=False)
+        return self.wald
+
     def slope_apart(self, parameter: int, level: int, others: Sequence[int]) -> Tested:
         """The test that a slope at one level equals its mean at some others."""
         levels = np.eye(len(self.taus))
         one, rest = levels[level], levels[list(others)].mean(axis=0)
-        wald = self.wald
-        if isinstance(self._procedure.errors, Sandwich):
-            # Kernel densities are never erratic, so the weaker rank test is needed less often.
-            wald = Wald(self.fit, self.taus, Sandwich("ker"), as_in_r=False)
-        if wald.holds(self._forms([parameter]))[:, [level, *others]].all():
-            return wald.equal_slopes([parameter], np.array([one - rest]))
+        if self._steady_wald.holds(self._forms([parameter]))[:, [level, *others]].all():
+            return self._steady_wald.equal_slopes([parameter], np.array([one - rest]))
         return self.rank.equal_slopes(parameter, np.array([one, rest]))
 
     @property

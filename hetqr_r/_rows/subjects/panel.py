@@ -35,7 +35,7 @@ class Panel:
         return np.asarray(self.sums(values) / self.visits, dtype=float)
 
     def medians(self, values: Floats) -> Floats:
-        return pd.Series(values).groupby(self.subject).median().to_numpy(dtype=float)
+        return np.asarray(pd.Series(values).groupby(self.subject).median(), dtype=float)
 
     def within(self, values: Floats) -> Floats:
         """The deviations from each subject's mean."""
