@@ -134,7 +134,10 @@ def main(folder: Path, cache: Path, replicates: int, only: list[str]) -> None:
     if "seeds" in only:
         for name in COVARIATES[2:]:
             pairs = itertools.combinations(map(set, runs(seeds_share, folder, name, count=8)), 2)
-            print(name, f"{np.mean([len(a & b) / len(a | b) for a, b in pairs]):.0%}")
+            shares = [
+                (2 * len(a & b) / (len(a) + len(b)), len(a & b) / len(a | b)) for a, b in pairs
+            ]
+            print(name, "{:.0%} of one seed's, {:.0%} of either's".format(*np.mean(shares, axis=0)))
 
 
 if __name__ == "__main__":

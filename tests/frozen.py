@@ -14,8 +14,8 @@ CIS = "discover", "g.bed", "--phenotypes", "genes.bed", "--cis", 5000, "--jobs",
 GROUPED = (*CIS, "--trait-groups", "--sumstats")
 _ONE = "g.bed", "--phenotypes", "traits.csv", "--jobs", 1
 COMMANDS = {
-    "fit": ("fit", *_ONE, "--target", "a", "--infer", "--subsamples", 2),
-    "traits": ("fit", *_ONE, "--target", "a,b", "--lam", 0.02),
+    "fit": ("fit", *_ONE, "--target", "a", "--discover", "--infer", "--subsamples", 2),
+    "traits": ("fit", *_ONE, "--target", "a,b", "--discover", "--lam", 0.02),
     "discover": ("discover", *_ONE, "--target", "a", "--sumstats"),
     "compare": ("compare", *_ONE, "--target", "a"),
     "cis": CIS,
@@ -91,7 +91,7 @@ def typed_table():
 
 
 TYPED = {
-    "plain": HetQR(missing="impute", random_state=0),
+    "plain": HetQR(missing="impute", cv=3),
     "dropping": QR(missing="drop"),
     "crossed": QR(formula="y ~ text * stage + flag:g1 + digits + day + written", missing="drop"),
     "curved": HetQR(

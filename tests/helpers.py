@@ -1,5 +1,6 @@
 """Data and ways of running things that several test files use."""
 
+import io
 import os
 import shutil
 import subprocess
@@ -52,6 +53,10 @@ def rscript(code, *arguments):
     result = run("Rscript", "-e", code, *arguments)
     assert result.returncode == 0, result.stderr
     return result.stdout
+
+
+def from_r(code):
+    return pd.read_csv(io.StringIO(rscript(f"write.csv({{{code}}}, row.names = FALSE)")))
 
 
 def plink(*arguments, version="plink2"):

@@ -1,4 +1,4 @@
-"""The public surface, which only ever grows, and the layers beneath it."""
+"""The public surface. A change of stored/interface.txt that takes away belongs in CHANGELOG.md."""
 
 import inspect
 import pkgutil

@@ -28,7 +28,7 @@ _FEWEST_CENSORED, _MOST_BANDS = 3, 8
 
 _WORD = r"(?:^|[\W_]|(?<=[a-z])(?=[A-Z]))"
 _FOR_CENSORED = re.compile(
-    rf"(?<!not_){_WORD}(?i:cens(or(ed|ing)?)?|cnsr|alive|living|surviv(ed|or)|below|under_?lo[dq]"
+    rf"(?<!not){_WORD}(?i:cens(or(ed|ing)?)?|cnsr|alive|living|surviv(ed|or)|below|under_?lo[dq]"
     r"|(non_?|un)detect(ed|s)?|nd|blo?q|bdl|lt_?lo[dq])(?![a-z])"
 )
 _EITHER_WAY = re.compile(r"(?i)cens(or)?|cnsr")
@@ -69,7 +69,7 @@ def missing_codes(x: Floats, names: Sequence[Any]) -> Iterator[Doubt]:
         values, counts = np.unique(x[np.isfinite(x[:, j]), j], return_counts=True)
         is_suspect = np.isin(values, _CODES) & ((values != 9) | (counts > 1))
         if values[0] == -1 and 2 in values and np.isin(values, (-1, 0, 1, 2)).all():
-            is_suspect[0] = True  # a genotype that was not called
+            is_suspect[0] = True  # among counts of 0, 1 and 2
         others = values[~is_suspect]
         if len(others) < 2:
             continue

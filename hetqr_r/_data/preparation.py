@@ -29,9 +29,7 @@ from hetqr_r._formula import learning, reading
 from hetqr_r._penalised.inputs import Matrix, Sample
 from hetqr_r._rows import combinations
 from hetqr_r._rows.censored import events
-from hetqr_r._rows.censored.treatment import Censoring
 from hetqr_r._rows.imputed.treatment import Imputations
-from hetqr_r._rows.subjects.treatment import Subjects
 from hetqr_r._types import Floats, Indices, Mask
 
 
@@ -192,7 +190,10 @@ def new_outcomes(encoding: Encoding, target: str | None, X: Any, y: Any) -> pd.S
     table = as_table(X)
     if y is None and not (encoding.formula and encoding.formula.target):
         if target not in table.places:
-            raise InputError(f"X has no column {target or 'y'!r} of measured values. Pass y too.")
+            cause = (
+                f"There is no column {target!r}" if target else "The trait had no name at the fit"
+            )
+            raise InputError(f"{cause}, so the table cannot give it. Pass y too.")
         y = table.frame.iloc[:, table.places[target]]
     y = (
         None
@@ -287,6 +288,10 @@ def _treated(
     arguments: list[str],
 ) -> Sample:
     """With the one treatment that its rows need."""
+    # These bring in the solvers, which are slow to import, and which predicting does without.
+    from hetqr_r._rows.censored.treatment import Censoring
+    from hetqr_r._rows.subjects.treatment import Subjects
+
     is_censored = seen is not None and bool((seen[sample.rows] == 0).any())
     combinations.require_together([*arguments, *["censoring"] * is_censored])
     if seen is not None and is_censored:

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from hetqr_r import _text
 from hetqr_r._errors import InputError
@@ -36,6 +35,8 @@ def levels_on_new_rows(taus: Floats, covariates: int, rows: int) -> Floats:
 
 def centiles(y: Floats, quantiles: Floats, taus: Floats) -> Floats:
     """Φ(z), where z is linear in y between the rows × levels `quantiles`, and beyond them."""
+    from scipy import special  # Predicting does without SciPy, which is slow to import.
+
     z = special.ndtri(taus)
     overall = (quantiles[:, -1] - quantiles[:, 0]) / (z[-1] - z[0])
     ends = []

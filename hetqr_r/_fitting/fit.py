@@ -42,7 +42,8 @@ def fit(
     stages: Stages | None = None,
 ) -> Record:
     # Plain quantile regression has no folds to keep groups in, and takes them for `infer` alone.
-    given = ["groups"] * ("groups" in seen.given and spec.method.penalised)
+    has_groups = "groups" in seen.given and seen.groups is not None
+    given = ["groups"] * (has_groups and spec.method.penalised)
     given += ["validation"] * (validation is not None)
     work = replace(job(spec, seen, validation=validation, given=given), stages=stages)
     with progress.stages(bool(spec.verbose), spec.method.name) as report:

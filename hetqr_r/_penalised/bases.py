@@ -16,12 +16,12 @@ _FULL_RANK = 1e-7  # of the largest singular value
 
 
 @dataclass(frozen=True)
-class Basis:
+class CurveBasis:
     variables: Indices
     to_own: Floats  # Coefficients in this basis, times this, are those of the user's columns.
 
 
-def canonical(columns: Floats, weights: Floats, variables: Indices) -> Basis | None:
+def canonical(columns: Floats, weights: Floats, variables: Indices) -> CurveBasis | None:
     """Orthonormal, and triangular on the rows of most leverage. None if they are collinear."""
     own, n = columns[variables], len(weights)
     vectors, sizes, _ = np.linalg.svd(own * np.sqrt(weights / n), full_matrices=False)
@@ -31,4 +31,4 @@ def canonical(columns: Floats, weights: Floats, variables: Indices) -> Basis | N
     # Rows at the two ends of an even grid have one leverage, and rounding must not order them.
     tie_breaker = 1 + 1e-6 * uniform(n, stream=7)
     rotation, triangle, _ = linalg.qr(whitening @ own * tie_breaker, pivoting=True, mode="economic")
-    return Basis(variables, (rotation * np.sign(triangle.diagonal())).T @ whitening)
+    return CurveBasis(variables, (rotation * np.sign(triangle.diagonal())).T @ whitening)

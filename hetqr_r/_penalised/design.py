@@ -6,7 +6,7 @@ import numpy as np
 
 from hetqr_r._lp.problem import Columns, Regression, uniform
 from hetqr_r._lp.remembering import Lazy, Repeating, gram
-from hetqr_r._penalised.bases import Basis, canonical
+from hetqr_r._penalised.bases import CurveBasis, canonical
 from hetqr_r._penalised.inputs import Sample, Settings, narrowed
 from hetqr_r._penalised.projection import dependent, orthonormal_basis, variance_left
 from hetqr_r._penalised.standardising import View, standardise
@@ -53,7 +53,7 @@ class TrainingSet:
     observations: int
     free: Mask  # the unpenalised variables
     unit: Floats  # the weight on each variable's coefficient that ω = 1 stands for
-    curves: tuple[Basis, ...] = ()
+    curves: tuple[CurveBasis, ...] = ()
 
     def coefficients(self, coef: Floats) -> Coefficients:
         coef = coef.copy() if self.curves else coef

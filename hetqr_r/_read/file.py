@@ -55,6 +55,8 @@ class File:
         """The text, and its encoding."""
         from bs4.dammit import UnicodeDammit
 
+        if not content:
+            return "", "utf-8"
         named = [self.options.encoding.lower()] if self.options.encoding else []
         found = UnicodeDammit(content, named, user_encodings=["utf-8", "cp1252"])
         text, encoding = found.unicode_markup or "", found.original_encoding or "utf-8"

@@ -22,7 +22,7 @@ from hetqr_r.paper._metrics import METRICS, in_order, metrics
 Scores = dict[str, dict[str, Any]]  # by method: the metrics and the rest, or only an "error"
 
 
-class Panel(NamedTuple):
+class Lineup(NamedTuple):
     design: QuantileModel
     methods: Mapping[str, Contender]
 
@@ -43,7 +43,7 @@ class _Replicate:
 
 @dataclass(frozen=True)
 class Bench:
-    panels: Mapping[str, Panel]
+    panels: Mapping[str, Lineup]
     seed: int
     is_users: bool = False  # Its designs and methods may have changed since they were stored.
 

@@ -16,7 +16,7 @@ from hetqr_r._fitting.spec import Spec
 from hetqr_r._store import output
 from hetqr_r._store.resumable import Folder
 from hetqr_r.paper import _tables
-from hetqr_r.paper._bench import Bench, Panel, stacks
+from hetqr_r.paper._bench import Bench, Lineup, stacks
 from hetqr_r.paper._designs import Design
 from hetqr_r.paper._methods import Ours
 from hetqr_r.paper._metrics import METRICS
@@ -83,7 +83,7 @@ def reproduce(
     rows = figures[_ROW].drop_duplicates()
     rows["design"] = "table" + rows["table"].astype(str) + "-" + rows["panel"]
     bench = {
-        str(name): Panel(
+        str(name): Lineup(
             Design(int(part["table"].iloc[0]), part["panel"].iloc[0], as_written),
             {key: Ours(Spec(METHODS[key], standardize=False)) for key in part["method"]},
         )

@@ -14,7 +14,7 @@ from hetqr_r._errors import InputError
 from hetqr_r._store import output
 from hetqr_r._store.resumable import Folder
 from hetqr_r.paper import _tables
-from hetqr_r.paper._bench import Bench, Panel, stacks
+from hetqr_r.paper._bench import Bench, Lineup, stacks
 from hetqr_r.paper._designs import QuantileModel
 from hetqr_r.paper._methods import contender
 from hetqr_r.paper._metrics import METRICS
@@ -129,7 +129,7 @@ def study(
                 f"The design {name!r} must come from paper.design or paper.simulation."
             )
         folder = None if out is None else Folder(Path(out), _KIND, {"seed": seed})
-    bench = Bench({name: Panel(one, methods) for name, one in designs.items()}, seed, True)
+    bench = Bench({name: Lineup(one, methods) for name, one in designs.items()}, seed, True)
     scores = bench.scores(replicates, folder, n_jobs, verbose)
     results = StudyResults(_means(scores))
     results["tuning"] = [

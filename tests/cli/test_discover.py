@@ -37,7 +37,7 @@ def test_discover_writes_the_librarys_tables(cli, table):
 def test_a_failure_to_find_signals_never_loses_the_fit(cli, table, monkeypatch):
     model = hetqr_r.HetQR(random_state=0).fit(*as_saved(table))
     monkeypatch.setattr(findings, "discover", lambda *_: 1 / 0)
-    result = cli("fit", table, "--target", "trait", "--out", "o")
+    result = cli("fit", table, "--target", "trait", "--discover", "--out", "o")
     assert (result.code, "Signals could not be sought" in result.out) == (0, True)
     assert hetqr_r.load("o/model.json").coef_.equals(model.coef_)
     predicted = cli("predict", "o", table, "--calibrated", "--out", "p.csv")
@@ -75,17 +75,29 @@ def test_infer_and_stability_serve_several_traits_without_tuning_again(cli, data
 def test_fit_leads_with_the_fit_and_ends_with_the_signals_opinion_of_it(cli, data):
     X, y = data
     X.assign(a=X["g0"], y=y).to_csv("d.csv")
-    result = cli("fit", "d.csv", "--target", "y", "--method", "qr", "--adjust", "g5", "--out", "o")
+    result = cli(
+        "fit",
+        "d.csv",
+        "--target",
+        "y",
+        "--method",
+        "qr",
+        "--adjust",
+        "g5",
+        "--discover",
+        "--out",
+        "o",
+    )
     assert result.out.startswith("QR of y")
     opinion = result.out.partition("A second opinion")[2]
-    assert "It backs 2 of the fit's" in opinion  # g0 counts, since its copy is the signal.
+    assert "It backs 1 of the fit's" in opinion  # g0's copy is the signal.
     assert re.search(r"too little evidence for .*g4", opinion)
-    assert "also points to" not in opinion
+    assert "also points to a." in opinion
     assert result.err.count("━━ ") == 1
 
 
 def test_a_report_begins_with_the_fit_and_how_firm_it_is(cli, table):
-    assert cli("fit", table, "--target", "trait", "--infer", "--out", "o").code == 0
+    assert cli("fit", table, "--target", "trait", "--infer", "--discover", "--out", "o").code == 0
     page = Path("o/report.html").read_text()
     headings = re.findall("<h[12]>(.*?)<", page)
     assert headings[:3] == ["Het-QR of trait", "What was found", "Selected covariates"]

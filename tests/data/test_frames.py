@@ -122,10 +122,11 @@ def test_predict_matches_columns_by_name(model, data):
         model.predict(X.to_numpy()[:, :5])
 
 
-def test_rearranged_quantiles_never_cross(model, data):
+def test_predicted_quantiles_never_cross(model, data):
     far = data[0] * -20
-    assert (np.diff(model.predict(far)) < 0).any()
-    np.testing.assert_array_equal(model.predict(far, rearrange=True), np.sort(model.predict(far)))
+    lines = model.predict(far, rearrange=False)
+    assert (np.diff(lines) < 0).any()
+    np.testing.assert_array_equal(model.predict(far), np.sort(lines))
 
 
 def test_dropping_equals_fitting_the_complete_rows(data):

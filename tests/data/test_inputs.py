@@ -44,9 +44,11 @@ def test_masked_cells_are_missing_in_x_and_in_y():
 def test_a_missing_code_among_genotypes_is_named_at_fit_and_at_predict(code):
     G, y = cohort()
     coded = G.assign(rs1=G["rs1"].mask(G.index == "m7", code))
-    for use in (lambda: QR().fit(coded, y), lambda: QR().fit(G, y).predict(coded)):
-        with pytest.warns(UserWarning, match=f"{code} in 'rs1'.*na_values={code}"):
-            use()
+    words = f"'rs1' has the value {code}.*na_values={code}"
+    with pytest.raises(ValueError, match=words):
+        QR().fit(coded, y)
+    with pytest.warns(UserWarning, match=words):
+        QR().fit(G, y).predict(coded)
     assert "na_values" not in QR().fit(G - 1, y).summary()
 
 
@@ -108,12 +110,6 @@ def test_a_wholly_missing_column_is_said_at_predict():
     with pytest.warns(UserWarning, match="'g0' is missing in every row"):
         filled = PLAIN.predict(X.assign(g0=np.nan), missing="impute")
     np.testing.assert_allclose(filled, PLAIN.predict(X.assign(g0=X["g0"].mean())))
-
-
-def test_crossing_is_said_unless_rearranged():
-    with pytest.warns(UserWarning, match="cross in .* rearrange"):
-        PLAIN.predict(X * -20)
-    assert "rearrange" in QR((0.48, 0.5, 0.52)).fit(X, Y).summary()
 
 
 def test_sparse_matrices_and_one_penalty_weight_for_each_covariate():

@@ -97,7 +97,7 @@ def test_a_clear_change_of_spread_is_named():
 def test_one_wild_cell_does_not_hide_a_signal():
     G, y = cohort()
     G.iloc[7, 1] = 999
-    found = discover(G, y)
+    found = discover(G, y, as_is="rs1")
     assert found.signals["slope_0.5"]["rs1"] == pytest.approx(1, abs=0.2)
     assert "A few cells of 'rs1' lie far beyond the rest" in " ".join(found.notes)
 

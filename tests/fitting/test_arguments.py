@@ -25,7 +25,16 @@ EFFECTS = {
     "tol": 10.0,
     "random_state": 1,
 }
-ELSEWHERE = {"missing", "solver", "max_iter", "n_jobs", "verbose", "whole_terms", "censoring"}
+ELSEWHERE = {
+    "missing",
+    "solver",
+    "max_iter",
+    "n_jobs",
+    "verbose",
+    "whole_terms",
+    "censoring",
+    "as_is",
+}
 
 
 def test_no_argument_is_left_untested():
@@ -34,7 +43,7 @@ def test_no_argument_is_left_untested():
 
 @pytest.mark.parametrize(("name", "value"), EFFECTS.items())
 def test_each_argument_changes_the_result(name, value):
-    base = HetQR(random_state=0, penalty_weights="unit")
+    base = HetQR(cv=3, penalty_weights="unit")
     before = base.fit(X, Y).path_
     assert not base.set_params(**{name: value}).fit(X, Y).path_.equals(before)
 
@@ -116,9 +125,7 @@ def cell(value):
             {"groups": GROUPS},
             "group on both sides",
         ),
-        (QR(lam=1), {}, "lam would be ignored"),
-        (QRLasso(penalty_weights="unit"), {}, "penalty_weights would be ignored"),
-        (FAL(max_iter=5), {}, "max_iter would be ignored"),
+        (QR(), {"validation": (X, Y)}, "validation would be ignored"),
         (HetQR(), {"X": cell(np.nan)}, "1 missing value.*'g3' in row 's017'.*'drop'.*'impute'"),
         (HetQR(), {"X": cell(np.inf)}, "'g3' of X is infinite in row 's017'"),
         (HetQR(), {"X": cell("high")}, r"'g3' has text in row 's017' \('high'\)"),
@@ -154,3 +161,11 @@ def test_a_problem_too_large_for_memory_is_refused_with_the_estimate(shape, solv
     huge = np.broadcast_to(np.int8(1), shape)
     with pytest.raises(MemoryError, match=r"needs about [\d,.]+ GiB"):
         HetQR(solver=solver).fit(huge, np.arange(shape[0]))
+
+
+@pytest.mark.parametrize(
+    ("kind", "name"), [(QR, "lam"), (QRLasso, "penalty_weights"), (FAL, "max_iter")]
+)
+def test_an_estimator_has_only_the_arguments_that_it_uses(kind, name):
+    assert name in HetQR().get_params()
+    assert name not in kind().get_params()

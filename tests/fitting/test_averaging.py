@@ -25,9 +25,14 @@ def test_it_is_half_the_whole_fit_and_half_the_folds_mixed_with_the_pilots_by_he
     for estimator in (lambda: HetQR(lam=0.3), QR):
         folds = [estimator().fit(X.iloc[train], Y.iloc[train]) for train, _ in splits]
         held.append(
-            pd.concat([f.predict(X.iloc[test]) for f, (_, test) in zip(folds, splits, strict=True)])
+            pd.concat(
+                [f.predict(X.iloc[test], False) for f, (_, test) in zip(folds, splits, strict=True)]
+            )
         )
-        new.append(estimator().fit(X, Y).predict(NEW) / 2 + sum(f.predict(NEW) for f in folds) / 6)
+        new.append(
+            estimator().fit(X, Y).predict(NEW, False) / 2
+            + sum(f.predict(NEW, False) for f in folds) / 6
+        )
 
     def mixed(pair, share):
         return ((1 - share) * pair[0] + share * pair[1]).to_numpy()
@@ -37,9 +42,11 @@ def test_it_is_half_the_whole_fit_and_half_the_folds_mixed_with_the_pilots_by_he
 
     share = min(np.linspace(0, 1, 11), key=lambda s: reference.rho(residual(s), TAUS).sum())
     assert 0 < share < 1
-    np.testing.assert_allclose(model.predict(NEW, averaged=True), mixed(new, share), atol=1e-6)
+    np.testing.assert_allclose(
+        model.predict(NEW, False, averaged=True), mixed(new, share), atol=1e-6
+    )
     shifts = np.sort(residual(share), axis=0)[[29, 60, 91], [0, 1, 2]]  # the conformal ranks
-    calibrated = model.predict(NEW, averaged=True, calibrated=True)
+    calibrated = model.predict(NEW, False, averaged=True, calibrated=True)
     np.testing.assert_allclose(calibrated, mixed(new, share) + shifts, atol=1e-6)
 
 

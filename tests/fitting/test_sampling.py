@@ -24,12 +24,11 @@ def both():
 def test_they_are_used_again_on_the_same_rows(both, passed):
     again = both.infer(X, Y, **{name: GIVEN[name] for name in passed}, **QUICK)
     pd.testing.assert_frame_equal(again.tidy(), both.infer(X, Y, **GIVEN, **QUICK).tidy())
-    assert "are used here too" in again.summary()
 
 
 @pytest.mark.parametrize("rows", [slice(None, None, -1), slice(100)])
 def test_other_rows_must_bring_their_own(both, rows):
-    with pytest.raises(ValueError, match=r"other rows\. Pass sample_weight and groups here too"):
+    with pytest.raises(ValueError, match=r"other rows\. Pass sample_weight here too"):
         both.infer(X[rows], Y[rows])
 
 
@@ -47,7 +46,8 @@ def test_the_model_of_a_discovery_asks_for_them():
 
 def test_they_can_be_set_aside_on_purpose(both):
     plain = both.infer(X, Y, np.ones(121), groups=np.arange(121))
-    assert plain.method == "sandwich"
+    assert "sandwich" in plain.table().footnote
+    assert "weights" not in plain.table().footnote
 
 
 def test_a_new_fit_forgets_them_and_weights_of_one_are_none():
@@ -59,9 +59,9 @@ def test_a_model_of_format_4_knows_and_an_older_one_says_that_it_cannot():
     stored = Path(__file__).parents[1] / "stored"
     model = hetqr_r.load(stored / "v4" / "weighted.json")
     np.testing.assert_allclose(
-        model.predict(X)[:10], pd.read_csv(stored / "v4" / "weighted.csv", index_col=0)
+        model.predict(X, False)[:10], pd.read_csv(stored / "v4" / "weighted.csv", index_col=0)
     )
-    with pytest.raises(ValueError, match="fitted with sample_weight and groups"):
+    with pytest.raises(ValueError, match="fitted with sample_weight"):
         model.infer(X, Y)
     older = hetqr_r.load(stored / "v1" / "traits" / "traits" / "trait" / "model.json")
     assert "does not say whether" in older.infer(*simulate(p=15)).summary()

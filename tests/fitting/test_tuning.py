@@ -1,6 +1,7 @@
 """How λ is chosen."""
 
 import threading
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -53,7 +54,7 @@ def test_a_folds_two_stage_pilot_comes_from_its_training_rows():
     train, test = np.arange(45), np.arange(45, 90)
     spec = Spec(lambdas=GRID, cv=[(train, test)], standardize=False)
     outcome = fit.job(spec, fit.observe(spec, Frames(X, y))).run()
-    *lasso_lams, first_lam, _ = outcome.stage_lams  # all that the folds may share
+    lasso_lams, (first_lam,), _ = outcome.stage_lams.values()  # all that the folds may share
 
     own, held = (X.iloc[train], y.iloc[train]), (X.iloc[test], y.iloc[test])
     start = reference.each_level(*own, len(train) * np.array(lasso_lams))[1]
@@ -154,7 +155,9 @@ def test_a_given_grid_is_used_whole_and_its_edge_is_noted(data):
 @pytest.mark.parametrize("cv", [4, GroupKFold(4)])
 def test_a_group_stays_in_one_fold(cv):
     groups = np.arange(60) % 12
-    splits = folds.split(cv, Sample.from_arrays(np.ones((60, 1)), np.arange(60.0)), groups, 0)
+    splits = folds.split(
+        cv, replace(Sample.from_arrays(np.ones((60, 1)), np.arange(60.0)), all_groups=groups), 0
+    )
     assert sorted(np.concatenate([held.rows for _, held in splits])) == list(range(60))
     assert all(set(groups[train.rows]).isdisjoint(groups[held.rows]) for train, held in splits)
 
@@ -164,7 +167,9 @@ def test_folds_are_those_of_scikit_learn(groups):
     sample = Sample.from_arrays(np.ones((61, 1)), np.arange(61.0))
     splitter = (KFold if groups is None else GroupKFold)(4, shuffle=True, random_state=7)
     expected = [test.tolist() for _, test in splitter.split(sample.all_x, groups=groups)]
-    assert [held.rows.tolist() for _, held in folds.split(4, sample, groups, 7)] == expected
+    assert [
+        held.rows.tolist() for _, held in folds.split(4, replace(sample, all_groups=groups), 7)
+    ] == expected
 
 
 @pytest.mark.parametrize("p", [6, 90])
@@ -216,3 +221,18 @@ def test_one_wild_y_does_not_widen_the_standard_error_that_empties_the_model():
     X, y = simulate(n=150)
     y.iloc[0] = 1e4
     assert "g0" in HetQR(tuning="cv1se", random_state=0).fit(X, y).selected_
+
+
+@pytest.mark.parametrize(
+    ("n", "cv", "count"), [(120, None, 15), (399, None, 9), (400, None, 3), (120, 3, 3)]
+)
+def test_few_rows_are_split_several_times_by_default(n, cv, count):
+    splits = folds.split(cv, Sample.from_arrays(np.ones((n, 1)), np.arange(n) * 1.0), 0)
+    held = [tuple(rows.rows) for _, rows in splits]
+    assert len(set(held)) == count
+    assert set(np.bincount(np.concatenate(held))) == {count // 3}
+
+
+def test_the_default_is_one_answer():
+    X, y = simulate(n=60, p=3)
+    assert HetQR().fit(X, y).path_.equals(HetQR().fit(X, y).path_)

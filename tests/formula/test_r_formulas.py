@@ -103,7 +103,7 @@ def test_terms_keep_the_users_spelling():
         ("log(abs(a - 1))", r"is -inf in row \d+, where a = 1\. Correct that row"),
         ("I(x == c(1, 2))", "recycle"),
         ("I(sex > 'F')", "no order"),
-        ("x + (1 | sex)", "For fixed effects.*groups"),
+        ("x + (x | sex)", "Random slopes.*groups"),
         ("x:offset(b)", "can only be added"),
         ("-1 + .", "removes the intercept"),
         ("y", "on both sides"),

@@ -62,12 +62,15 @@ def test_nid_gives_rs_predictions_contrasts_and_measures_of_fit(from_r, name):
 def test_the_process_has_a_panel_for_each_term_with_rqs_curve_and_lms_lines(from_r):
     births = from_r("birthwt")
     inference = QR(TAUS, formula=CASES["birthwt"][0]).fit(births).infer(births, method="nid")
-    panels, table = plots.process(inference), inference.tidy()
-    assert [ax.get_title() for ax in panels] == table["term"].unique().tolist()
-    curves = [ax.lines[0].get_ydata() for ax in panels]
-    np.testing.assert_allclose(np.ravel(curves), table["estimate"])
-    means = [[line.get_ydata()[0] for line in ax.lines[1:4]] for ax in panels]
-    np.testing.assert_allclose(means, from_r("birthwtlm"), rtol=1e-6)
+    table = inference.tidy()
+    is_plain = ~table["term"].str.contains(r"\[\d\]")
+    panels = {ax.get_title(): ax for ax in plots.process(inference)}
+    plain = [panels.pop(term) for term in table["term"][is_plain].unique()]
+    assert len(panels) == 1  # for the curve
+    curves = [ax.lines[0].get_ydata() for ax in plain]
+    np.testing.assert_allclose(np.ravel(curves), table["estimate"][is_plain])
+    means = [[line.get_ydata()[0] for line in ax.lines[1:4]] for ax in plain]
+    np.testing.assert_allclose(means, from_r("birthwtlm")[is_plain.to_numpy()[::3]], rtol=1e-6)
     assert len(plots.process(inference, "race")) == 2
 
 
@@ -97,7 +100,7 @@ def test_a_column_that_is_not_named_is_held_at_its_median_or_commonest_value():
 
 def test_a_contrast_in_what_was_not_selected_has_no_interval_and_a_warning():
     X, y = simulate(n=401)
-    inference = HetQR(lam=0.03).fit(X, y).infer(X, y)
+    inference = HetQR(lam=0.03).fit(X, y).infer(X, y, method="sandwich")
     with pytest.warns(UserWarning, match=r"At τ = 0\.25, a and b differ in no covariate"):
         contrast = inference.contrast({"g1": 1}, {"g1": 0})
     assert contrast["conf_low"].isna().tolist() == [True, False, False]

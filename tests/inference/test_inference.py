@@ -50,7 +50,9 @@ def test_nid_matches_summary_rq_and_anova_rq(tmp_path):
         inference.heterogeneity["p_value"], tests["pvalue"], rtol=1e-3, atol=1e-12
     )
     assert "assume that the selection was right" in inference.summary()
-    pd.testing.assert_frame_equal(model.infer(X, y).covariance, inference.covariance)
+    pd.testing.assert_frame_equal(
+        model.infer(X, y, method="sandwich").covariance, inference.covariance
+    )
 
 
 @pytest.mark.parametrize("method", [None, "ker", "iid"])
@@ -70,7 +72,10 @@ def test_frequency_weights_equal_repeated_rows(model, data):
     X, y = data
     counts = (1 + np.arange(len(y))) % 3  # Their sum is odd, so that the median is unique.
     rows = np.repeat(np.arange(len(y)), counts)
-    weighted, repeated = model.infer(X, y, counts), model.infer(X.iloc[rows], y.iloc[rows])
+    weighted, repeated = (
+        model.infer(X, y, counts, weight_kind="frequency"),
+        model.infer(X.iloc[rows], y.iloc[rows]),
+    )
     pd.testing.assert_frame_equal(weighted.tidy(), repeated.tidy())
     pd.testing.assert_frame_equal(weighted.heterogeneity, repeated.heterogeneity)
 
@@ -142,7 +147,7 @@ def test_a_trait_with_no_density_has_no_errors_but_has_rank_tests(data, options)
     [
         ({"method": "wild"}, "method must be one of"),
         ({"level": 95}, "level must lie strictly between"),
-        ({"n_resamples": 100}, "n_resamples would be ignored"),
+        ({"method": "sandwich", "n_resamples": 100}, "n_resamples would be ignored"),
         ({"method": "sandwich", "groups": np.arange(121)}, "treats rows as independent"),
     ],
 )
@@ -165,6 +170,5 @@ def test_a_rare_covariate_is_blank_with_the_reason_and_blanks_no_other(options, 
 
 def test_survey_weights_do_not_depend_on_their_scale(model, data):
     counts = np.random.RandomState(0).randint(500, 3000, 121)
-    assert "weight_kind='sampling'" in model.infer(*data, counts).summary()
-    sampling = model.infer(*data, counts, weight_kind="sampling")
+    sampling = model.infer(*data, counts)
     pd.testing.assert_frame_equal(sampling.tidy(), model.infer(*data, counts / 1000.5).tidy())

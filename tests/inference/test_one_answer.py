@@ -32,7 +32,7 @@ def test_they_refuse_only_if_too_few_rows_are_complete():
     with pytest.raises(ValueError, match=r"only \d have no missing value in 'c'"):
         QR(missing="impute").fit(X, y).infer(X, y)
     ignoring = HetQR(lam=0.05, missing="impute", penalty_weights=[np.inf, 1]).fit(X, y)
-    assert set(ignoring.infer(X, y).glance()["rows"]) == {300}
+    assert set(ignoring.infer(X, y, method="sandwich").glance()["rows"]) == {300}
 
 
 def is_noted(table, **options):

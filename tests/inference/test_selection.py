@@ -94,5 +94,5 @@ def test_the_command_writes_and_reports_the_verdicts(cli):
     assert pd.read_csv("o/zeros.csv")[["term", "tau", "verdict"]].to_numpy().tolist() == [
         ["g1", 0.25, "smaller"]
     ]
-    for text in (done.out, Path("o/report.html").read_text()):
-        assert "though it need not be zero" in text
+    assert "significantly nearer zero" in done.out
+    assert "though it need not be zero" in Path("o/report.html").read_text()

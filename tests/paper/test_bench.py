@@ -115,10 +115,10 @@ def test_a_study_resumes_unless_a_design_or_a_method_has_changed(tmp_path):
         {"Z2": 1, "Z4": lambda v: 3 * (v - 0.6).clip(0)}, 4, None, (0.3, 0.8), 60
     )
     assert run({"d": again}, {"m": shifted(0), "qr": QR(), "new": nothing})[:10].equals(first)
-    assert len(calls) == 4
+    assert len(calls) == 4 + 1  # The first replicate is run again, to see that it is the same.
     for design, methods, words in [
         (SMALL, {"m": shifted(1)}, "method 'm'"),
-        (SMALL, {"new": shifted(0)}, "method 'new'"),
+        (SMALL, {"new": shifted(2)}, "method 'new'"),
         (SMALL, {"qr": HetQR()}, "method 'qr'"),
         (paper.simulation({"Z2": 1.1}, 4, taus=(0.3, 0.8), n=60), {"qr": QR()}, "design 'd'"),
     ]:
@@ -137,3 +137,23 @@ def test_workers_and_a_cluster_give_the_same_answer():
     assert study(SMALL, methods, n_jobs=2)["mean"].equals(alone)
     with local_cluster(2) as cluster, cluster.get_client(), joblib.parallel_config(backend="dask"):
         assert study(SMALL, methods)["mean"].equals(alone)
+
+
+def test_a_difference_is_the_method_less_the_other():
+    results = study(SMALL, {"qr": QR(), "none": nothing})
+    sizes = results.differences.query("metric == 'size'").set_index("method")["mean"]
+    assert sizes.to_dict() == {"qr": 8, "none": -8}
+
+
+def test_a_design_can_be_censored_or_clustered():
+    def censored(X, y, rng):
+        limit = rng.uniform(0, 3, len(y))
+        return {"y": np.minimum(y, limit), "event": y <= limit}
+
+    def naive(X, y, taus, validation, event):
+        model = QR(taus).fit(X, y)
+        return model.coef_, model.intercept_
+
+    design = paper.simulation({"Z1": 1.0}, 1, taus=0.4, n=1500, observed=censored)
+    errors = study(design, {"ours": QR(), "naive": naive}).query("metric == 'pee'")["mean"]
+    assert errors.iloc[0] < 12 < 25 < errors.iloc[1]

@@ -1,4 +1,4 @@
-"""A factor or a spline under one root, against the paper's loop on another solver."""
+"""A factor under one root, against the paper's loop on another solver."""
 
 import numpy as np
 import pandas as pd
@@ -7,7 +7,7 @@ import reference
 from helpers import assert_same_fit, simulate
 
 import hetqr_r
-from hetqr_r import HetQR, QRLasso
+from hetqr_r import HetQR
 
 X, Y = simulate(n=163, p=4)
 SITE = pd.Series(np.random.RandomState(1).choice([*"abcd"], len(Y)), X.index)
@@ -30,12 +30,10 @@ def test_the_fit_is_the_literal_loops_with_one_sum_for_a_factor(lam, solver):
 
 
 def test_terms_of_the_same_columns_stay_apart():
-    formula = "y ~ poly(g0, 2, raw=TRUE) + site:g1 + site:I(g1^2)"
+    formula = "y ~ g0 + site:g1 + site:I(g1^2)"
     sites = pd.get_dummies(SITE, dtype=float).to_numpy()
-    by_hand = np.column_stack(
-        [X["g0"], X["g0"] ** 2, *(sites * X[["g1"]].values ** k for k in (1, 2))]
-    )
-    slopes = reference.hetqr(by_hand, Y, 0.01, TAUS, terms=[0, 0, 1, 1, 1, 1, 2, 2, 2, 2])[1]
+    by_hand = np.column_stack([X["g0"], *(sites * X[["g1"]].values ** k for k in (1, 2))])
+    slopes = reference.hetqr(by_hand, Y, 0.01, TAUS, terms=[0, 1, 1, 1, 1, 2, 2, 2, 2])[1]
     assert_same_fit(
         HetQR(TAUS, lam=0.01, whole_terms=True, formula=formula).fit(TABLE).coef_, slopes
     )
@@ -55,8 +53,3 @@ def test_the_flag_reaches_the_saved_model(cli):
     assert_same_fit(
         model.coef_, HetQR(lam=0.04, whole_terms=True).fit(X.assign(site=SITE), Y).coef_
     )
-
-
-def test_a_method_without_a_root_refuses_it():
-    with pytest.raises(ValueError, match="whole_terms"):
-        QRLasso(whole_terms=True).fit(X, Y)

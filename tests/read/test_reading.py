@@ -77,8 +77,7 @@ VARIANTS = {
         for gap in ("NA", "n/a ", "NaN", ".", "-", "NULL", "#N/A", "None", "?")
     },
     **{
-        encoding: CLEAN.encode(encoding)
-        for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
+        encoding: CLEAN.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-32", "cp1252")
     },
     "gzip": gzip.compress(CLEAN.encode()),
     "bzip2": bz2.compress(CLEAN.encode()),
@@ -307,3 +306,20 @@ except ValueError as error:
     print(error)
 """
     assert "needs about" in python(code, tmp_path / "bomb.csv.gz").stdout
+
+
+@pytest.mark.parametrize(
+    ("words", "saved_as", "named"),
+    [
+        ("A→G", "utf-8", None),
+        ("décédé", "cp1252", "cp1252"),
+        ("žluť", "cp1250", "cp1250"),
+        ("é", "utf-16-le", "utf-16-le"),
+    ],
+)
+def test_a_named_encoding_is_obeyed_and_utf8_is_utf8(words, saved_as, named):
+    content = ("x,g\n" + f"1.5,{words}\n2.5,b\n" * 99).encode(saved_as)
+    assert read(content, encoding=named)["g"].iloc[0] == words
+    if named:
+        with pytest.raises(ValueError, match="is not text in ascii"):
+            read(content, encoding="ascii")

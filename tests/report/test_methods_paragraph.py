@@ -22,14 +22,14 @@ UNALLOWED = "do not allow for the selection"
     [
         (QR(), {}, {"method": "ker"}, {"kernel"}),
         (HetQR(), {}, {"method": "selective"}, {"Het-QR", "3-fold cross-validation", "Belloni"}),
-        (QRLasso(tuning="bic"), {}, {}, {"lasso penalty", "BIC", UNALLOWED}),
+        (QRLasso(tuning="bic"), {}, {"method": "sandwich"}, {"lasso penalty", "BIC", UNALLOWED}),
         (
             FAL(lam=0.01, unpenalized="g2"),
             {},
             {},
-            {"fused adaptive", "fixed", "no penalty on g2", UNALLOWED},
+            {"fused adaptive", "fixed", "no penalty on g2", "Belloni"},
         ),
-        (HetQR(), {"validation": (X, Y)}, {}, {"Het-QR", "validation set", UNALLOWED}),
+        (HetQR(), {"validation": (X, Y)}, {}, {"Het-QR", "validation set", "Belloni"}),
         (
             HetQR(cv=5, tuning="cv1se"),
             {},
@@ -37,8 +37,13 @@ UNALLOWED = "do not allow for the selection"
             {"Het-QR", "5-fold", "one-standard-error", "random half"},
         ),
         (QR(0.5), {"groups": GROUPS}, {"n_resamples": 10}, {"30 groups", "bootstrap"}),
-        (QR(0.5), {"sample_weight": 1 + GROUPS % 2}, {}, {"frequency weights"}),
-        (QR(0.5), {"sample_weight": 0.5 + GROUPS % 2}, {}, {"sampling weights"}),
+        (
+            QR(0.5),
+            {"sample_weight": 1 + GROUPS % 2},
+            {"weight_kind": "frequency"},
+            {"frequency weights"},
+        ),
+        (QR(0.5), {"sample_weight": 1 + GROUPS % 2}, {}, {"sampling weights"}),
         (QR(0.5, missing="impute"), {"X": GAPPY}, {"X": GAPPY}, {"replaced by its mean"}),
     ],
 )

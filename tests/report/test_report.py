@@ -129,6 +129,7 @@ def report(cli):
     result = cli(
         "fit",
         "d.csv",
+        "--discover",
         "--id",
         "sample",
         "--target=-<i>y",

@@ -11,6 +11,10 @@ import hetqr_r
 from hetqr_r import FAS, HetQR
 
 
+def papers_loss(model, X, y):
+    return reference.losses(X, y, model.intercept_, model.coef_).sum() / len(y)
+
+
 def test_sizes_slopes_and_both_losses():
     (X, y), (far_X, far_y) = simulate(n=80, p=4), simulate(n=62, p=4, seed=1)
     result = hetqr_r.compare(X, y, external=(far_X, far_y), n_splits=2, random_state=0)
@@ -23,12 +27,14 @@ def test_sizes_slopes_and_both_losses():
         "FAS-BIC",
         "FAS-AIC",
     ]
-    for name, estimator in (("Het-QR", HetQR(random_state=0)), ("FAS-BIC", FAS(tuning="bic"))):
+    for name, estimator in (("Het-QR", HetQR(cv=3)), ("FAS-BIC", FAS(tuning="bic"))):
         row, coef = result.table.loc[name], estimator.fit(X, y).coef_
         assert row["size"] == np.count_nonzero(coef)
         assert result.coefficients.loc["g0", name].tolist() == coef.loc["g0"].tolist()
-        scores = cross_val_score(estimator, X, y, cv=KFold(5, shuffle=True, random_state=0))
-        assert row["held_out_loss"] == pytest.approx(-scores.mean())
+        scores = cross_val_score(
+            estimator, X, y, cv=KFold(5, shuffle=True, random_state=0), scoring=papers_loss
+        )
+        assert row["held_out_loss"] == pytest.approx(scores.mean())
 
         total = 0
         for split in range(2):

@@ -86,7 +86,10 @@ def test_a_stored_study_keeps_its_pairs_bayes_factors_and_groups(cli, monkeypatc
 def test_columns_of_every_type_keep_their_terms_and_their_fit(name):
     stored = hetqr_r.load(STORED.with_name("v5") / f"{name}.json")
     expected = pd.read_csv(STORED.with_name("v5") / f"{name}.csv", index_col=0)
+    predicted = stored.predict(frozen.typed_table(), rearrange=False)
+    np.testing.assert_allclose(predicted[:10], expected, atol=1e-6)
     anew = frozen.fitted_to_typed_table(name)
-    pd.testing.assert_frame_equal(anew.coef_, stored.coef_, atol=1e-6)
-    for model in (stored, anew):
-        np.testing.assert_allclose(model.predict(frozen.typed_table())[:10], expected, atol=1e-6)
+    if name == "curved":  # Format 5 penalised a spline's columns one by one.
+        assert anew.coef_.index.equals(stored.coef_.index)
+    else:
+        pd.testing.assert_frame_equal(anew.coef_, stored.coef_, atol=1e-6)

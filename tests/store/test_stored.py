@@ -64,7 +64,8 @@ MODELS = {
 
 def fitted(name):
     estimator, data = FITS[name]
-    model = clone(estimator).set_params(random_state=0).fit(*data())
+    folds = {"cv": 3} if name.startswith(("het", "qr-")) else {}  # the paper's one split
+    model = clone(estimator).set_params(**folds).fit(*data())
     return np.vstack([model.intercept_, model.coef_])
 
 
@@ -77,8 +78,11 @@ def test_every_stack_gives_the_stored_fits(name):
 def test_models_of_format_1_still_open_and_predict(name):
     model = hetqr_r.load(STORED / "v1" / f"{name}.json")
     expected = pd.read_csv(STORED / "v1" / f"{name}.csv", index_col=0)
-    np.testing.assert_allclose(model.predict(mixed()[0])[:10], expected, atol=1e-10)
-    assert repr(model) == repr(MODELS[name])
+    np.testing.assert_allclose(model.predict(mixed()[0], False)[:10], expected, atol=1e-10)
+    given, stored = MODELS[name].get_params(), model.get_params()
+    assert type(model) is type(MODELS[name])
+    for key in ("missing", "formula", "unpenalized", "tau_weights", "estimator__lam"):
+        assert stored.get(key) == given.get(key)
     assert model.coef_.abs().max(axis=1).idxmax() in model.summary()
 
 
@@ -101,7 +105,7 @@ def test_runs_of_format_1_still_resume(tmp_path, monkeypatch):
 def test_a_model_of_format_3_keeps_its_whole_terms_and_knots():
     model = hetqr_r.load(STORED / "v3" / "whole.json")
     expected = pd.read_csv(STORED / "v3" / "whole.csv", index_col=0)
-    np.testing.assert_allclose(model.predict(mixed()[0])[:10], expected, atol=1e-10)
+    np.testing.assert_allclose(model.predict(mixed()[0], False)[:10], expected, atol=1e-10)
     assert model.whole_terms
 
 
@@ -142,7 +146,7 @@ def test_a_saved_model_comes_back_whole(estimator, tmp_path):
             name
         )
     assert loaded.predict(X).equals(model.predict(X))
-    if not hasattr(estimator.cv, "split"):
+    if not hasattr(getattr(estimator, "cv", None), "split"):
         assert clone(loaded).fit(X, y).coef_.equals(model.coef_)
     recorded = json.loads((tmp_path / "model.json").read_text())["versions"]
     assert (recorded["hetqr-r"], recorded["quantreg"]) == (

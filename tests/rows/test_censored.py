@@ -1,27 +1,23 @@
 """Censored outcomes, beside quantreg's crq, survival's curves, and an LP written out in full."""
 
-import io
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 import reference
-from helpers import assert_same_fit, rscript
-from hetqr_r._penalised.redistribution import Conditional
+from helpers import assert_same_fit, from_r
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hetqr_r
 from hetqr_r import FAL, QR, HetQR, QRAdaptiveLasso, QRLasso, StabilitySelection, discover, plots
-from hetqr_r._penalised import standardising, survival
-from hetqr_r._penalised.inputs import Sample
+from hetqr_r._penalised import standardising
+from hetqr_r._penalised.inputs import Lesson, Sample
+from hetqr_r._rows.censored import survival
+from hetqr_r._rows.censored.treatment import Censoring
 
 TAUS = (0.2, 0.4, 0.6)
-
-
-def from_r(code):
-    return pd.read_csv(io.StringIO(rscript(f"write.csv({{{code}}}, row.names = FALSE)")))
 
 
 def followed(n=200, p=5, seed=0):
@@ -56,16 +52,17 @@ def test_unpenalised_slopes_are_within_a_fraction_of_crqs_errors(data, formula):
     assert (abs(ours.to_numpy().T.ravel() - theirs["Value"]) / theirs["Std Error"]).mean() < 0.4
 
 
-@pytest.mark.filterwarnings("ignore:The follow-up")
 @settings(max_examples=15, deadline=None, derandomize=True)
-@given(st.integers(0, 999), st.sampled_from([0.3, 0.5, 0.7]))
+@given(st.integers(0, 999), st.sampled_from([0.2, 0.35, 0.5]))
 def test_the_fit_solves_the_lp_of_the_redistributed_rows(seed, tau):
     X, y, seen = followed(80, 2, seed)
-    rows = Sample(X.to_numpy(), y.to_numpy(), np.ones(80), np.arange(80), all_seen=seen.to_numpy())
-    taus = np.array([tau])
-    mass = Conditional.estimated(rows, np.arange(2), taus).redistributed(rows, taus).mass
-    x, target = np.vstack([X, X]), np.append(y, np.full(80, mass.far))
-    weights = np.append(mass.kept[tau], 1 - mass.kept[tau])
+    treatment = Censoring(seen.to_numpy(), 1.0)
+    rows = Sample(X.to_numpy(), y.to_numpy(), np.ones(80), np.arange(80), treatment=treatment)
+    learnt = treatment.learn(rows, Lesson(np.array([tau]), np.arange(2), may_add=False))
+    copies = learnt.completed(rows).completion
+    x, target, weights = X.to_numpy()[copies.source], copies.y, copies.shares[tau]
+    np.testing.assert_allclose(np.bincount(copies.source, weights), 1, atol=1e-5)
+    assert not seen.to_numpy()[copies.source[80:]].any()
 
     def loss(intercept, slopes):
         residual = target - intercept - x @ slopes
@@ -90,8 +87,7 @@ def test_with_no_covariate_kept_the_intercepts_are_kaplan_and_meiers_quantiles()
 def test_the_concordance_is_survivals():
     lung = from_r("survival::lung")
     expected = from_r("library(survival); concordance(Surv(time, status) ~ age, lung)$concordance")
-    rows = Sample.from_arrays(np.empty((len(lung), 0)), lung["time"].to_numpy(float))
-    rows = Sample(**vars(rows) | {"all_seen": lung["status"].to_numpy() == 2})
+    rows = survival.Times(lung["time"].to_numpy(), lung["status"].to_numpy() == 2, np.ones(228))
     assert survival.concordance(rows, lung["age"].to_numpy()) == pytest.approx(expected["x"][0])
 
 
@@ -104,7 +100,7 @@ def test_censoring_by_a_covariate_does_not_make_it_look_like_a_cause(kind):
     np.testing.assert_allclose(slopes.loc[["a", "b"]].mean(axis=1), [1, 0], atol=0.12)
 
 
-@pytest.mark.parametrize("model", [HetQR(random_state=0), QR(), FAL(random_state=0)])
+@pytest.mark.parametrize("model", [HetQR(cv=3), QR(), FAL()])
 def test_with_every_event_seen_the_fit_is_the_ordinary_one(model):
     assert model.fit(X, Y, event=np.ones(len(Y))).coef_.equals(model.fit(X, Y).coef_)
 
@@ -125,16 +121,15 @@ def test_every_way_to_give_the_events_gives_one_fit():
 
 
 def test_left_censoring_mirrors_right():
-    right = HetQR(TAUS, random_state=0).fit(X, Y, event=SEEN)
-    left = HetQR((0.4, 0.6, 0.8), censoring="left", random_state=0).fit(X, -Y, event=SEEN)
+    right = HetQR(TAUS, cv=3).fit(X, Y, event=SEEN)
+    left = HetQR((0.4, 0.6, 0.8), censoring="left", cv=3).fit(X, -Y, event=SEEN)
     assert_same_fit(-left.coef_.iloc[:, ::-1], right.coef_)
     assert left.score(X, -Y, event=SEEN) == pytest.approx(right.score(X, Y, event=SEEN))
-    by_formula = HetQR((0.4, 0.6, 0.8), formula='Surv(-y, seen, type = "left") ~ .', random_state=0)
+    by_formula = HetQR((0.4, 0.6, 0.8), formula='Surv(-y, seen, type = "left") ~ .', cv=3)
     assert_same_fit(by_formula.fit(TABLE).coef_, left.coef_)
 
 
 def test_whole_weights_are_repeated_rows():
-    """Not to the last digit: crq counts a row on its fit as at risk or not by rounding."""
     weights = 1 + 4 * (X["a"] < Y)
     again = X.index.repeat(weights)
     repeated = QR(TAUS).fit(X.loc[again], Y[again], event=SEEN[again])
@@ -142,12 +137,40 @@ def test_whole_weights_are_repeated_rows():
     assert abs(weighted - repeated.coef_).mean(None) < 0.2 * abs(plain - repeated.coef_).mean(None)
 
 
+@settings(max_examples=10)
+@given(st.integers(0, 999), st.sampled_from([1e-3, 7.0, 1e4]))
+def test_neither_the_order_of_the_rows_nor_the_unit_of_time_matters(seed, unit):
+    X, y, seen = followed(120, 2, seed)
+    order = np.random.default_rng(seed).permutation(120)
+    other = QR(0.3).fit(X.iloc[order], unit * y + 5, event=seen).coef_ / unit
+    np.testing.assert_allclose(other, QR(0.3).fit(X, y, event=seen).coef_, atol=1e-5)
+
+
+def test_with_few_events_the_low_quantiles_are_right():
+    rng = np.random.default_rng(1)
+    x = rng.normal(size=(6000, 1))
+    y, limit = 0.5 * x[:, 0] + rng.normal(size=6000), rng.normal(-1.7, 0.5, 6000)
+    assert (y <= limit).mean() < 1 / 9
+    model = QR(0.04).fit(x, np.minimum(y, limit), event=y <= limit)
+    assert model.coef_.iloc[0, 0] == pytest.approx(0.5, abs=0.12)
+    assert model.intercept_.item() == pytest.approx(-1.75, abs=0.12)
+
+
+def test_each_resample_estimates_the_distribution_anew(monkeypatch):
+    model, weights, learn = QR(0.4).fit(X, Y, event=SEEN), set(), Censoring.learn
+    monkeypatch.setattr(
+        Censoring, "learn", lambda *a: weights.add(a[1].all_weights.tobytes()) or learn(*a)
+    )
+    model.infer(X, Y, n_resamples=12)
+    assert len(weights) == 1 + 12
+
+
 def test_both_solvers_and_a_view_of_wide_data_agree(monkeypatch):
     X, y, seen = followed(90, 120)
-    fits = [HetQR(TAUS, random_state=0).fit(X, y, event=seen)]
+    fits = [HetQR(TAUS, cv=3).fit(X, y, event=seen)]
     monkeypatch.setattr(standardising, "_WIDE_CELLS", 0)
     monkeypatch.setattr(standardising, "_WIDE_COLUMNS", 0)
-    fits.append(HetQR(TAUS, random_state=0).fit(X, y, event=seen))
+    fits.append(HetQR(TAUS, cv=3).fit(X, y, event=seen))
     assert "a" in fits[0].selected_
     assert_same_fit(fits[1].coef_, fits[0].coef_)
     few = X.iloc[:, :5], y
@@ -170,25 +193,29 @@ def test_the_score_estimates_the_loss_that_censoring_hides():
     assert censored == pytest.approx(model.score(x, y), rel=0.02)
 
 
-def test_a_level_beyond_the_follow_up_is_named_and_gets_no_interval():
+def test_a_level_beyond_the_follow_up_is_blank_everywhere():
     y, seen = np.minimum(noise := X["x2"], 0), noise < 0
-    with pytest.warns(
-        UserWarning, match=rf"not reach τ = 0.8.*up to {int(100 * seen.mean()) / 100}"
-    ):
-        model = QR((0.2, 0.8)).fit(X[["a"]], y, event=seen)
-    table = model.infer(X[["a"]], y, n_resamples=10).tidy()
-    assert table["conf_low"].isna().tolist() == (table["tau"] == 0.8).tolist()
-    assert "are not estimates" in model.summary()
+    model = QR((0.2, 0.8)).fit(X[["a"]], y, event=seen)
+    assert model.coef_.isna().to_numpy().tolist() == [[False, True]]
+    assert model.predict(X).isna().all().tolist() == [False, True]
+    assert set(model.infer(X[["a"]], y, n_resamples=10).table()["τ = 0.8"]) == {"not reached"}
+    assert "τ = 0.8 was not reached" in model.summary()
+    with pytest.raises(ValueError, match="reach"):
+        QR(0.8).fit(X[["a"]], y, event=seen)
 
 
-def test_a_category_without_events_is_not_estimated_in_silence():
-    spared = X.assign(rare=1.0 * (~SEEN & (X.index < 40)))
-    with pytest.warns(UserWarning, match="not identified"):
-        QR(0.4).fit(spared, Y, event=SEEN)
+def test_an_arm_that_never_reaches_a_level_is_blank_and_the_other_is_kaplan_and_meiers():
+    rng, arm = np.random.default_rng(0), np.arange(400) % 2
+    life = np.where(rng.random(400) < np.where(arm, 0.62, 0.1), 1e9, rng.exponential(12, 400))
+    leave = rng.uniform(20, 100, 400)
+    model = QR((0.25, 0.5)).fit(arm[:, None], np.minimum(life, leave), event=life <= leave)
+    found = model.predict(np.array([[0], [1]]))
+    assert found.isna().to_numpy().tolist() == [[False, False], [False, True]]
+    assert found.loc[0, 0.5] == pytest.approx(np.median(life[arm == 0]), rel=0.03)
 
 
 def test_inference_stability_and_a_stored_model_know_of_the_censoring(tmp_path):
-    model = HetQR(TAUS, random_state=0).fit(X, Y, event=SEEN)
+    model = HetQR(TAUS, cv=3).fit(X, Y, event=SEEN)
     found = model.infer(X, Y, n_resamples=20)
     slopes = found.tidy().query("term == 'a'")
     assert (slopes["conf_low"] > 0).all()
@@ -207,7 +234,9 @@ def test_inference_stability_and_a_stored_model_know_of_the_censoring(tmp_path):
     assert curves == sorted(curves)
     assert len(set(curves)) == 3
 
-    stable = StabilitySelection(HetQR(TAUS), n_subsamples=6, random_state=0).fit(X, Y, event=SEEN)
+    stable = StabilitySelection(HetQR(TAUS, cv=3), n_subsamples=6, random_state=0).fit(
+        X, Y, event=SEEN
+    )
     assert (stable.frequency_.loc["a"] == 1).all()
     assert stable.coef_.loc["a"].mean() == pytest.approx(model.coef_.loc["a"].mean(), abs=0.15)
 
@@ -218,9 +247,9 @@ def test_inference_stability_and_a_stored_model_know_of_the_censoring(tmp_path):
         (lambda m: m.score(X, Y), "have no events"),
         (lambda m: m.infer(X[:99], Y[:99]), "have no events"),
         (lambda m: m.infer(X, Y, method="nid"), "cannot allow for censoring"),
-        (lambda m: m.predict(X, calibrated=True), "censored rows"),
+        (lambda m: m.predict(X, calibrated=True), "censoring hides"),
         (lambda m: m.predict(X, averaged=True), "censoring hides"),
-        (lambda m: plots.calibration(m, X, Y), "censored"),
+        (lambda m: plots.calibration(m, X, Y), "censoring hides"),
         (lambda m: m.fit(X, Y, event=SEEN, validation=(X, Y)), r"\(X, y, event\)"),
         (lambda m: m.fit(TABLE.drop(columns="y"), Y, event=SEEN), "a covariate too"),
         (lambda m: m.fit(X, Y, event=X.index % 3), "Say which value is the event"),
@@ -244,14 +273,13 @@ def test_a_stored_censored_model_of_format_6_opens_whole():
     assert stored.score(TABLE) == stored.score(X, Y, event=SEEN) > -1.5
 
 
-def test_the_command_fits_without_the_signals_and_notes_an_unused_event(cli):
+def test_the_command_fits_and_refuses_an_unused_event(cli):
     TABLE.rename(columns={"y": "time", "seen": "status"}).to_csv("d.csv", index=False)
-    common = "fit", "d.csv", "--taus", "0.2,0.4,0.6"
+    common = "fit", "d.csv", "--taus", "0.2,0.4,0.6", "--cv", 3
     done = cli(*common, "--target", "time", "--event", "status", "--out", "out")
     assert done.code == 0
-    assert "censoring hides" in done.out + done.err
-    expected = HetQR(TAUS, random_state=0).fit(X, Y, event=SEEN).coef_
+    expected = HetQR(TAUS, cv=3).fit(X, Y, event=SEEN).coef_
     assert_same_fit(hetqr_r.load("out/model.json").coef_, expected)
     assert cli(*common, "--formula", "Surv(time, status) ~ .", "--out", "surv").code == 0
     assert_same_fit(hetqr_r.load("surv/model.json").coef_, expected)
-    assert "as --event" in cli(*common, "--target", "time", "--no-discover").out
+    assert "as --event" in cli(*common, "--target", "time").err
