@@ -14,6 +14,7 @@ _STEPS, _SWEEPS = 12, 40
 _WINDOW = 0.1  # the share of the rows that gives the density at the fit
 _ROWS_EACH = 30  # for each variable, at which half of the Hessian is from the rows near the fit
 _SETTLED = 10  # rows, past which a sweep still moves the fit
+_TIED = 1e-5  # A step so short is held by rows that tie on the fit, which no parabola describes.
 _BLOCK = 2**13  # rows at a time, so that temporaries stay in the cache
 _SAMPLE = 20_000  # rows that suffice for a density or a quantile of the residuals
 
@@ -110,9 +111,10 @@ def newton(
         is_worse = (objective > least)[:, None]
         stepped = np.where(is_worse, (before + coef) / 2, stepped)
         passed = np.linalg.norm(hessian @ (stepped - coef)[..., None], axis=(1, 2))
+        moved = np.abs(stepped - coef).max()
         before, coef = np.where(is_worse, before, coef), stepped
         least = np.minimum(least, objective)
-        if passed.max() < near_enough:
+        if passed.max() < near_enough or moved < _TIED:
             break
     return coef
 
