@@ -1,10 +1,11 @@
 """Curves and centiles: the fit of kept curves, idle curves, and centiles of new rows.
 
-python benchmarks/charts.py CACHE [--only real idle centiles]
+python benchmarks/charts.py CACHE [--only real idle tests centiles]
 """
 
 import argparse
 import io
+import itertools
 import subprocess
 from pathlib import Path
 
@@ -49,6 +50,17 @@ def kept(seed: int, n: int, p: int) -> list[bool]:
     return [any(name in term for term in model.selected_) for name in ("idle", "weak")]
 
 
+def rejects(seed: int, n: int, levels: int, law: str, widening: float) -> bool:
+    """The curve's test of equal slopes. Another covariate changes the spread in any case."""
+    rng = np.random.default_rng([50, seed, n, levels])
+    data = pd.DataFrame({"age": rng.exponential(size=n), "x": rng.uniform(0, 1, n)})
+    noise = {"t": rng.standard_t(3, n), "skewed": rng.exponential(size=n)}[law]
+    data["y"] = np.sin(data.age) + (1 + data.x + widening * data.age.clip(0, 2)) * noise
+    taus = np.arange(1, levels + 1) / (levels + 1)
+    inference = QR(taus, formula="y ~ ns(age, 4) + x").fit(data).infer(data)
+    return bool(inference.heterogeneity["p_value"].iloc[0] < 0.05)
+
+
 def tails(seed: int, n: int, p: int, law: str) -> list[float]:
     """The share of new rows' centiles below 1%, 3% and 50%, and above 97% and 99%."""
     rng = np.random.default_rng([49, seed])
@@ -67,7 +79,7 @@ def tails(seed: int, n: int, p: int, law: str) -> list[float]:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cache", type=Path)
-    parser.add_argument("--only", nargs="+", default=["real", "idle", "centiles"])
+    parser.add_argument("--only", nargs="+", default=["real", "idle", "tests", "centiles"])
     given = parser.parse_args()
     if "real" in given.only:
         tasks = [(*case, levels) for case in REAL for levels in (7, 19)]
@@ -78,6 +90,13 @@ if __name__ == "__main__":
         shapes = [(500, 10), (200, 10), (400, 200)]
         runs = {s: cached(given.cache, kept, [(seed, *s) for seed in range(40)]) for s in shapes}
         table(["rows × covariates", "idle", "weak"], ([s, *np.mean(r, 0)] for s, r in runs.items()))
+    if "tests" in given.only:
+        lines = []
+        for cell in itertools.product((200, 1500), (3, 9), ("t", "skewed")):
+            tasks = [(seed, *cell, seed >= 60) for seed in range(80)]
+            found = cached(given.cache, rejects, tasks)
+            lines.append([cell, f"{np.mean(found[:60]):.1%}", f"{np.mean(found[60:]):.0%}"])
+        table(["rows, levels, noise", "equal curves rejected", "power"], lines)
     if "centiles" in given.only:
         cases = [
             (1000, 2, "normal"),

@@ -2,14 +2,18 @@
 
 import logging
 import os
+import re
 import subprocess
 import sys
+from pathlib import Path
 
+import pandas as pd
 from docutils import nodes
 from sphinx.application import Sphinx
 from sphinx.util.docutils import SphinxDirective
 
 from hetqr_r import __version__
+from hetqr_r.paper import _tables
 
 logging.getLogger("rpy2").setLevel(logging.WARNING)
 
@@ -43,5 +47,15 @@ class CommandHelp(SphinxDirective):
         return [nodes.literal_block(text, text, language="text")]
 
 
+class PaperTables(SphinxDirective):
+    """The paper's Tables 1–5 beside ours, from results.csv."""
+
+    def run(self) -> list[nodes.Node]:
+        results = pd.read_csv(Path(__file__).with_name("results.csv"))
+        text = _tables.markdown(*_tables.beside_the_paper(results))
+        return self.parse_text_to_nodes(re.sub(r"(?m)^### (.*)", r"**\1**", text))
+
+
 def setup(app: Sphinx) -> None:
     app.add_directive("command-help", CommandHelp)
+    app.add_directive("paper-tables", PaperTables)

@@ -59,6 +59,11 @@ def from_r(code):
     return pd.read_csv(io.StringIO(rscript(f"write.csv({{{code}}}, row.names = FALSE)")))
 
 
+def require_mice():
+    if not rscript("cat(system.file(package = 'mice'))"):
+        pytest.skip("mice is not installed")
+
+
 def plink(*arguments, version="plink2"):
     if not shutil.which(version):
         pytest.skip(f"{version} is not installed")

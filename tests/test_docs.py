@@ -6,7 +6,7 @@ import shlex
 from pathlib import Path
 
 import pytest
-from helpers import run
+from helpers import require_mice, run
 
 import hetqr_r
 from hetqr_r import paper, plots
@@ -50,13 +50,19 @@ def run_examples(text, cli, capsys, rscript="Rscript"):
         ("docs/genotypes.md", ["loci/report.html", "loci/weights.tsv"]),
         ("docs/quantreg.md", ["engel.png", "engel/inference.csv"]),
         ("docs/censored.md", ["survival.png"]),
+        ("docs/visits.md", []),
+        ("docs/gaps.md", []),
+        ("docs/charts.md", ["chart.png"]),
         ("docs/simulations.md", ["study/tables.tex", "study/study.png"]),
         ("docs/paper.md", []),
         ("docs/index.md", []),
     ],
 )
 def test_the_examples_run_and_print_what_is_shown(cli, capsys, page, products):
-    run_examples((ROOT / page).read_text().partition(COLOC_EXAMPLE)[0], cli, capsys)
+    text = (ROOT / page).read_text().partition(COLOC_EXAMPLE)[0]
+    if "mice::" in text:
+        require_mice()
+    run_examples(text, cli, capsys)
     assert all(Path(product).stat().st_size for product in products)
 
 
@@ -76,7 +82,7 @@ def test_coloc_reads_a_studys_bayes_factors(cli, capsys):
 
 
 def test_links_between_pages_lead_to_a_heading_or_a_file():
-    for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")):
+    for page in (*ROOT.glob("[CR]*.md"), *ROOT.glob("docs/*.md")):
         for target, anchor in re.findall(
             r"\]\(((?:docs/)?[\w-]*(?:\.\w+)?)(?:#([\w-]+))?\)", page.read_text()
         ):

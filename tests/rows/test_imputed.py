@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import from_r, run, simulate
+from helpers import from_r, require_mice, simulate
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
@@ -36,8 +36,7 @@ LONG = stacked(*map(redrawn, range(3)))
 @pytest.fixture(scope="module")
 def of_mice(tmp_path_factory):
     """The long table with its original rows, and pool.scalar of summary.rq at τ = 0.4."""
-    if run("Rscript", "-e", "loadNamespace('mice')").returncode:
-        pytest.skip("mice is not installed")
+    require_mice()
     path = tmp_path_factory.mktemp("mice") / "long.csv"
     pooled = from_r(f"""
         tables <- mice::mice(airquality[1:4], 4, maxit = 2, printFlag = FALSE, seed = 1)

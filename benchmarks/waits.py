@@ -1,0 +1,83 @@
+"""Awkward fits, each over the time of an ordinary one.
+
+python benchmarks/waits.py [--only conquer counts censored factor] [--rows 40000 400000]
+"""
+
+import argparse
+import subprocess
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from common import table
+
+from hetqr_r import HetQR, paper
+
+Line = tuple[str, float, float]
+_RQ = "suppressWarnings(quantreg::rq(y ~ . - site + factor(site), 1:3 / 4, data))"
+_CONQUER = """lapply(1:3 / 4, function(tau) conquer::conquer.cv.reg(
+  as.matrix(data[-101]), data$y, tau = tau, penalty = "scad", kfolds = 3))"""
+
+
+def in_r(fit: str, data: pd.DataFrame) -> float:
+    """The seconds of a second fit."""
+    code = f"data <- read.csv('stdin'); for (k in 1:2) time <- system.time({fit}); cat(time[3])"
+    return float(
+        subprocess.check_output(["Rscript", "-e", code], input=data.to_csv(index=False), text=True)
+    )
+
+
+def seconds(work: Callable[[], object]) -> float:
+    started = time.perf_counter()
+    work()
+    return time.perf_counter() - started
+
+
+def conquer(_: list[int]) -> Iterator[Line]:
+    times = []
+    for seed in range(8):
+        X, y = paper.design(2).sample(500, seed)
+        times.append([seconds(partial(HetQR().fit, X, y)), in_r(_CONQUER, X.assign(y=y))])
+    yield "Table 2 by cross-validation, over conquer's SCAD", *np.mean(times, axis=0)
+
+
+def counts(sizes: list[int]) -> Iterator[Line]:
+    for n in sizes:
+        times = {}
+        for kind, share in (("continuous", 0.3), ("count", 0.3), ("rare", 0.002)):
+            rng = np.random.default_rng(0)
+            X = np.column_stack([*rng.normal(size=(2, n)), rng.random(n) < share])
+            mean = 0.5 + 0.3 * X[:, 0].clip(-2, 2) + X[:, 2]
+            y = rng.poisson(np.exp(mean)) if kind == "count" else rng.normal(mean)
+            times[kind] = seconds(partial(HetQR().fit, X, y))
+        yield f"a count on {n:,} rows, over a continuous y", times["count"], times["continuous"]
+        yield f"a rare covariate on {n:,}, over a common one", times["rare"], times["continuous"]
+
+
+def censored(_: list[int]) -> Iterator[Line]:
+    X, y = paper.simulation({"Z1": 0.5, "Z6": 0.6, "Z8": 0.7}, 20).sample(20_000, 0)
+    limit = np.random.default_rng(0).uniform(0, 6, len(y))
+    own = seconds(lambda: HetQR().fit(X, np.minimum(y, limit), event=y <= limit))
+    yield "20,000 × 20 censored, over uncensored", own, seconds(lambda: HetQR().fit(X, y))
+
+
+def factor(_: list[int]) -> Iterator[Line]:
+    rng, site = np.random.default_rng(0), np.arange(1950) % 300
+    data = pd.DataFrame(rng.normal(size=(1950, 6))).add_prefix("x").assign(site=site)
+    data["y"] = rng.normal(size=300)[site] + data["x0"] + data["x1"] / 2 + rng.normal(size=1950)
+    model = HetQR(formula="y ~ . - site + factor(site)", unpenalized="site")
+    theirs = in_r(_RQ, data)
+    yield "a free factor of 300 levels, over one rq", seconds(lambda: model.fit(data)), theirs
+
+
+if __name__ == "__main__":
+    cases = {case.__name__: case for case in (conquer, counts, censored, factor)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=cases, default=list(cases))
+    parser.add_argument("--rows", nargs="+", type=int, default=[40_000, 400_000])
+    given = parser.parse_args()
+    HetQR().fit(*paper.design(1).sample(500, 0))  # starts R
+    lines = (line for name in given.only for line in cases[name](given.rows))
+    table(["case", "seconds", "ratio"], ([c, f"{a:.1f}", f"{a / b:.1f}×"] for c, a, b in lines))
