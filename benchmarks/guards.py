@@ -11,7 +11,7 @@ from pathlib import Path
 import pandas as pd
 from common import table
 
-from hetqr_r import InputError, read_table
+from hetqr_r import InputError
 from hetqr_r._data import guards
 from hetqr_r._rows.censored import events
 
@@ -60,7 +60,10 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     with tempfile.TemporaryDirectory() as folder:
         subprocess.run(["Rscript", "-e", _SAVE, folder], check=True)
-        results = {path.name: stops(read_table(path)) for path in sorted(Path(folder).iterdir())}
+        results = {
+            path.name: stops(pd.read_csv(path, index_col=0))
+            for path in sorted(Path(folder).iterdir())
+        }
     lines = []
     for guard in next(iter(results.values())):
         named = [f"{name} ({', '.join(own[guard])})" for name, own in results.items() if own[guard]]
