@@ -194,3 +194,14 @@ def test_a_reformatted_model_still_opens(tmp_path):
 )
 def test_the_schema_leaves_nothing_of_a_record_out(kind, keys):
     assert {field.name for field in dataclasses.fields(kind)} == set(keys)
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [("censored", "not reached"), ("subjects", "30 subjects"), ("imputed", "2 imputations")],
+)
+def test_models_of_format_7_open_whole(name, words):
+    model, rows = hetqr_r.load(STORED / "v7" / f"{name}.json"), simulate(p=2)[0][:10]
+    expected = pd.read_csv(STORED / "v7" / f"{name}.csv", index_col=0)
+    np.testing.assert_allclose(model.predict(rows), expected, atol=1e-10)
+    assert words in model.summary()

@@ -88,3 +88,10 @@ def test_an_edit_to_another_listed_function_is_computed(tmp_path):
         after.predict(table())[0.5] - before.predict(table())[0.5],
         before.coef_.loc["log(g1)", 0.5] * change,
     )
+
+
+@pytest.mark.parametrize("path", sorted(STORED.glob("v4/formulas/*.json")), ids=lambda p: p.stem)
+def test_formulas_of_format_4_are_migrated_and_predict_as_they_did(path):
+    expected = pd.read_csv(path.with_suffix(".csv")).iloc[:, :3]
+    predicted = hetqr_r.load(path).predict(pd.read_csv(path.with_name("rows.csv")), False)
+    np.testing.assert_allclose(predicted, expected, atol=1e-9)

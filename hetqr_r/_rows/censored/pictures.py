@@ -41,8 +41,12 @@ def draw(
     for tau in taus:
         ax.axhline(float(height(tau)), color=style.GREY, linewidth=0.6, linestyle=":")
     for tau in style.spaced(np.array(taus), 0.04):
-        where: dict[str, Any] = {"xycoords": ax.get_yaxis_transform(), "va": "bottom"}
-        ax.annotate(f"τ={tau:g}", (0.01, float(height(tau))), size=8, color=style.GREY, **where)
+        where: dict[str, Any] = {
+            "xycoords": ax.get_yaxis_transform(),
+            "va": "bottom",
+            "ha": "right",
+        }
+        ax.annotate(f"τ={tau:g}", (0.99, float(height(tau))), size=8, color=style.GREY, **where)
     ylabel = "share above (surviving)" if sign > 0 else "share below"
     ax.set(xlabel=style.label(name), ylabel=ylabel, ylim=(0, 1.02))
     if sign > 0 and ranking.groups[0].at_risk:
