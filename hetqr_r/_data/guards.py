@@ -14,8 +14,11 @@ import pandas as pd
 
 from hetqr_r import _labels
 from hetqr_r._data import columns
+from hetqr_r._data.table import InputTable
+from hetqr_r._design import TypedTable
 from hetqr_r._errors import InputError
 from hetqr_r._formula import tree
+from hetqr_r._formula.reading import Parsed
 from hetqr_r._rows.censored import events
 from hetqr_r._rows.censored.events import Event
 from hetqr_r._types import Floats
@@ -60,6 +63,24 @@ def warn(doubts: Iterable[Doubt], as_is: Collection[str]) -> None:
     for column, text in doubts:
         if column not in as_is:
             warnings.warn(text, stacklevel=2)
+
+
+def on_table(table: InputTable, parsed: Parsed | None, is_imputed: bool) -> Iterator[Doubt]:
+    frame = table.frame
+    yield from () if is_imputed else several_imputations(frame)
+    yield from subject_ids(frame, parsed.from_dot if parsed else frame.columns)
+    require_no_limits(frame, parsed.covariates if parsed else table.places)
+
+
+def on_values(covariates: TypedTable, of_trait: dict[str, Floats]) -> Iterator[Doubt]:
+    yield from missing_codes(covariates.cells, covariates.columns)
+    for name, values in of_trait.items():
+        yield from missing_codes(values[:, None], [name])
+
+
+def on_events(event: Event, status: pd.Series, seen: Floats, y: Floats) -> Iterator[Doubt]:
+    yield from reversed_event(event, status)
+    yield from odd_censoring(event, seen, y)
 
 
 def missing_codes(x: Floats, names: Sequence[Any]) -> Iterator[Doubt]:

@@ -1,6 +1,7 @@
 """The outcome: y, through the left side of any formula, and which of its values are censored."""
 
 import copy
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ import pandas as pd
 from hetqr_r import _text
 from hetqr_r._data import coding, columns
 from hetqr_r._data.encoding import Encoding
+from hetqr_r._data.rows import Given
 from hetqr_r._data.table import CODES, InputTable
 from hetqr_r._design import TypedTable
 from hetqr_r._errors import InputError
@@ -17,7 +19,37 @@ from hetqr_r._formula.recipe import Coded
 from hetqr_r._formula.tree import Node
 from hetqr_r._rows.censored import events
 from hetqr_r._rows.censored.events import Event, Limits
-from hetqr_r._types import Floats
+from hetqr_r._types import Floats, Mask
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    """The trait in every row of a table."""
+
+    y: pd.Series | None
+    left: TypedTable | None  # None if the table lacks the response's columns, and y stands in
+    sources: dict[str, Floats]  # the columns that it is made from
+    limits: Limits | None
+    seen: Floats | None = None  # as `events.seen` has it
+
+    @classmethod
+    def of(
+        cls, given: Given, left: TypedTable | None, names: list[str], where: str = ""
+    ) -> "Measured":
+        """`names` are the columns of a formula's response."""
+        y = numbers(given.y, f"{where}y")
+        sources = {name: left.values[name] for name in names} if left else {}
+        if y is not None and not sources:
+            sources = {"y" if y.name is None else str(y.name): y.to_numpy()}
+        return cls(y, left, sources, _limits(given.table, names, given.y))
+
+    def values(self, encoding: Encoding) -> Floats:
+        return response(encoding, self.left, self.y, "drop").to_numpy()
+
+    def unknown(self, rows: int) -> Mask:
+        """The rows that lack y or its event."""
+        parts = [part for part in (np.zeros(rows), self.y, self.seen) if part is not None]
+        return np.asarray(np.isnan(np.sum(parts, axis=0)))
 
 
 def left_side(frame: pd.DataFrame, expressions: list[Node]) -> TypedTable:
@@ -71,7 +103,7 @@ def _as_codes(column: pd.Series) -> pd.Series:
     return column.astype(object).map(codes).astype(float) if is_labelled else column
 
 
-def limits(table: InputTable, sources: list[str], y: pd.Series | None) -> Limits | None:
+def _limits(table: InputTable, sources: list[str], y: pd.Series | None) -> Limits | None:
     """Those in the cells of y, or of the columns that a formula makes it from."""
     present = [table.frame.iloc[:, table.places[name]] for name in sources if name in table.places]
     for column in present + ([] if y is None else [y]):

@@ -21,6 +21,7 @@ from hetqr_r import _text
 from hetqr_r._data import coding, columns, gaps, guards, indicators, outcome, row_space, rows
 from hetqr_r._data.encoding import Encoding
 from hetqr_r._data.observations import Observations
+from hetqr_r._data.outcome import Measured
 from hetqr_r._data.rows import Frames, Given
 from hetqr_r._data.table import aligned, as_table, per_row
 from hetqr_r._design import TypedTable
@@ -31,15 +32,6 @@ from hetqr_r._rows import combinations
 from hetqr_r._rows.censored import events
 from hetqr_r._rows.imputed.treatment import Imputations
 from hetqr_r._types import Floats, Indices, Mask
-
-
-class _Outcome(NamedTuple):
-    """Each has an entry for every row of the table."""
-
-    y: pd.Series | None
-    left: TypedTable | None  # None if the table lacks the response's columns, and y stands in
-    seen: Floats | None  # as `events.seen` has it
-    limits: events.Limits | None
 
 
 def observe(
@@ -62,52 +54,53 @@ def observe(
         given, parsed = _with_formula(given, formula, data.named.values())
         data = replace(data, subjects=parsed.subjects or data.subjects)
     given = given.in_versions(parsed.columns if parsed else None)
-    table, frame, n = given.table, given.table.frame, len(given.table.frame)
-    if given.versions is None:
-        guards.require(guards.several_imputations(frame), as_is)
-    guards.require(guards.subject_ids(frame, parsed.from_dot if parsed else frame.columns), as_is)
-    guards.require_no_limits(frame, parsed.covariates if parsed else table.places)
+    table, n = given.table, len(given.table.frame)
+    guards.require(guards.on_table(table, parsed, given.versions is not None), as_is)
 
     encoding, kinds, notes = columns.learn_types(table, parsed)
-    limits = outcome.limits(table, parsed.response_columns if parsed else [], given.y)
-    event = outcome.event_of(data.event, given.event, parsed, limits, side)
+    require_room(n, len(encoding.columns), table.packed is not None)
+    typed = coding.typed(encoding, table, encoding.ordinary(table.packed_names))
+    sources = parsed.response_columns if parsed else []
+    left = outcome.left_side(table.frame, parsed.left_expressions if parsed else [])
+    trait = Measured.of(given, left, sources)
+    event = outcome.event_of(data.event, given.event, parsed, trait.limits, side)
     if event:
         events.require_apart(event, [*map(str, encoding.columns)])
     encoding = replace(encoding, event=event, as_is=[*as_is])
-    require_room(n, len(encoding.columns), table.packed is not None)
-    typed = coding.typed(encoding, table, encoding.ordinary(table.packed_names))
-    guards.require(guards.missing_codes(typed.cells, typed.columns), as_is)
-    left = outcome.left_side(frame, parsed.left_expressions if parsed else [])
-    y = outcome.numbers(given.y, "y")
-    guards.require(_codes_in_outcome(y, left, parsed.response_columns if parsed else []), as_is)
+    guards.require(guards.on_values(typed, trait.sources), as_is)
 
     if parsed is not None:
-        removed = coding.gaps_of(frame, parsed.removed_columns)
+        removed = coding.gaps_of(table.frame, parsed.removed_columns)
         recipe = learning.learn(parsed, typed, kinds, left, removed, given.mask, missing == "drop")
         encoding = replace(encoding, terms=list(recipe.products), formula=recipe)
         notes += learning.remarks(recipe)
-    status, seen = outcome.status_of(encoding, table, given.event, limits), None
-    if event and status is not None:
-        encoding = replace(encoding, event=(event := events.learnt(event, status)))
-        notes += events.on_reading(event, status)
-        seen = events.seen(event, status)
-        guards.require(guards.reversed_event(event, status), as_is)
-        every_y = outcome.response(encoding, left, y, "drop").to_numpy()
-        guards.require(guards.odd_censoring(event, seen, every_y), as_is)
+    encoding, trait = _with_events(encoding, given, trait, notes)
     if parsed is None:
-        unknown = np.isnan(np.sum([p for p in (np.zeros(n), y, seen) if p is not None], axis=0))
-        unknown |= missing == "drop" and np.isnan(typed.cells).any(axis=1)
+        unknown = trait.unknown(n) | (missing == "drop" and np.isnan(typed.cells).any(axis=1))
         in_use = given.in_use(_weights(given), unknown)
         typed, terms = indicators.spelled_out(typed, in_use, table.packed_names)
         encoding = replace(encoding, categories=dict(typed.categories), terms=terms)
     require_room(n, len(encoding.terms), table.packed is not None)
 
     always_filled = table.identified if fill_identified and len(table.identified) else None
-    parts = _Outcome(y, left, seen, limits)
-    found = _arrays(encoding, data, given, typed, parts, missing, "", always_filled)
+    found = _arrays(encoding, data, given, typed, trait, missing, "", always_filled)
     if not event:
-        guards.require(guards.unused_status(found.target, frame), as_is)
+        guards.require(guards.unused_status(found.target, table.frame), as_is)
     return replace(found, notes=found.notes + notes)
+
+
+def _with_events(
+    encoding: Encoding, given: Given, trait: Measured, notes: list[str]
+) -> tuple[Encoding, Measured]:
+    """Learns how the events are coded, and adds to the `notes`."""
+    status = outcome.status_of(encoding, given.table, given.event, trait.limits)
+    if encoding.event is None or status is None:
+        return encoding, trait
+    event = events.learnt(encoding.event, status)
+    seen = events.seen(event, status)
+    guards.require(guards.on_events(event, status, seen, trait.values(encoding)), encoding.as_is)
+    notes += events.on_reading(event, status)
+    return replace(encoding, event=event), replace(trait, seen=seen)
 
 
 def _with_formula(given: Given, text: str, named: Collection[str]) -> tuple[Given, reading.Parsed]:
@@ -125,15 +118,6 @@ def _with_formula(given: Given, text: str, named: Collection[str]) -> tuple[Give
     return replace(given, table=table.unpacked(parsed.columns)), parsed
 
 
-def _codes_in_outcome(
-    y: pd.Series | None, left: TypedTable, sources: list[str]
-) -> list[guards.Doubt]:
-    values = {name: left.values[name] for name in sources}
-    if y is not None and not sources:
-        values = {"y" if y.name is None else str(y.name): y.to_numpy()}
-    return [d for name, v in values.items() for d in guards.missing_codes(v[:, None], [name])]
-
-
 def observe_like(encoding: Encoding, missing: str, data: Frames, where: str = "") -> Observations:
     """With a model's types and design. `where` qualifies names, as in "validation y"."""
     formula = encoding.formula
@@ -149,15 +133,13 @@ def observe_like(encoding: Encoding, missing: str, data: Frames, where: str = ""
     given = given.in_versions([*map(str, needed)] if encoding.named and table.has_names else None)
     table = given.table
     typed = coding.typed(encoding, table, encoding.ordinary(table.packed_names), f"{where}X")
-    left, y = outcome.left_side_of(encoding, table, given.y), outcome.numbers(given.y, f"{where}y")
-    guards.warn(guards.missing_codes(typed.cells, typed.columns), encoding.as_is)
-    guards.warn(_codes_in_outcome(y, left or typed, sources if left else []), encoding.as_is)
-    limits = outcome.limits(table, sources, given.y)
-    status, seen = outcome.status_of(encoding, table, given.event, limits), None
+    trait = Measured.of(given, outcome.left_side_of(encoding, table, given.y), sources, where)
+    guards.warn(guards.on_values(typed, trait.sources), encoding.as_is)
+    status = outcome.status_of(encoding, table, given.event, trait.limits)
     if status is not None:
-        seen = events.seen(encoding.event or events.learnt(events.Event(None), status), status)
-    parts = _Outcome(y, left, seen, limits)
-    return _arrays(encoding, data, given, typed, parts, missing, where, None)
+        event = encoding.event or events.learnt(events.Event(None), status)
+        trait = replace(trait, seen=events.seen(event, status))
+    return _arrays(encoding, data, given, typed, trait, missing, where, None)
 
 
 class NewRows(NamedTuple):
@@ -176,7 +158,7 @@ def new_rows(encoding: Encoding, missing: str, X: Any, used: Indices, name: str 
     typed = coding.typed(encoding, table, needed, name)
     x = encoding.design.terms(typed, terms, missing == "drop")
     gaps.incomplete_rows(x, typed.index, terms, missing, name)
-    guards.warn(guards.missing_codes(typed.cells, typed.columns), encoding.as_is)
+    guards.warn(guards.on_values(typed, {}), encoding.as_is)
     empty = [terms[j] for j in np.flatnonzero(np.isnan(x).all(axis=0))]
     if len(x) and empty:
         fate = "its training mean stands in" if missing == "impute" else "no row can be predicted"
@@ -212,16 +194,15 @@ def _arrays(
     data: Frames,
     given: Given,
     typed: TypedTable,
-    parts: _Outcome,
+    whole: Measured,
     missing: str,
     where: str,
     always_filled: Collection[str] | None,
 ) -> Observations:
     table, mask, formula, drops = given.table, given.mask, encoding.formula, missing == "drop"
-    (y, left, seen, limits), packed = parts, table.packed
-    if limits:
-        every_y = outcome.response(encoding, left, y, "drop").to_numpy()
-        outcome.require_agreement(limits, encoding.event, seen, every_y)
+    y, left, seen, packed = whole.y, whole.left, whole.seen, table.packed
+    if whole.limits:
+        outcome.require_agreement(whole.limits, encoding.event, seen, whole.values(encoding))
     if given.only is not None:
         typed, left = typed.rows(mask), left and left.rows(mask)
         packed = packed and packed.of_rows(np.flatnonzero(mask))
