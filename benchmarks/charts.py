@@ -50,12 +50,12 @@ def kept(seed: int, n: int, p: int) -> list[bool]:
     return [any(name in term for term in model.selected_) for name in ("idle", "weak")]
 
 
-def rejects(seed: int, n: int, levels: int, law: str, widening: float) -> bool:
+def differs(seed: int, n: int, levels: int, law: str, widening: float) -> bool:
     """The curve's test of equal slopes. Another covariate changes the spread in any case."""
     rng = np.random.default_rng([50, seed, n, levels])
     data = pd.DataFrame({"age": rng.exponential(size=n), "x": rng.uniform(0, 1, n)})
     noise = {"t": rng.standard_t(3, n), "skewed": rng.exponential(size=n)}[law]
-    data["y"] = np.sin(data.age) + (1 + data.x + widening * data.age.clip(0, 2)) * noise
+    data["y"] = data.age + (1 + data.x + widening * data.age.clip(0, 2)) * noise
     taus = np.arange(1, levels + 1) / (levels + 1)
     inference = QR(taus, formula="y ~ ns(age, 4) + x").fit(data).infer(data)
     return bool(inference.heterogeneity["p_value"].iloc[0] < 0.05)
@@ -94,7 +94,7 @@ if __name__ == "__main__":
         lines = []
         for cell in itertools.product((200, 1500), (3, 9), ("t", "skewed")):
             tasks = [(seed, *cell, seed >= 60) for seed in range(80)]
-            found = cached(given.cache, rejects, tasks)
+            found = cached(given.cache, differs, tasks)
             lines.append([cell, f"{np.mean(found[:60]):.1%}", f"{np.mean(found[60:]):.0%}"])
         table(["rows, levels, noise", "equal curves rejected", "power"], lines)
     if "centiles" in given.only:

@@ -30,7 +30,7 @@ CHANGES = {  # by file and test file: what is replaced, and by what
         ("1 - kept[:, moved]", "kept[:, moved]"),
         ("if lesson.may_add:", "if False:"),
         (" * (quantiles > y) * ~seen", " * ~seen"),
-        ("_FAR = 100", "_FAR = -5"),
+        ("_CLEAR = 3", "_CLEAR = -3"),
     ],
     ("_rows/censored/survival.py", CENSORED): [
         ("later(rank, times.weights) / 2", "later(rank, times.weights)"),

@@ -2,7 +2,7 @@
 
 Let F = F(c | x) for a row that is censored at c. At a level τ ≤ F it lies above its quantile, and
 is an ordinary row. At τ > F it keeps the weight (τ − F) / (1 − F) at c, and the rest goes to a copy
-of the row that lies far above every fit. So each level is still a weighted-L1 LP. F comes from
+of the row that lies well above its quantiles. So each level is still a weighted-L1 LP. F comes from
 `process`, on a few covariates.
 """
 
@@ -25,7 +25,8 @@ from hetqr_r._types import Floats, Indices, Mask
 
 _FEWEST_EVENTS = 10
 _EVENTS_FOR_EACH = 6  # covariate that is chosen for F
-_FAR = 100  # spreads of y, beyond the largest
+_CLEAR = 3  # typical residuals, beyond a row's highest quantile
+_FAR = 100  # spreads of y, beyond the largest, for a row that has no such quantile
 _LEAST_SHARE = 1e-6  # The solvers need every row to have some weight.
 _HIGHEST = 0.98  # the level up to which a score follows each row
 
@@ -120,11 +121,14 @@ class Redistribution(Learnt):
                 if one.tau in own
             ],
         )
-        y = censoring.sign * training.y
-        self._far = float(y.max()) + _FAR * location_and_spread(y)[1]
+        y, _, weights = censoring.times(training)
+        spread, quantiles = location_and_spread(y)[1], process.quantiles.predict(training)
+        gaps = np.abs(y - quantiles[-1]) if len(quantiles) else 0 * y
+        noise = np.quantile(gaps, 0.5, weights=weights, method="inverted_cdf")
+        self._far, self._noise = float(y.max()) + _FAR * spread, max(float(noise), spread / 10)
 
     def completed(self, rows: Sample) -> Sample:
-        (y, seen, weights), sign = self._censoring.times(rows), self._censoring.sign
+        (y, seen, _), sign = self._censoring.times(rows), self._censoring.sign
         process, taus, n = self.process, self._lesson.taus.tolist(), len(rows.rows)
         quantiles = process.quantiles.predict(rows)
         passed_at = np.where(seen, 1.0, process.distribution(y, quantiles))
@@ -139,12 +143,15 @@ class Redistribution(Learnt):
         )
         moved = np.flatnonzero((kept < 1).any(axis=0))
         shares = np.hstack([kept, 1 - kept[:, moved]]).clip(min=_LEAST_SHARE)
-        far, allowance = np.maximum(self._far, y[moved]), {}
+        # A copy lies clear of the row's own quantiles, and no further: a fit of many covariates
+        # would run off to it wherever the events do not hold it back.
+        highest = quantiles.max(axis=0, initial=-np.inf)
+        clear = np.maximum(y, highest) + _CLEAR * self._noise
+        far, allowance = np.where(is_lost.any(axis=0), np.maximum(self._far, y), clear)[moved], {}
         for tau, level in zip(taus, self._levels.tolist(), strict=True):
-            # The far copy's loss is counted from about where its mass really lies.
+            # The copy's loss is counted from about where its mass really lies.
             near = quantiles[np.abs(process.levels - level).argmin()] if len(quantiles) else y
-            excess = np.quantile(np.abs(y - near), 0.5, weights=weights, method="inverted_cdf")
-            place = np.maximum(y, near)[moved] + excess
+            place = np.maximum(y, near)[moved] + self._noise
             allowance[tau] = np.append(np.zeros(n), level * (far - place))
         source, values = np.append(np.arange(n), moved), sign * np.append(y, far)
         copies = Completion(source, values, dict(zip(taus, shares, strict=True)), allowance)
