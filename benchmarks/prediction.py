@@ -49,7 +49,7 @@ def one_split(folder: Path, name: str, number: int, stability: bool) -> dict[str
         residual = y_held.to_numpy() - fitted.to_numpy().T
         return float(check_loss(residual, fitted.columns.to_numpy(float)).sum(axis=0).mean())
 
-    found, averaging_seconds = {"lasso": loss(QRLasso(random_state=number).fit(X, y))}, []
+    found, averaging_seconds = {"lasso": loss(QRLasso(cv=3, random_state=number).fit(X, y))}, []
     with (  # Both stages' held-out residuals count, though a fit needs one of them anyway.
         mock.patch.object(averaging, "average", timed(averaging.average, averaging_seconds)),
         mock.patch.object(
@@ -57,7 +57,7 @@ def one_split(folder: Path, name: str, number: int, stability: bool) -> dict[str
         ),
     ):
         started = time.process_time()
-        model = HetQR(random_state=number).fit(X, y)
+        model = HetQR(cv=3, random_state=number).fit(X, y)
         found["fit seconds"] = time.process_time() - started
     found |= {"Het-QR": loss(model), "averaged": loss(model, averaged=True)}
     if stability and not name.startswith("Table"):

@@ -76,7 +76,7 @@ def table_5(number: int) -> float:
 
 
 def cross_validated(data: Data) -> Callable[[int], float]:
-    return lambda seed: seconds(lambda: HetQR(random_state=seed).fit(*data))
+    return lambda seed: seconds(lambda: HetQR(cv=3, random_state=seed).fit(*data))
 
 
 def genome(folder: Path, name: str, workers: int) -> tuple[float, float]:

@@ -15,7 +15,7 @@ class InputError(ValueError):
     Examples
     --------
     >>> from hetqr_r import HetQR, InputError, paper
-    >>> X, y = paper.design(table=1).sample(300, 0)
+    >>> X, y = paper.design(table=1).sample(400, 0)
     >>> try:
     ...     HetQR(taus=[25, 75]).fit(X, y)
     ... except InputError as error:

@@ -77,8 +77,8 @@ class QuantileEstimator(LinearQuantiles[Record], RegressorMixin, BaseEstimator):
         Examples
         --------
         >>> from hetqr_r import HetQR, paper
-        >>> X, y = paper.design(table=1).sample(300, 0)
-        >>> HetQR(random_state=0).fit(X, y).selected_
+        >>> X, y = paper.design(table=1).sample(400, 0)
+        >>> HetQR().fit(X, y).selected_
         ['Z1', 'Z2', 'Z6']
         """
         spec = spec_of(self)
@@ -100,8 +100,8 @@ class QuantileEstimator(LinearQuantiles[Record], RegressorMixin, BaseEstimator):
         Examples
         --------
         >>> from hetqr_r import HetQR, paper
-        >>> X, y = paper.design(table=1).sample(300, 0)
-        >>> "Z6" in HetQR(random_state=0).fit(X, y).summary()
+        >>> X, y = paper.design(table=1).sample(400, 0)
+        >>> "Z6" in HetQR().fit(X, y).summary()
         True
         """
         return summary.text(record_of(self))
@@ -236,8 +236,8 @@ class QuantileEstimator(LinearQuantiles[Record], RegressorMixin, BaseEstimator):
         Examples
         --------
         >>> from hetqr_r import HetQR, paper
-        >>> X, y = paper.design(table=1).sample(300, 0)
-        >>> inference = HetQR(random_state=0).fit(X, y).infer(X, y)
+        >>> X, y = paper.design(table=1).sample(400, 0)
+        >>> inference = HetQR().fit(X, y).infer(X, y)
         >>> inference.heterogeneity["p_value"].idxmin()
         'Z6'
         """

@@ -97,7 +97,7 @@ class HetQR(QuantileEstimator):
     --------
     >>> from hetqr_r import HetQR, paper
     >>> X, y = paper.design(table=2).sample(500, 0)
-    >>> model = HetQR(random_state=0).fit(X, y)
+    >>> model = HetQR().fit(X, y)
     >>> model.coef_.loc[model.selected_].round(1)
     tau   0.25  0.50  0.75
     term
@@ -178,8 +178,8 @@ class QRLasso(QuantileEstimator):
     Examples
     --------
     >>> from hetqr_r import QRLasso, paper
-    >>> X, y = paper.design(table=1).sample(300, 0)
-    >>> QRLasso(random_state=0).fit(X, y).lam_.index.tolist()
+    >>> X, y = paper.design(table=1).sample(400, 0)
+    >>> QRLasso().fit(X, y).lam_.index.tolist()
     [0.25, 0.5, 0.75]
     """
 
@@ -219,8 +219,8 @@ class QRAdaptiveLasso(QuantileEstimator):
     Examples
     --------
     >>> from hetqr_r import QRAdaptiveLasso, paper
-    >>> X, y = paper.design(table=1).sample(300, 0)
-    >>> "Z6" in QRAdaptiveLasso(random_state=0).fit(X, y).selected_
+    >>> X, y = paper.design(table=1).sample(400, 0)
+    >>> "Z6" in QRAdaptiveLasso().fit(X, y).selected_
     True
     """
 
@@ -283,7 +283,7 @@ class FAL(_Fused):
     Examples
     --------
     >>> from hetqr_r import FAL, paper
-    >>> X, y = paper.design(table=1).sample(300, 0)
+    >>> X, y = paper.design(table=1).sample(400, 0)
     >>> FAL(tuning="bic").fit(X, y).selected_
     ['Z1', 'Z2', 'Z6']
     """
@@ -301,7 +301,7 @@ class FAS(_Fused):
     Examples
     --------
     >>> from hetqr_r import FAS, paper
-    >>> X, y = paper.design(table=1).sample(300, 0)
+    >>> X, y = paper.design(table=1).sample(400, 0)
     >>> FAS(tuning="bic").fit(X, y).selected_
     ['Z1', 'Z2', 'Z6']
     """

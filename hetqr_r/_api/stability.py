@@ -46,7 +46,7 @@ class StabilitySelection(LinearQuantiles[Tally], RegressorMixin, BaseEstimator):
     Examples
     --------
     >>> from hetqr_r import StabilitySelection, paper
-    >>> X, y = paper.design(table=1).sample(300, 0)
+    >>> X, y = paper.design(table=1).sample(400, 0)
     >>> stability = StabilitySelection(n_subsamples=10, random_state=0).fit(X, y)
     >>> stability.frequency_.loc["Z6", 0.75].item()
     1.0
@@ -96,7 +96,7 @@ class StabilitySelection(LinearQuantiles[Tally], RegressorMixin, BaseEstimator):
         Examples
         --------
         >>> from hetqr_r import StabilitySelection, paper
-        >>> X, y = paper.design(table=1).sample(300, 0)
+        >>> X, y = paper.design(table=1).sample(400, 0)
         >>> "Z6" in StabilitySelection(n_subsamples=5, random_state=0).fit(X, y).stable_
         True
         """
@@ -116,7 +116,7 @@ class StabilitySelection(LinearQuantiles[Tally], RegressorMixin, BaseEstimator):
         Examples
         --------
         >>> from hetqr_r import StabilitySelection, paper
-        >>> X, y = paper.design(table=1).sample(300, 0)
+        >>> X, y = paper.design(table=1).sample(400, 0)
         >>> stability = StabilitySelection(n_subsamples=10, random_state=0).fit(X, y)
         >>> "Z6" in stability.summary()
         True

@@ -200,9 +200,9 @@ def fit_traits(
     Examples
     --------
     >>> from hetqr_r import HetQR, fit_traits, paper
-    >>> X, y = paper.design(table=1).sample(300, 0)
+    >>> X, y = paper.design(table=1).sample(400, 0)
     >>> traits = y.to_frame("raw").assign(cubed=y**3)
-    >>> fit_traits(HetQR(random_state=0), X, traits).table.index.tolist()
+    >>> fit_traits(HetQR(), X, traits).table.index.tolist()
     ['raw', 'cubed']
     """
     spec = replace(spec_of(estimator), verbose=False)

@@ -51,8 +51,8 @@ def coefficients(models: Any, *, most: int = 60, ax: Axes | None = None) -> Axes
     Examples
     --------
     >>> from hetqr_r import HetQR, paper, plots
-    >>> X, y = paper.design(table=1).sample(300, 0)
-    >>> ax = plots.coefficients(HetQR(random_state=0).fit(X, y))
+    >>> X, y = paper.design(table=1).sample(400, 0)
+    >>> ax = plots.coefficients(HetQR().fit(X, y))
     """
     most = _checks.count("most", most, least=1)
     if not isinstance(models, Mapping):
@@ -216,7 +216,7 @@ def frequencies(stability: StabilitySelection, *, most: int = 30, ax: Axes | Non
     Examples
     --------
     >>> from hetqr_r import StabilitySelection, paper, plots
-    >>> X, y = paper.design(table=1).sample(300, 0)
+    >>> X, y = paper.design(table=1).sample(400, 0)
     >>> stability = StabilitySelection(n_subsamples=10, random_state=0).fit(X, y)
     >>> ax = plots.frequencies(stability)
     """
@@ -284,8 +284,8 @@ def slopes(
     Examples
     --------
     >>> from hetqr_r import HetQR, paper, plots
-    >>> X, y = paper.design(table=1).sample(300, 0)
-    >>> ax = plots.slopes(HetQR(random_state=0).fit(X, y).infer(X, y))
+    >>> X, y = paper.design(table=1).sample(400, 0)
+    >>> ax = plots.slopes(HetQR().fit(X, y).infer(X, y))
     """
     record = result.__hetqr_record__() if isinstance(result, Inference) else _record(result)
     return curves.slopes(record, terms, ax)
@@ -310,8 +310,8 @@ def path(model: Any, tau: float | None = None, *, ax: Axes | None = None) -> Axe
     Examples
     --------
     >>> from hetqr_r import HetQR, paper, plots
-    >>> X, y = paper.design(table=1).sample(300, 0)
-    >>> ax = plots.path(HetQR(random_state=0).fit(X, y), tau=0.75)
+    >>> X, y = paper.design(table=1).sample(400, 0)
+    >>> ax = plots.path(HetQR().fit(X, y), tau=0.75)
     """
     return curves.path(_record(model), tau, ax)
 
@@ -333,8 +333,8 @@ def tuning(model: Any, *, ax: Axes | None = None) -> Axes:
     Examples
     --------
     >>> from hetqr_r import HetQR, paper, plots
-    >>> X, y = paper.design(table=1).sample(300, 0)
-    >>> ax = plots.tuning(HetQR(random_state=0).fit(X, y))
+    >>> X, y = paper.design(table=1).sample(400, 0)
+    >>> ax = plots.tuning(HetQR().fit(X, y))
     """
     return curves.tuning(_record(model), ax)
 
@@ -390,8 +390,8 @@ def survival(
     Examples
     --------
     >>> from hetqr_r import HetQR, paper, plots
-    >>> X, y = paper.design(table=1).sample(300, 0)
-    >>> model = HetQR(random_state=0).fit(X, y.clip(upper=5), event=y < 5)
+    >>> X, y = paper.design(table=1).sample(400, 0)
+    >>> model = HetQR().fit(X, y.clip(upper=5), event=y < 5)
     >>> ax = plots.survival(model)
     """
     record = _record(model)

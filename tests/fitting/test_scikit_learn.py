@@ -27,7 +27,7 @@ OF_QR = {
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize(
-    ("estimator", "own"), [(HetQR(0.5, random_state=0), OF_HETQR), (QR(), OF_QR)], ids=["het", "qr"]
+    ("estimator", "own"), [(HetQR(0.5, cv=3), OF_HETQR), (QR(), OF_QR)], ids=["het", "qr"]
 )
 def test_every_check_passes_but_those_that_cannot_apply(estimator, own):
     results = check_estimator(estimator, on_fail=None)

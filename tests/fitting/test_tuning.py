@@ -212,9 +212,9 @@ def test_nearly_collinear_covariates_whose_difference_matters_are_found(estimato
 
 def test_covariates_that_a_pilot_kept_for_their_fit_do_not_pass_for_a_plateau(monkeypatch):
     X, y = simulate(n=200, p=400)
-    model = QRAdaptiveLasso(random_state=0).fit(X, y)
+    model = QRAdaptiveLasso(cv=3).fit(X, y)
     monkeypatch.setattr(grid, "SURPRISING", np.inf)
-    pd.testing.assert_frame_equal(model.path_, QRAdaptiveLasso(random_state=0).fit(X, y).path_)
+    pd.testing.assert_frame_equal(model.path_, QRAdaptiveLasso(cv=3).fit(X, y).path_)
 
 
 def test_one_wild_y_does_not_widen_the_standard_error_that_empties_the_model():

@@ -47,10 +47,10 @@ def test_the_kernel_is_a_matrix_product(tmp_path_factory, n, p, lanes, seed):
 def test_fits_and_predictions_agree(both, monkeypatch, large):
     packed, frame, y = both
     options = {"unpenalized": ["age"], "missing": "impute", "penalty_weights": "two-stage"}
-    dense = HetQR(random_state=0, **options).fit(frame, y)
+    dense = HetQR(cv=3, **options).fit(frame, y)
     if large:
         as_if_large(monkeypatch)
-    ours = HetQR(random_state=0, **options).fit(packed, y)
+    ours = HetQR(cv=3, **options).fit(packed, y)
     assert {"rs1", "rs4"} <= set(ours.selected_)
     assert_same_fit(ours.coef_, dense.coef_, atol=1e-8)
     assert list(ours.dropped_.index) == list(dense.dropped_.index) == ["rs7", "rs90"]

@@ -106,7 +106,7 @@ def test_the_bootstrap_finds_the_asymptotic_error_and_sees_through_copied_rows()
 
 def test_the_split_refits_on_the_other_half():
     X, y = simulate(n=102, p=120)
-    model = HetQR(random_state=0).fit(X, y)
+    model = HetQR(cv=3).fit(X, y)
     inference = model.infer(X, y, method="split", n_resamples=20)
     assert inference.tidy().equals(model.infer(X, y, method="split", n_resamples=20).tidy())
 

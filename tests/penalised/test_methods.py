@@ -128,8 +128,8 @@ def test_reaching_max_iter_warns_and_names_it(data):
 def test_the_tuned_fit_does_not_depend_on_units(estimator, p, factor):
     X, y = simulate(n=72, p=p)
     units = np.geomspace(1e-9, 1e9, p)
-    plain = estimator(random_state=0).fit(X, y)
-    scaled = estimator(random_state=0).fit((X + 5) * units, (y - 2) * factor)
+    plain = estimator(cv=3).fit(X, y)
+    scaled = estimator(cv=3).fit((X + 5) * units, (y - 2) * factor)
     assert plain.selected_
     assert_same_fit(scaled.coef_ * units[:, None] / factor, plain.coef_, atol=1e-7)
 

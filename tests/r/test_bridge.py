@@ -90,7 +90,7 @@ os.wait()
 
 def test_threads_get_the_serial_results():
     def fit(seed):
-        return HetQR(random_state=0).fit(*simulate(n=60, seed=seed)).coef_
+        return HetQR(cv=3).fit(*simulate(n=60, seed=seed)).coef_
 
     with ThreadPoolExecutor(4) as pool:
         assert all(coef.equals(fit(seed)) for seed, coef in enumerate(pool.map(fit, range(4))))

@@ -31,7 +31,7 @@ def test_frequencies_and_predictions_are_those_of_separate_fits(data, group_size
 
 def test_workers_and_a_saved_copy_give_the_same_when_p_exceeds_n(tmp_path):
     X, y = simulate(n=75, p=90)
-    serial = StabilitySelection(n_subsamples=11, random_state=0).fit(X, y)
+    serial = StabilitySelection(HetQR(cv=3), n_subsamples=11).fit(X, y)
     assert serial.frequency_.loc["g0"].min() > 0.8 > serial.frequency_.iloc[2:].max(axis=None)
     serial.save(tmp_path / "stable.json")
     for other in (
