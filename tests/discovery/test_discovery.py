@@ -139,7 +139,9 @@ def test_whole_weights_are_repeats_and_copied_rows_in_groups_are_no_evidence():
     rows = np.repeat(np.arange(121), counts)
     x, v = X.to_numpy(), y.to_numpy()
     pd.testing.assert_frame_equal(
-        discover(x, v, counts).scan, discover(x[rows], v[rows]).scan, rtol=1e-4
+        discover(x, v, counts, weight_kind="frequency").scan,
+        discover(x[rows], v[rows]).scan,
+        rtol=1e-4,
     )
     once, copies = discover(x, v).scan[Z], np.repeat(np.arange(121), 4)
     np.testing.assert_allclose(
