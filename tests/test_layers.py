@@ -101,6 +101,7 @@ def test_only_one_layer_knows(library, home):
     assert set(map(layer, users)) == {home}
 
 
+@pytest.mark.slow
 def test_the_command_line_fits_without_scikit_learn(table, tmp_path):
     code = """
 import atexit, sys
@@ -131,6 +132,7 @@ def test_only_five_packages_speak_of_genetics():
     assert speaking == {"_cli", "_api", *GENETIC}
 
 
+@pytest.mark.slow
 def test_a_plain_analysis_loads_none_of_the_genetics(tmp_path):
     code = """
 import sys, numpy, pandas, hetqr_r

@@ -28,7 +28,7 @@ class Comparison:
     --------
     >>> from hetqr_r import compare, paper
     >>> X, y = paper.design(table=1).sample(100, 0)
-    >>> comparison = compare(X, y, taus=[0.25, 0.75], random_state=0)
+    >>> comparison = compare(X[["Z6"]], y, taus=[0.25, 0.75])
     >>> len(comparison.models)
     7
     """

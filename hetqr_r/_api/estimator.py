@@ -77,7 +77,7 @@ class QuantileEstimator(LinearQuantiles[Record], RegressorMixin, BaseEstimator):
         Examples
         --------
         >>> from hetqr_r import HetQR, paper
-        >>> X, y = paper.design(table=1).sample(400, 0)
+        >>> X, y = paper.design(table=1).sample(300, 0)
         >>> HetQR().fit(X, y).selected_
         ['Z1', 'Z2', 'Z6']
         """

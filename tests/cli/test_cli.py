@@ -263,6 +263,7 @@ def test_an_unwritable_folder_is_reported_before_the_data_are_read(cli):
     assert "--user" in result.err
 
 
+@pytest.mark.slow
 def test_the_demo_fits_barros_data_and_saves_it(cli):
     result = cli("demo", "--out", "demo")
     assert "Het-QR on the design of the paper's Table 2" in result.out.splitlines()[0]

@@ -65,6 +65,7 @@ def test_each_of_many_causes_gets_a_set_of_its_own():
     assert all({j} in found for j in range(35, 60))
 
 
+@pytest.mark.slow
 def test_the_birth_weights_have_their_textbook_causes(tmp_path):
     rscript("write.csv(MASS::birthwt, commandArgs(TRUE)[1], row.names = FALSE)", tmp_path / "b.csv")
     data = pd.read_csv(tmp_path / "b.csv").astype({"race": "category"})

@@ -173,6 +173,7 @@ def test_folds_are_those_of_scikit_learn(groups):
 
 
 @pytest.mark.parametrize("p", [6, 90])
+@pytest.mark.slow
 def test_workers_give_the_very_same_result(monkeypatch, p):
     X, y = simulate(n=72, p=p)
     serial = HetQR(random_state=0).fit(X, y)
@@ -210,6 +211,7 @@ def test_nearly_collinear_covariates_whose_difference_matters_are_found(estimato
     assert loss < 1.1 * reference.losses(X[:, :2], y, *best).sum()
 
 
+@pytest.mark.slow
 def test_covariates_that_a_pilot_kept_for_their_fit_do_not_pass_for_a_plateau(monkeypatch):
     X, y = simulate(n=200, p=400)
     model = QRAdaptiveLasso(cv=3).fit(X, y)

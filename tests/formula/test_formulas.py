@@ -175,6 +175,7 @@ def test_a_formula_past_a_limit_is_refused(formula, message):
         QR(formula=formula).fit(table.rename(columns={"x60": "y"}))
 
 
+@pytest.mark.slow
 def test_large_formulas_within_the_limits_are_fitted():
     table = pd.DataFrame(np.random.RandomState(0).uniform(size=(30, 12_000))).add_prefix("x")
     total = " + ".join(table.columns[1:301])

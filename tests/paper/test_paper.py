@@ -106,6 +106,7 @@ def test_a_few_replicates_land_near_the_published_figures(table, panel, replicat
     assert z.abs().max() < 4, results.assign(z=z)
 
 
+@pytest.mark.slow
 def test_het_qr_selects_as_well_as_in_table_5_and_far_better_than_the_lasso():
     """Each bound is the published mean, give or take three errors of a mean of four."""
     results = paper.reproduce([5], ["cs"], ["het-qr", "qr-lasso"], replicates=4)

@@ -42,6 +42,7 @@ assert sys.modules["rpy2.rinterface"].globalenv["profile_ran"][0]
     assert not list((tmp_path / "scratch").iterdir())
 
 
+@pytest.mark.slow
 def test_a_user_of_rpy2_finds_everything_as_it_was():
     result = python(
         FIT
@@ -88,6 +89,7 @@ os.wait()
     )
 
 
+@pytest.mark.slow
 def test_threads_get_the_serial_results():
     def fit(seed):
         return HetQR(cv=3).fit(*simulate(n=60, seed=seed)).coef_

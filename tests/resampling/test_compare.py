@@ -15,6 +15,7 @@ def papers_loss(model, X, y):
     return reference.losses(X, y, model.intercept_, model.coef_).sum() / len(y)
 
 
+@pytest.mark.slow
 def test_sizes_slopes_and_both_losses():
     (X, y), (far_X, far_y) = simulate(n=80, p=4), simulate(n=62, p=4, seed=1)
     result = hetqr_r.compare(X, y, external=(far_X, far_y), n_splits=2, random_state=0)

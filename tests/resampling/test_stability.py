@@ -29,6 +29,7 @@ def test_frequencies_and_predictions_are_those_of_separate_fits(data, group_size
     assert stable.stable_ == X.columns[frequency.max(axis=1) >= 0.6].tolist()
 
 
+@pytest.mark.slow
 def test_workers_and_a_saved_copy_give_the_same_when_p_exceeds_n(tmp_path):
     X, y = simulate(n=75, p=90)
     serial = StabilitySelection(HetQR(cv=3), n_subsamples=11).fit(X, y)

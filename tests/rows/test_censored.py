@@ -134,7 +134,9 @@ def test_whole_weights_are_repeated_rows():
     again = X.index.repeat(weights)
     repeated = QR(TAUS).fit(X.loc[again], Y[again], event=SEEN[again])
     weighted, plain = (QR(TAUS).fit(X, Y, w, event=SEEN).coef_ for w in (weights, None))
-    assert abs(weighted - repeated.coef_).mean(None) < 0.2 * abs(plain - repeated.coef_).mean(None)
+    assert abs(weighted - repeated.coef_).mean(axis=None) < 0.2 * abs(plain - repeated.coef_).mean(
+        axis=None
+    )
 
 
 @settings(max_examples=10)

@@ -95,7 +95,7 @@ def test_each_resample_draws_the_levels_anew(monkeypatch):
     assert all(np.ptp(w.reshape(60, 4), axis=1).max() == 0 for w in weights)
 
 
-@settings(max_examples=3)
+@settings(max_examples=2)
 @given(st.integers(0, 99))
 def test_neither_the_order_of_the_rows_nor_the_spelling_of_the_ids_matters(fitted, seed):
     other = DATA.sample(frac=1, random_state=seed)

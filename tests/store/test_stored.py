@@ -52,7 +52,7 @@ FITS = {
     "fas": (FAS(tuning="aic"), simulate),
 }
 MODELS = {
-    "het-qr": HetQR(missing="impute", unpenalized=["sex"], tau_weights=[1, 2, 1], random_state=0),
+    "het-qr": HetQR(missing="impute", unpenalized=["sex"], tau_weights=[1, 2, 1], cv=3),
     "formula": QRLasso(
         formula="~ poly(g1, 2) + bs(g2, df=4) + sex * g0", missing="drop", random_state=0
     ),
