@@ -58,7 +58,7 @@ class HetQR(QuantileEstimator):
     random_state : int or None
         Fixes the folds. With None they differ from fit to fit.
     verbose : bool
-        Show progress on standard error. A long `infer` shows it on a terminal in any case.
+        Show progress on standard error. A long fit or `infer` shows it on a terminal in any case.
     censoring : {"right", "left"}
         With `event`: whether the true y lies above a censored one, as with survival times, or
         below it, as at a limit of detection.

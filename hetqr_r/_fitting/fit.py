@@ -46,7 +46,7 @@ def fit(
     given = ["groups"] * (has_groups and spec.method.penalised)
     given += ["validation"] * (validation is not None)
     work = replace(job(spec, seen, validation=validation, given=given), stages=stages)
-    with progress.stages(bool(spec.verbose), spec.method.name) as report:
+    with progress.stages(bool(spec.verbose), spec.method.name, if_long=True) as report:
         outcome = work.run(report)
     if not outcome.all_converged:
         where = "while tuning" if outcome.tuned.fit.converged else "for the final model"

@@ -104,6 +104,12 @@ def test_neither_the_order_of_the_rows_nor_the_spelling_of_the_ids_matters(fitte
     np.testing.assert_allclose(again.coef_, fitted.coef_, atol=1e-7)
 
 
+def test_rounding_does_not_decide_a_draw():
+    data, model = visits(200, 3)[0], QR(formula=FORMULA)
+    in_other_units = model.fit(data.assign(y=7 * data["y"] + 1)).coef_ / 7
+    np.testing.assert_allclose(in_other_units, model.fit(data).coef_, atol=1e-7)
+
+
 def test_the_command_writes_the_levels_and_the_model_holds_no_ids(cli, fitted):
     DATA.assign(id="patient" + DATA["id"].astype(str)).to_csv("d.csv", index=False)
     words = "--target", "y", "--subjects", "id", "--cv", 3, "--out", "o"

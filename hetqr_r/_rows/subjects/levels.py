@@ -15,7 +15,9 @@ from hetqr_r._rows.subjects.panel import Panel
 from hetqr_r._types import Floats
 
 _LEVELS = np.arange(1, 12) / 12
-_POINTS, _REACH = 31, 5.0  # of a subject's grid; its half width in standard errors
+# A subject's grid, and its half width in standard errors. A middle point would put a row exactly
+# on its median, and rounding would then decide the draw.
+_POINTS, _REACH = 32, 5.0
 _NARROWEST = 0.25  # of the mean gap between two quantiles, which may cross or tie
 _CELLS = 2**15  # of the grid at a time, so that temporaries stay in the cache
 
