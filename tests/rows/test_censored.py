@@ -158,6 +158,13 @@ def test_with_few_events_the_low_quantiles_are_right():
     assert model.intercept_.item() == pytest.approx(-1.75, abs=0.12)
 
 
+def test_each_fold_estimates_the_distribution_from_its_own_rows(monkeypatch):
+    sizes, learn = [], Censoring.learn
+    monkeypatch.setattr(Censoring, "learn", lambda *a: sizes.append(len(a[1].rows)) or learn(*a))
+    HetQR(0.4, cv=4, lambdas=[0.02]).fit(X, Y, event=SEEN)
+    assert sizes.count(150) == 4
+
+
 def test_each_resample_estimates_the_distribution_anew(monkeypatch):
     model, weights, learn = QR(0.4).fit(X, Y, event=SEEN), set(), Censoring.learn
     monkeypatch.setattr(
