@@ -91,6 +91,8 @@ def test_with_many_covariates_the_tails_still_hold(model):
         model.fit(rows.drop(columns="y"), rows["y"])
         found = (model.centile(new, calibrated=choice) for choice in (None, False))
         shares.append([(abs(centile - 0.5) > 0.4).mean() for centile in found])
+    if isinstance(model, QRLasso):
+        assert model.centile(new).equals(model.centile(new, calibrated=True))
     corrected, plain = np.mean(shares, axis=0)
     assert abs(corrected - 0.2) < 0.04 < plain - 0.2
 
